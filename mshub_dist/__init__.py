@@ -1,0 +1,1 @@
+"""Plan hub networks under uncertainty. Only the names in `__all__` are public."""

@@ -1,0 +1,1 @@
+"""The instance: its data, and how it is read, checked, generated and written."""

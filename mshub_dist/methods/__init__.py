@@ -1,0 +1,1 @@
+"""Which submodels are solved, and in which order."""

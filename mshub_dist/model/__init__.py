@@ -1,0 +1,1 @@
+"""Submodels, and the paper's equations in Pyomo."""

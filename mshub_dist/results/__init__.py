@@ -1,0 +1,1 @@
+"""Plans, the verifier, run folders and reports."""

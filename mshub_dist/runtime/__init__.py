@@ -1,0 +1,1 @@
+"""Where tasks run, with deadlines, checkpoints and progress."""

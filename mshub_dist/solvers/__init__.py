@@ -1,0 +1,1 @@
+"""A sparse LP or MILP in, a result out."""
