@@ -1,0 +1,27 @@
+"""The `mshub` command: argument parsing and printing, nothing else."""
+
+import atexit
+import contextlib
+import os
+import sys
+import time
+from typing import NoReturn
+
+
+def main() -> NoReturn:
+    # The system's own start time of the process will not do: a shell that ends in `exec` hands over its age.
+    started = time.monotonic() - min(time.process_time(), 0.5)
+
+    from mshub_dist.cli.app import run
+
+    _leave(run(sys.argv[1:], started))
+
+
+def _leave(status: int) -> NoReturn:
+    """Cleans up and exits without waiting for threads: a solver past its time limit may still be running."""
+    with contextlib.suppress(KeyboardInterrupt):
+        atexit._run_exitfuncs()
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(OSError, ValueError, AttributeError):
+            stream.flush()
+    os._exit(status)

@@ -1,0 +1,146 @@
+"""What a run shows on standard error: a size banner, rows of bound, incumbent and gap, and the time left."""
+
+import contextlib
+import math
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+
+from mshub_dist.cli.text import clean, count, duration, number, percent, tell
+from mshub_dist.instance.data import Instance
+from mshub_dist.results.result import Progress
+from mshub_dist.settings import Settings
+
+ROW = "{:>12}  {:>16}  {:>16}  {:>8}  {}"
+SECONDS_BETWEEN_ROWS = 1.0
+SECONDS_OF_SILENCE = 30.0  # off a terminal, a row then shows that the run is alive
+
+
+def banner(instance: Instance, settings: Settings) -> str:
+    routings = sum(len(instance.scenarios_at(node)) for node in range(len(instance.tree)))
+    method = f"{settings.method}" + (f", strategy {settings.strategy}" if settings.strategy else "")
+    return (
+        f"{clean(instance.name)}: {count(len(instance.nodes), 'node')}, "
+        f"{count(len(instance.candidates), 'candidate hub')}, at most {max(instance.max_hubs)} open\n"
+        f"{count(instance.tree.stages, 'stage')}, {count(len(instance.tree), 'tree node')}, "
+        f"{count(routings, 'routing problem')}\n"
+        f"Method {method}, solver {clean(settings.solver)}, gap {100 * settings.gap:g}%"
+    )
+
+
+class Rows:
+    """Decides which states of a run are worth a line, and estimates the time left."""
+
+    def __init__(self, write: Callable[[str], None], time_limit: float | None, silence: float) -> None:
+        self._write = write
+        self._time_limit = time_limit
+        self._silence = silence
+        self._shown: Progress | None = None
+        self._latest: Progress | None = None
+        self._phase_start: Progress | None = None
+
+    def hear(self, state: Progress) -> None:
+        start = self._phase_start
+        if start is None or start.phase != state.phase or state.done < start.done:
+            self._phase_start = state
+        self._latest = state
+        if state.note:
+            self._write(f"Note: {clean(state.note)}")
+        shown = self._shown
+        waited = state.seconds - (shown.seconds if shown else 0.0)
+        first = shown is None or (shown.cost is None and state.cost is not None)
+        if (self._news(state) and (first or waited >= SECONDS_BETWEEN_ROWS)) or waited >= self._silence:
+            self._show(state, self.activity())
+
+    def close(self) -> None:
+        if self._latest and self._news(self._latest):
+            self._show(self._latest, "")
+
+    def seconds_left(self) -> float | None:
+        """In this phase, at its pace so far, and never past the time limit."""
+        start, state = self._phase_start, self._latest
+        if start is None or state is None:
+            return None
+        left = math.inf if self._time_limit is None else max(0.0, self._time_limit - state.seconds)
+        if state.done > start.done:
+            pace = (state.seconds - start.seconds) / (state.done - start.done)
+            left = min(left, pace * max(0.0, 1 - state.done))
+        return left if left < math.inf else None
+
+    def activity(self) -> str:
+        if self._latest is None:
+            return ""
+        left = self.seconds_left()
+        text = f"{clean(self._latest.phase)} {self._latest.done:.0%}"
+        return f"{text}, about {duration(left)} left" if left and left >= 1 else text
+
+    def _news(self, state: Progress) -> bool:
+        return _figures(state) != (_figures(self._shown) if self._shown else ("-", "-"))
+
+    def _show(self, state: Progress, activity: str) -> None:
+        if self._shown is None:
+            self._write(ROW.format("time", "bound", "incumbent", "gap", "").rstrip())
+        self._write(
+            ROW.format(duration(state.seconds), *_figures(state), percent(state.gap), activity).rstrip()
+        )
+        self._shown = state
+
+
+def _figures(state: Progress) -> tuple[str, str]:
+    return number(state.lower_bound), number(state.cost)
+
+
+@contextlib.contextmanager
+def progress_display(time_limit: float | None = None) -> Iterator[Callable[[Progress], None]]:
+    """Gives a listener for `on_progress`: rows above a bar on a terminal, and only rows elsewhere."""
+    if sys.stderr is not None and sys.stderr.isatty() and os.environ.get("TERM") != "dumb":
+        with _bar(time_limit) as listener:
+            yield listener
+        return
+    rows = Rows(tell, time_limit, SECONDS_OF_SILENCE)
+    yield rows.hear
+    rows.close()
+
+
+@contextlib.contextmanager
+def _bar(time_limit: float | None) -> Iterator[Callable[[Progress], None]]:
+    from rich import progress
+    from rich.console import Console
+    from rich.text import Text
+
+    console = Console(stderr=True)
+    bar = progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TextColumn("{task.fields[left]}"),
+        progress.TimeElapsedColumn(),
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+        refresh_per_second=4,
+        get_time=time.monotonic,
+    )
+    task = bar.add_task("starting", total=1.0001, left="")  # a full bar would stop its clock
+
+    def write(line: str) -> None:
+        with contextlib.suppress(OSError):  # the terminal has been closed
+            console.print(Text(line), soft_wrap=True)
+
+    rows = Rows(write, time_limit, math.inf)
+
+    def listener(state: Progress) -> None:
+        rows.hear(state)
+        seconds = rows.seconds_left()
+        left = "" if seconds is None else f"about {duration(seconds)} left"
+        bar.update(task, description=clean(state.phase), completed=state.done, left=left)
+
+    bar.start()
+    console.show_cursor(True)  # a second Ctrl-C exits with no chance to bring it back
+    try:
+        yield listener
+        rows.close()
+    finally:
+        with contextlib.suppress(OSError):
+            bar.stop()

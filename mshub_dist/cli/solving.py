@@ -1,0 +1,106 @@
+"""The commands solve, resume and verify."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mshub_dist.cli import options
+from mshub_dist.cli.text import clean, count, say, tell
+from mshub_dist.settings import Settings
+
+# A run may be a URL, which Path would spoil.
+Run = Annotated[str, typer.Argument(metavar="RUN", help="A run folder, or its s3:// address.")]
+VIOLATIONS_SHOWN = 50
+
+
+def register(app: typer.Typer) -> None:
+    for command in (solve, resume, verify):
+        app.command()(command)
+
+
+@options.with_settings
+def solve(
+    context: typer.Context,
+    instance: Annotated[Path, typer.Argument(metavar="INSTANCE", help="An instance folder.")],
+    out: Annotated[str, typer.Option(metavar="RUN", help="The run folder to write, or an s3:// address.")],
+    *,
+    overwrite: options.Overwrite = False,
+    time_limit: options.TimeLimit = None,
+    workers: options.Workers = None,
+    address: options.Address = None,
+    solver_seats: options.SolverSeats = None,
+    fix: options.Fix = None,
+    settings: Settings,
+) -> None:
+    """Find a plan, verify it and write a run folder."""
+    from mshub_dist import api
+    from mshub_dist.cli.outcome import finish
+    from mshub_dist.cli.progress import banner, progress_display
+    from mshub_dist.instance.load import load
+
+    loaded = load(instance)
+    tell(banner(loaded, settings))
+    with progress_display(time_limit) as on_progress:
+        result = api.solve(
+            loaded,
+            out,
+            **asdict(settings),
+            fix=fix,
+            time_limit=time_limit,
+            workers=workers,
+            address=address,
+            solver_seats=solver_seats,
+            overwrite=overwrite,
+            on_progress=on_progress,
+            started=context.obj,
+        )
+    tell()
+    finish(result)
+
+
+def resume(
+    context: typer.Context,
+    run: Run,
+    gap: options.TighterGap = None,
+    time_limit: options.TimeLimit = None,
+    workers: options.Workers = None,
+    address: options.Address = None,
+    solver_seats: options.SolverSeats = None,
+) -> None:
+    """Carry on a run that stopped, or take one to a tighter gap."""
+    from mshub_dist import api
+    from mshub_dist.cli.outcome import finish
+    from mshub_dist.cli.progress import progress_display
+
+    with progress_display(time_limit) as on_progress:
+        result = api.resume(
+            run,
+            gap=gap,
+            time_limit=time_limit,
+            workers=workers,
+            address=address,
+            solver_seats=solver_seats,
+            on_progress=on_progress,
+            started=context.obj,
+        )
+    tell()
+    finish(result)
+
+
+def verify(run: Run) -> None:
+    """Recheck a run's constraints and cost from its files."""
+    from mshub_dist import api
+    from mshub_dist.cli.outcome import cost_split
+
+    verdict = api.verify(run)
+    if verdict.violations:
+        say(f"The plan fails verification with {count(len(verdict.violations), 'violation')}:")
+        for violation in verdict.violations[:VIOLATIONS_SHOWN]:
+            say(f"  - {clean(violation)}")
+        if len(verdict.violations) > VIOLATIONS_SHOWN:
+            say(f"  and {len(verdict.violations) - VIOLATIONS_SHOWN:,} more")
+        raise typer.Exit(1)
+    say("The plan is verified: it meets every constraint and has the stated cost.")
+    say(cost_split(verdict.costs))
