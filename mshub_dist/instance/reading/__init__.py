@@ -1,0 +1,1 @@
+"""From files as people save them to tables of names and numbers. Nothing here knows what a hub is."""

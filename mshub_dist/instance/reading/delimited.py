@@ -1,0 +1,57 @@
+"""Text tables with commas, semicolons, tabs or bars between the cells."""
+
+import csv
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import islice
+
+from mshub_dist.errors import InputError
+from mshub_dist.instance import limits
+from mshub_dist.instance.reading.table import HEADER_SEARCH_ROWS, Layout, Row, Table, table_from_rows
+from mshub_dist.instance.reading.text import find_encoding, open_text
+
+DELIMITERS = (",", ";", "\t", "|")
+
+
+def read_delimited(data: bytes, layout: Layout, source: str, encoding: str | None = None) -> Table:
+    encoding = find_encoding(data, source, encoding)
+
+    def header_matches(delimiter: str) -> int:
+        best = 0
+        with suppress(InputError):
+            rows = split_rows(open_text(data, encoding), delimiter, source, strict=False)
+            for _, cells in islice(rows, HEADER_SEARCH_ROWS):
+                best = max(best, layout.matches(cells))
+        return best
+
+    delimiter = max(DELIMITERS, key=header_matches)
+    rows = split_rows(open_text(data, encoding), delimiter, source)
+    return table_from_rows(rows, layout, source, usual_decimal(delimiter))
+
+
+def usual_decimal(delimiter: str) -> str | None:
+    """Spreadsheets write semicolons and tabs in countries with either decimal mark."""
+    return None if delimiter in ";\t" else "."
+
+
+def split_rows(lines: Iterable[str], delimiter: str, source: str, strict: bool = True) -> Iterator[Row]:
+    """The rows that are not blank, each with the line on which it starts."""
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    line = 0
+    try:
+        for cells in reader:
+            first, line = line + 1, reader.line_num
+            if len(cells) > limits.COLUMNS:
+                limits.refuse_over(limits.COLUMNS, len(cells), "columns", f"{source}, row {first}")
+            if strict and line > first and _swallows_rows(cells, delimiter):
+                raise InputError(f"{source}, row {first}: a quotation mark opens here and is not closed")
+            if cells and (cells[0].strip() or "".join(cells).strip()):
+                yield first, cells
+    except csv.Error as error:
+        raise InputError(f"{source}, row {line + 1}: {error}; is a quotation mark left open?") from None
+
+
+def _swallows_rows(cells: list[str], delimiter: str) -> bool:
+    """Whether a cell of several lines is really rows of the table, rather than a note with line breaks."""
+    least = max(1, len(cells) - 1)
+    return any(part.count(delimiter) >= least for cell in cells for part in cell.split("\n")[1:])
