@@ -1,6 +1,9 @@
 """What a run returns, and what it tells a listener on the way."""
 
+import os
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 from mshub_dist.instance.data import Instance
 from mshub_dist.results.plan import CostSplit, Plan
@@ -29,7 +32,7 @@ class Progress:
         return relative_gap(self.cost, self.lower_bound)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """Why a run stopped, whether it has a plan and what it proved are three separate things."""
 
@@ -54,3 +57,35 @@ class Result:
     @property
     def gap(self) -> float | None:
         return relative_gap(self.cost, self.lower_bound)
+
+    def report(self, out: str | os.PathLike[str], *, table: str | None = None) -> Path:
+        """Write a page (.html), a workbook (.xlsx) or one table (.csv; "plan" unless named) to `out`."""
+        from mshub_dist.report.write import write_report
+
+        return write_report(self, out, table)
+
+    def frame(self, table: str = "plan") -> Any:
+        """A pandas DataFrame: summary, schedule, plan, utilisation, costs, paths, progress or routes."""
+        from mshub_dist.report.notebook import data_frame
+
+        return data_frame(self, table)
+
+    def plot(
+        self, kind: str = "map", *, tree_node: str | None = None, scenario: str | None = None, ax: Any = None
+    ) -> Any:
+        """Draw the map, tree, utilisation, costs or progress, and return the matplotlib Axes.
+
+        The map shows the root and its first scenario, unless others are named.
+        """
+        from mshub_dist.report.plots import plot
+
+        return plot(self, kind, tree_node, scenario, ax)
+
+    def __repr__(self) -> str:
+        shown = ("status", "stop_reason", "cost", "lower_bound", "gap")
+        return f"Result({self.instance.name!r}, {', '.join(f'{n}={getattr(self, n)!r}' for n in shown)})"
+
+    def _repr_html_(self) -> str:
+        from mshub_dist.report.page import render_summary
+
+        return render_summary(self)

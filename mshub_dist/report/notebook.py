@@ -1,0 +1,26 @@
+"""Data frames, and the optional libraries that notebooks use."""
+
+import importlib
+from typing import Any
+
+from mshub_dist.errors import MshubError
+from mshub_dist.report.tables import COUNT_COLUMNS, TEXT_COLUMNS, find_table
+from mshub_dist.results.result import Result
+
+
+def optional(module: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        library = module.partition(".")[0]
+        raise MshubError(
+            f"This needs {library}, which cannot be imported ({error}). Install it with `pip install "
+            f'{library}`, or with `pip install ".[notebooks]"` in the folder of mshub.'
+        ) from None
+
+
+def data_frame(result: Result, name: str) -> Any:
+    table = find_table(name)
+    frame = optional("pandas").DataFrame(list(table.rows(result)), columns=list(table.columns))
+    types = dict.fromkeys(COUNT_COLUMNS, "int64")
+    return frame.astype({c: types.get(c, "float64") for c in table.columns if c not in TEXT_COLUMNS})

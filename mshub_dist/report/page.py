@@ -1,0 +1,77 @@
+"""The report as one web page that needs nothing beside it."""
+
+import base64
+import hashlib
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+from jinja2 import Environment, FunctionLoader, StrictUndefined
+
+from mshub_dist.report import wording
+from mshub_dist.report.breakdown import Breakdown
+from mshub_dist.report.layout import lay_out
+from mshub_dist.report.outlook import cost_spread, hubs_by_stage
+from mshub_dist.report.page_data import page_data
+from mshub_dist.results.result import Result
+
+_SCRIPTS = ("dom.js", "tree.js", "map.js", "progress.js", "page.js")
+
+
+def render_page(result: Result) -> str:
+    context = _context(result)
+    parts, layout = context["parts"], lay_out(result.instance)
+    script = "\n".join(map(_asset, _SCRIPTS))
+    template = _templates().get_template("page.html")
+    return template.render(
+        context,
+        outlook=parts and hubs_by_stage(parts),
+        spread=parts and cost_spread(parts),
+        layout=layout,
+        data=page_data(result, parts, layout),
+        style=_asset("page.css"),
+        script=script,
+        # The page's security policy lets this script run and no other, and lets nothing be fetched.
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+
+
+def render_summary(result: Result) -> str:
+    """The decision and the proof alone, as a notebook shows a result."""
+    return _templates().get_template("summary.html").render(_context(result))
+
+
+def _context(result: Result) -> dict[str, Any]:
+    return {
+        "result": result,
+        "instance": result.instance,
+        "tree": result.instance.tree,
+        "parts": result.plan and Breakdown(result.instance, result.plan),
+        "finding": wording.finding(result),
+        "kinds": list(zip(wording.COST_KINDS, wording.COST_LABELS, wording.COST_COLOURS)),
+    }
+
+
+def _asset(name: str) -> str:
+    return (files("mshub_dist.report") / "assets" / name).read_text(encoding="utf-8")
+
+
+@cache
+def _templates() -> Environment:
+    environment = Environment(
+        loader=FunctionLoader(_asset),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.filters.update(
+        amount=wording.amount,
+        share=wording.share,
+        proven=wording.proven,
+        duration=wording.duration,
+        counted=wording.count,
+        of=lambda part, whole: f"{100 * part / whole if whole else 0:.2f}%",
+    )
+    return environment

@@ -1,0 +1,130 @@
+"""What the page's script draws from, as plain JSON values."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from mshub_dist.report.breakdown import Breakdown, Links
+from mshub_dist.report.layout import Layout
+from mshub_dist.report.wording import amount, branch_label, share
+from mshub_dist.results.costs import routing_costs
+from mshub_dist.results.result import Result
+
+# At about 14 bytes a link these keep a page small enough to mail, and each map quick to draw.
+MOST_LINKS = 400_000
+MOST_LINKS_A_MAP = 1_500
+
+
+def page_data(result: Result, parts: Breakdown | None, layout: Layout) -> dict[str, Any]:
+    instance = result.instance
+    points = layout.points - layout.points.min(axis=0)
+    extent = float(points.max()) or 1.0
+    demand = sum(s.probability * (s.demand.sum(0) + s.demand.sum(1)) for s in instance.scenarios_at(0))
+    nodes = zip(instance.nodes, (points / extent).round(4).tolist(), instance.max_modules, np.asarray(demand))
+    return {
+        "nodes": [
+            {"name": name, "x": x, "y": y, "candidate": bool(most), "demand": _short(flow)}
+            for name, (x, y), most, flow in nodes
+        ],
+        "kilometres": layout.kilometres and layout.kilometres * extent,
+        "history": {"seconds": max([result.seconds, *(row.seconds for row in result.history)])}
+        | progress_steps(result),
+    } | (_plan(parts) if parts else {"tree": []})
+
+
+def progress_steps(result: Result) -> dict[str, list[tuple[float, float]]]:
+    """The moments at which the cost and the bound changed, ending at the result's own."""
+    series = {
+        "cost": [(row.seconds, row.cost) for row in result.history] + [(result.seconds, result.cost)],
+        "bound": [(row.seconds, row.lower_bound) for row in result.history]
+        + [(result.seconds, result.lower_bound)],
+    }
+    steps: dict[str, list[tuple[float, float]]] = {name: [] for name in series}
+    for name, points in series.items():
+        for seconds, value in points:
+            if value is not None and np.isfinite(value) and (not steps[name] or steps[name][-1][1] != value):
+                steps[name].append((seconds, value))
+    return steps
+
+
+def _plan(parts: Breakdown) -> dict[str, Any]:
+    instance, tree = parts.instance, parts.instance.tree
+    most = max(10, min(MOST_LINKS_A_MAP, MOST_LINKS // len(parts.plan.routes)))
+    views: list[dict[str, Any]] = []
+    numbers: dict[str, int] = {}  # tree nodes with the same hubs often route alike, and then share a view
+    tree_nodes = []
+    for n, name in enumerate(tree.names):
+        own = []
+        for scenario in range(len(instance.scenarios_at(n))):
+            view = _view(parts, n, scenario, most)
+            own.append(numbers.setdefault(json.dumps(view), len(views)))
+            if own[-1] == len(views):
+                views.append(view)
+        hubs = [
+            {
+                "node": hub.node, "modules": hub.modules, "added": hub.added, "opened": hub.opened,
+                "capacity": amount(parts.capacity(hub)),
+            }
+            for hub in parts.standing[n]
+        ]  # fmt: skip
+        tree_nodes.append(
+            {
+                "name": name, "label": branch_label(tree, n), "parent": int(tree.parent[n]),
+                "stage": int(tree.stage[n]), "chance": share(tree.weight[n]),
+                "set": int(tree.scenario_set[n]), "investment": amount(parts.costs[n, 0]), "hubs": hubs,
+                "views": own,
+            }
+        )  # fmt: skip
+    flows = (link[2] for view in views for kind in ("nonstop", "spokes", "trunks") for link in view[kind])
+    return {
+        "tree": tree_nodes,
+        "sets": [
+            [{"name": scenario.name, "chance": share(scenario.probability)} for scenario in group.scenarios]
+            for group in instance.scenario_sets
+        ],
+        "views": views,
+        "largestFlow": max(flows, default=1),
+        "mostModules": int(parts.plan.modules.max()),
+    }
+
+
+def _view(parts: Breakdown, tree_node: int, position: int, most_links: int) -> dict[str, Any]:
+    scenario = parts.instance.scenarios_at(tree_node)[position]
+    links = parts.links(tree_node, position)
+    demand = scenario.demand.sum()
+    loads = parts.loads[tree_node][position]
+    used = [loads[hub.node] / parts.capacity(hub) for hub in parts.standing[tree_node]]
+    drawn, left_out = largest_links(links, most_links)
+    return {
+        "cost": amount(routing_costs(scenario, parts.plan.routes[tree_node, position]).sum()),
+        "demand": amount(demand),
+        "nonstopShare": share(links["nonstop"].flow.sum() / demand if demand else 0),
+        "use": [(_short(fraction), share(fraction)) for fraction in used],
+        "leftOut": left_out,
+    } | {
+        kind: list(zip(kept.a.tolist(), kept.b.tolist(), map(_short, kept.flow.tolist())))
+        for kind, kept in drawn.items()
+    }
+
+
+def largest_links(links: dict[str, Links], most: int) -> tuple[dict[str, Links], str]:
+    """The `most` largest links, and a sentence that owns up to the rest."""
+    flows = np.concatenate([group.flow for group in links.values()])
+    if len(flows) <= most:
+        return links, ""
+    keep = np.zeros(len(flows), dtype=bool)
+    keep[np.argsort(-flows, kind="stable")[:most]] = True
+    masks = np.split(keep, np.cumsum([len(group.flow) for group in links.values()]))
+    kept = {kind: Links(g.a[mask], g.b[mask], g.flow[mask]) for (kind, g), mask in zip(links.items(), masks)}
+    carried = share(flows[keep].sum() / flows.sum())
+    return (
+        kept,
+        f"The {most:,} largest of {len(flows):,} links are drawn, with {carried} of the flow on links.",
+    )
+
+
+def _short(value: float) -> float:
+    """Three significant digits, in as few characters as JSON allows."""
+    rounded = float(f"{value:.3g}")
+    return int(rounded) if rounded.is_integer() else rounded

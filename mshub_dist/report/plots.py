@@ -1,0 +1,165 @@
+"""The report's pictures in matplotlib, for notebooks and papers."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mshub_dist.errors import InputError
+from mshub_dist.report.breakdown import Breakdown
+from mshub_dist.report.layout import lay_out
+from mshub_dist.report.notebook import optional
+from mshub_dist.report.outlook import cost_spread, hubs_by_stage
+from mshub_dist.report.page_data import MOST_LINKS_A_MAP, largest_links, progress_steps
+from mshub_dist.report.wording import COST_COLOURS, COST_LABELS, amount, branch_label, share
+from mshub_dist.results.result import Result
+
+KINDS = ("map", "tree", "utilisation", "costs", "progress")
+_HUB, _NEW, _PLAIN, _BOUND = "#17557f", "#c2570c", "#66788a", "#1d7d63"
+_LINKS = {
+    "nonstop": ("Non-stop", "#8a63b8", 0.4),
+    "spokes": ("To and from hubs", "#6f9fc0", 0.6),
+    "trunks": ("Between hubs", "#10324b", 0.8),
+}
+
+
+def plot(result: Result, kind: str, tree_node: str | None, scenario: str | None, ax: Any) -> Any:
+    if kind not in KINDS:
+        raise InputError(f"There is no plot {kind!r}. The plots are {', '.join(KINDS)}.")
+    if kind != "map" and (tree_node is not None or scenario is not None):
+        raise InputError(f"tree_node and scenario choose what the map shows; the {kind} plot takes neither")
+    if kind != "progress" and result.plan is None:
+        raise InputError(f"The run has no plan (status {result.status}), so its only plot is progress.")
+    n = _position("tree node", tree_node, result.instance.tree.names)
+    position = _position("scenario", scenario, [s.name for s in result.instance.scenarios_at(n)])
+    if ax is None:
+        ax = optional("matplotlib.pyplot").subplots(figsize=(8, 5), layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    if kind == "progress" or result.plan is None:
+        _progress(ax, result)
+    elif kind == "map":
+        _map(ax, Breakdown(result.instance, result.plan), n, position)
+    else:
+        draw = {"tree": _tree, "utilisation": _utilisation, "costs": _costs}[kind]
+        draw(ax, Breakdown(result.instance, result.plan))
+    return ax
+
+
+def _position(what: str, name: str | None, names: Sequence[str]) -> int:
+    if name is None:
+        return 0
+    if str(name) not in names:
+        some = ", ".join(map(repr, names[:8])) + (", ..." if len(names) > 8 else "")
+        raise InputError(f"There is no {what} {name!r}. The names are {some}.")
+    return names.index(str(name))
+
+
+def _label(ax: Any, text: str, point: Any, lift: float, **style: Any) -> None:
+    # parse_math is off wherever a name is drawn: matplotlib would read "$a$" as a formula.
+    ax.annotate(text, point, (0, lift), textcoords="offset points", ha="center", parse_math=False, **style)
+
+
+def _legend(ax: Any) -> None:
+    if ax.get_legend_handles_labels()[0]:
+        below = -0.12 if ax.axison else 0
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, below), ncols=5, frameon=False, fontsize=8)
+
+
+def _map(ax: Any, parts: Breakdown, n: int, position: int) -> None:
+    instance = parts.instance
+    points = lay_out(instance).points
+    links, left_out = largest_links(parts.links(n, position), MOST_LINKS_A_MAP)
+    largest = max(group.flow.max(initial=0) for group in links.values())
+    for kind, group in links.items():
+        label, colour, alpha = _LINKS[kind]
+        if len(group.flow):
+            lines = optional("matplotlib.collections").LineCollection(
+                np.stack([points[group.a], points[group.b]], axis=1),
+                linewidths=0.3 + 6 * (group.flow / largest) ** 0.7,
+            )
+            lines.set(color=colour, alpha=alpha, capstyle="round", zorder=1)
+            ax.add_collection(lines)
+            ax.plot([], [], color=colour, label=label)
+    ax.scatter(*points.T, s=14, color=_PLAIN, zorder=2)
+    hubs = {hub.node: hub for hub in parts.standing[n]}
+    for node, name in enumerate(instance.nodes):
+        if hub := hubs.get(node):
+            area = 600 * hub.modules / parts.plan.modules.max()
+            ax.scatter(*points[node], s=area, color=_NEW if hub.added else _HUB, edgecolor="white", zorder=3)
+            backing = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1}
+            text = f"{name} ({hub.modules})"
+            _label(ax, text, points[node], area**0.5 / 2 + 4, weight="bold", bbox=backing, zorder=4)
+        elif len(instance.nodes) <= 30:
+            _label(ax, name, points[node], 5, fontsize=8, color=_PLAIN)
+    title = f"Hubs (modules) at {instance.tree.names[n]}, scenario {instance.scenarios_at(n)[position].name}"
+    ax.set_title(f"{title}\n{left_out}".strip(), parse_math=False)
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.margins(0.1)
+    ax.set_axis_off()
+    _legend(ax)
+
+
+def _tree(ax: Any, parts: Breakdown) -> None:
+    tree = parts.instance.tree
+    leaves = sorted(parts.path_costs, key=tree.path)
+    rows = np.zeros(len(tree))
+    rows[leaves] = -np.arange(len(leaves))
+    for n in reversed(range(len(tree))):
+        if children := list(tree.children[n]):
+            rows[n] = rows[children].mean()
+            for child in children:
+                ax.plot(tree.stage[[n, child]], rows[[n, child]], color="#c3ccd5", linewidth=1, zorder=1)
+    invests = np.array([any(hub.added for hub in hubs) for hubs in parts.standing])
+    for chosen, colour, label in ((invests, _NEW, "Builds or expands"), (~invests, _PLAIN, "No change")):
+        ax.scatter(tree.stage[chosen], rows[chosen], s=min(40, 900 / len(leaves)), color=colour, label=label)
+    for n, hubs in enumerate(parts.standing):
+        if np.count_nonzero(tree.stage == tree.stage[n]) <= 12:
+            point = tree.stage[n], rows[n]
+            _label(ax, branch_label(tree, n), point, 5, fontsize=8)
+            added = [f"{parts.instance.nodes[hub.node]} +{hub.added}" for hub in hubs if hub.added]
+            text = "\n".join(", ".join(added[at : at + 2]) for at in range(0, len(added), 2))
+            _label(ax, text, point, -5, fontsize=7, color=_NEW, va="top")
+    ax.set(title="Modules added on each branch", xlabel="Stage", yticks=[])
+    ax.set(xticks=range(1, tree.stages + 1), xlim=(0.5, tree.stages + 0.5), ylim=(0.2 - len(leaves), 0.8))
+    ax.spines["left"].set_visible(False)
+    _legend(ax)
+
+
+def _utilisation(ax: Any, parts: Breakdown) -> None:
+    outlook, stages = hubs_by_stage(parts), parts.instance.tree.stages
+    for row, cells in enumerate(outlook.values()):
+        for stage, cell in enumerate(cells, 1):
+            if cell:
+                used = [1, cell.peak_utilisation, cell.mean_utilisation]
+                ax.barh(row, 0.8 * np.array(used), 0.3, stage - 0.4, color=["#dde3e9", "#9cc0da", _HUB])
+                text = f"{share(cell.mean_utilisation)}, peak {share(cell.peak_utilisation)}"
+                _label(ax, text, (stage, row - 0.15), 3, fontsize=8)
+    ax.set_yticks(range(len(outlook)), [parts.instance.nodes[hub] for hub in outlook], parse_math=False)
+    ax.set(title="Share of capacity in use: mean and peak", xlabel="Stage", xticks=range(1, stages + 1))
+    ax.set(xlim=(0.5, stages + 0.5), ylim=(len(outlook) - 0.5, -0.6))
+
+
+def _costs(ax: Any, parts: Breakdown) -> None:
+    tree, listed = parts.instance.tree, cost_spread(parts).listed
+    costs = np.array([parts.path_costs[leaf] for leaf in listed])
+    for column, start, label, colour in zip(
+        costs.T, (costs.cumsum(axis=1) - costs).T, COST_LABELS, COST_COLOURS
+    ):
+        ax.barh(range(len(listed)), column, 0.6, start, color=colour, label=label)
+    names = [f"{tree.names[leaf]} ({why or share(tree.weight[leaf])})" for leaf, why in listed.items()]
+    ax.set_yticks(range(len(listed)), names, parse_math=False)
+    expected = float(tree.weight @ parts.costs.sum(axis=1))
+    ax.axvline(expected, color="black", linewidth=1, linestyle="--")
+    ax.set(title=f"Total cost by path of the tree; {amount(expected)} expected", xlabel="Cost")
+    ax.invert_yaxis()
+    _legend(ax)
+
+
+def _progress(ax: Any, result: Result) -> None:
+    styles = (("Best plan", _HUB), ("Proven lower bound", _BOUND))
+    for points, (label, colour) in zip(progress_steps(result).values(), styles):
+        if points:
+            seconds, values = zip(*points, (max(result.seconds, points[-1][0]), points[-1][1]))
+            ax.step(seconds, values, where="post", color=colour, label=label, marker="o", markevery=[-1])
+    ax.set(title="Plan and proof over the run", xlabel="Seconds", ylabel="Expected cost", xlim=(0, None))
+    _legend(ax)

@@ -1,0 +1,131 @@
+"""A result as plain tables, which become sheets, CSV files and data frames."""
+
+import difflib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from mshub_dist.errors import InputError
+from mshub_dist.report.breakdown import Breakdown
+from mshub_dist.report.wording import COST_KINDS, finding
+from mshub_dist.results.plan import NONSTOP
+from mshub_dist.results.result import Result
+
+Row = tuple[str | float | None, ...]
+# A column's name settles its type in every table. The other columns are amounts.
+TEXT_COLUMNS = frozenset(
+    (
+        "instance", "status", "stop_reason", "finding", "method", "tree_node", "parent", "scenario", "hub",
+        "action", "origin", "destination", "first_hub", "last_hub", "phase",
+    )
+)  # fmt: skip
+COUNT_COLUMNS = frozenset(("stage", "modules", "modules_added"))
+SHARE_COLUMNS = frozenset(("probability", "utilisation", "mean_utilisation", "peak_utilisation", "gap"))
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: tuple[str, ...]
+    of_plan: Callable[[Breakdown], Iterator[Row]] | None = None
+    of_run: Callable[[Result], Iterator[Row]] | None = None
+
+    def rows(self, result: Result) -> Iterator[Row]:
+        """None at all for a table of the plan, where the run has no plan."""
+        if self.of_run:
+            yield from self.of_run(result)
+        elif self.of_plan and result.plan:
+            yield from self.of_plan(Breakdown(result.instance, result.plan))
+
+
+def find_table(name: str) -> Table:
+    if name not in TABLES:
+        near = difflib.get_close_matches(str(name).lower(), TABLES, 1)
+        hint = f" Did you mean {near[0]}?" if near else ""
+        raise InputError(f"There is no table {name!r}.{hint} The tables are {', '.join(TABLES)}.")
+    return TABLES[name]
+
+
+def _summary(result: Result) -> Iterator[Row]:
+    yield (
+        result.instance.name, finding(result), result.status, result.stop_reason, result.settings.method,
+        result.cost, result.lower_bound, result.gap,
+        *(getattr(result.costs, kind, None) for kind in COST_KINDS), result.seconds,
+    )  # fmt: skip
+
+
+def _progress(result: Result) -> Iterator[Row]:
+    return ((row.seconds, row.phase, row.cost, row.lower_bound, row.gap) for row in result.history)
+
+
+def _plan(parts: Breakdown) -> Iterator[Row]:
+    tree = parts.instance.tree
+    for n, hubs in enumerate(parts.standing):
+        for hub in hubs:
+            yield (
+                int(tree.stage[n]), tree.names[n], float(tree.weight[n]), parts.instance.nodes[hub.node],
+                hub.action, hub.added, hub.modules, parts.capacity(hub), hub.investment,
+                *parts.utilisation(n, hub),
+            )  # fmt: skip
+
+
+def _schedule(parts: Breakdown) -> Iterator[Row]:
+    action = _SCHEDULE.index("action")
+    return (row[: len(_SCHEDULE)] for row in _plan(parts) if row[action] != "keep")
+
+
+def _utilisation(parts: Breakdown) -> Iterator[Row]:
+    instance, tree = parts.instance, parts.instance.tree
+    for n, hubs in enumerate(parts.standing):
+        for scenario, loads in zip(instance.scenarios_at(n), parts.loads[n]):
+            for hub in hubs:
+                load, capacity = float(loads[hub.node]), parts.capacity(hub)
+                yield (
+                    int(tree.stage[n]), tree.names[n], scenario.name,
+                    float(tree.weight[n] * scenario.probability), instance.nodes[hub.node], load, capacity,
+                    load / capacity,
+                )  # fmt: skip
+
+
+def _costs(parts: Breakdown) -> Iterator[Row]:
+    tree = parts.instance.tree
+    for n, costs in enumerate(parts.costs.tolist()):
+        parent = tree.names[tree.parent[n]] if n else None
+        yield int(tree.stage[n]), tree.names[n], parent, float(tree.weight[n]), *costs, sum(costs)
+
+
+def _paths(parts: Breakdown) -> Iterator[Row]:
+    tree = parts.instance.tree
+    for leaf, costs in parts.path_costs.items():
+        yield tree.names[leaf], float(tree.weight[leaf]), *costs.tolist(), float(costs.sum())
+
+
+def _routes(parts: Breakdown) -> Iterator[Row]:
+    instance = parts.instance
+    names: dict[int, str | None] = {NONSTOP: None, **dict(enumerate(instance.nodes))}
+    for n, position in sorted(parts.plan.routes):
+        routes = parts.plan.routes[n, position]
+        where = instance.tree.names[n], instance.scenarios_at(n)[position].name
+        stops = (routes.origin, routes.destination, routes.first_hub, routes.last_hub)
+        for row in zip(*(map(names.get, column.tolist()) for column in stops), routes.flow.tolist()):
+            yield where + row
+
+
+_RUN = ("instance", "finding", "status", "stop_reason", "method", "cost", "lower_bound", "gap")
+_SCHEDULE = (
+    "stage", "tree_node", "probability", "hub", "action", "modules_added", "modules", "capacity",
+    "investment",
+)  # fmt: skip
+TABLES = {
+    "summary": Table((*_RUN, *COST_KINDS, "seconds"), of_run=_summary),
+    "schedule": Table(_SCHEDULE, _schedule),
+    "plan": Table((*_SCHEDULE, "mean_utilisation", "peak_utilisation"), _plan),
+    "utilisation": Table(
+        ("stage", "tree_node", "scenario", "probability", "hub", "load", "capacity", "utilisation"),
+        _utilisation,
+    ),
+    "costs": Table(("stage", "tree_node", "parent", "probability", *COST_KINDS, "total"), _costs),
+    "paths": Table(("tree_node", "probability", *COST_KINDS, "total"), _paths),
+    "progress": Table(("seconds", "phase", "cost", "lower_bound", "gap"), of_run=_progress),
+    "routes": Table(
+        ("tree_node", "scenario", "origin", "destination", "first_hub", "last_hub", "flow"), _routes
+    ),
+}

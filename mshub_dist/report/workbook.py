@@ -1,0 +1,89 @@
+"""The tables as one Excel workbook."""
+
+import math
+import re
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from openpyxl import Workbook
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.styles import Alignment, Font, PatternFill
+from openpyxl.utils import get_column_letter
+
+from mshub_dist.report.tables import COUNT_COLUMNS, SHARE_COLUMNS, TABLES, Row
+from mshub_dist.results.result import Result
+
+# A sheet holds about a million rows, but takes minutes to write and to open long before that.
+MOST_ROWS = 250_000
+# What XML cannot hold, and an underscore that Excel would take for the start of such an escape.
+_NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+
+
+def write_workbook(result: Result, path: Path) -> None:
+    book = Workbook(write_only=True)
+    book.properties.creator = "mshub"
+    for name, table in TABLES.items():
+        sheet = book.create_sheet(name)
+        rows = list(islice(table.rows(result), MOST_ROWS + 1))
+        if name == "summary":
+            _write_summary(sheet, table.columns, rows[0])
+        elif len(rows) > MOST_ROWS:
+            command = f"mshub report RUN --out {name}.csv --table {name}"
+            sheet.append([f"This table has over {MOST_ROWS:,} rows. To get it, run: {command}"])
+        else:
+            _write_table(sheet, table.columns, rows)
+    book.save(path)
+
+
+def _write_summary(sheet: Any, columns: tuple[str, ...], row: Row) -> None:
+    sheet.column_dimensions["A"].width = 18
+    sheet.column_dimensions["B"].width = 64
+    for column, value in zip(columns, row):
+        cell = _cell(sheet, value, _number_format(column, [value]))
+        cell.alignment = Alignment(horizontal="left", vertical="top", wrap_text=True)
+        sheet.append([_heading(sheet, column), cell])
+
+
+def _write_table(sheet: Any, columns: tuple[str, ...], rows: list[Row]) -> None:
+    formats = []
+    for position, column in enumerate(columns):
+        values = [row[position] for row in rows]
+        formats.append(_number_format(column, values))
+        longest = max((len(value) if isinstance(value, str) else 14 for value in values if value), default=0)
+        width = max(len(column) + 4, 0 if column in COUNT_COLUMNS else min(longest + 2, 40))
+        sheet.column_dimensions[get_column_letter(position + 1)].width = width
+    sheet.freeze_panes = "A2"
+    sheet.auto_filter.ref = f"A1:{get_column_letter(len(columns))}{len(rows) + 1}"
+    sheet.append([_heading(sheet, column) for column in columns])
+    for row in rows:
+        sheet.append([_cell(sheet, value, shown) for value, shown in zip(row, formats)])
+
+
+def _number_format(column: str, values: list[Any]) -> str:
+    if column in SHARE_COLUMNS:
+        return "0.00%"
+    if column in COUNT_COLUMNS:
+        return "0"
+    largest = max((value for value in values if isinstance(value, int | float)), default=0) or 1
+    return "#,##0." + "0" * min(10, max(2, 3 - math.floor(math.log10(abs(largest)))))
+
+
+def _heading(sheet: Any, text: str) -> Any:
+    cell = WriteOnlyCell(sheet, text)
+    cell.font = Font(name="Calibri", size=11, bold=True, color="FFFFFF")
+    cell.fill = PatternFill("solid", fgColor="10324B")
+    cell.alignment = Alignment(vertical="top")
+    return cell
+
+
+def _cell(sheet: Any, value: str | float | None, number_format: str) -> Any:
+    if not isinstance(value, str):
+        cell = WriteOnlyCell(sheet, value)
+        cell.number_format = number_format
+        return cell
+    cell = WriteOnlyCell(sheet, _NEEDS_ESCAPE.sub(lambda found: f"_x{ord(found[0]):04X}_", value))
+    cell.data_type = "s"  # openpyxl would make "=..." a formula and "#N/A" an error
+    if not value[:1].isalpha():
+        cell.quotePrefix = True  # still text after someone edits the cell
+    return cell
