@@ -1,0 +1,114 @@
+"""The routing data of every scenario, stacked for the block solvers. Flow is counted in modules."""
+
+from dataclasses import dataclass
+from math import comb
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from mshub_dist.arrays import Floats, Ints
+from mshub_dist.instance.data import Instance
+
+# Stands in for infinity where 0 x infinity must be 0. A sum above UNREACHABLE contains it.
+ABSENT = 1e150
+UNREACHABLE = 1e100
+NO_HUB = -1  # pads the rows of hub sets that are narrower than the widest
+# Up to this much arithmetic for one look at every block, numpy is done before numba has loaded.
+SMALL_WORK = 3e6
+
+Hubs = tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """A *case* is one scenario under one origins limit; with hubs and modules it makes a block.
+
+    Tree nodes with the same scenario set and limit share their cases, which are numbered consecutively.
+    """
+
+    demand: Floats  # these seven are [scenario, origin, destination]
+    collect: Floats
+    transfer: Floats
+    distribute: Floats
+    nonstop: Floats  # for the pair's whole demand
+    allocation_setup: Floats
+    edge_setup: Floats
+    scenario: Ints  # by case
+    origins_limit: Ints  # by case; the number of nodes where there is none
+    ceiling: Floats  # by case; no routing costs this much, so a higher bound proves that none exists
+    first_case: Ints  # by tree node
+    width: int  # the most hubs that can be open
+    compiled: bool
+
+    @property
+    def size(self) -> int:
+        return self.demand.shape[1]
+
+    def pad(self, values: tuple[int, ...], filler: int) -> tuple[int, ...]:
+        return values + (filler,) * (self.width - len(values))
+
+    def forced_edge_cost(self, cases: Ints, hubs: Ints) -> Floats:
+        """Two open hubs that exchange demand can only use their own edge, so they pay for it."""
+        scenario, total = self.scenario[cases], np.zeros(len(cases))
+        for second in range(1, hubs.shape[1]):
+            for first in range(second):
+                k, l = hubs[:, first], hubs[:, second]
+                used = (self.demand[scenario, k, l] + self.demand[scenario, l, k] > 0) & (l != NO_HUB)
+                total += used * self.edge_setup[scenario, k, l]
+        return total
+
+
+_known: WeakKeyDictionary[Instance, Blocks] = WeakKeyDictionary()
+
+
+def blocks_of(instance: Instance) -> Blocks:
+    if instance not in _known:
+        _known[instance] = _stack(instance)
+    return _known[instance]
+
+
+def _stack(instance: Instance) -> Blocks:
+    size, capacity = len(instance.nodes), instance.module_capacity
+    scenarios = [scenario for group in instance.scenario_sets for scenario in group.scenarios]
+    starts = np.cumsum([0] + [len(group.scenarios) for group in instance.scenario_sets])
+    too_far = np.zeros((size, size), dtype=bool)
+    if instance.max_link_distance is not None and instance.distances is not None:
+        too_far = (instance.distances > instance.max_link_distance) & ~np.eye(size, dtype=bool)
+
+    def stack(name: str) -> Floats:
+        return np.array([getattr(scenario, name) for scenario in scenarios], dtype=float)
+
+    def unit_cost(name: str, barred: np.ndarray) -> Floats:
+        cost = stack(name)
+        return np.where(np.isinf(cost) | barred, ABSENT, cost * capacity)
+
+    def dearest(cost: Floats, axis: int | tuple[int, int]) -> Floats:
+        return np.where(cost < UNREACHABLE, cost, 0).max(axis=axis, keepdims=True)
+
+    demand = stack("demand") / capacity
+    collect, transfer, distribute = (
+        unit_cost(f"{leg}_cost", too_far) for leg in ("collection", "transfer", "distribution")
+    )
+    nonstop = demand * unit_cost("nonstop_cost", np.eye(size, dtype=bool))
+    allocation, edge = stack("allocation_setup"), stack("edge_setup")
+    by_hubs = demand * (dearest(collect, 2) + dearest(transfer, (1, 2)) + dearest(distribute, 1))
+    ceiling = (by_hubs + np.where(nonstop < UNREACHABLE, nonstop, 0) + allocation + edge).sum(axis=(1, 2))
+
+    first: dict[tuple[int, int], int] = {}
+    cases: list[tuple[int, int]] = []
+    first_case = []
+    for node, group in enumerate(instance.tree.scenario_set.tolist()):
+        limit = instance.max_origins_at(node)
+        limit = size if limit is None else min(limit, size)
+        if (group, limit) not in first:
+            first[group, limit] = len(cases)
+            cases += [(scenario, limit) for scenario in range(starts[group], starts[group + 1])]
+        first_case.append(first[group, limit])
+    scenario, limits = np.array(cases, dtype=np.int64).T.copy()
+    width = max(1, min(max(instance.max_hubs), len(instance.candidates)))
+    sets = sum(comb(len(instance.candidates), count) for count in range(width + 1))
+    return Blocks(
+        demand, collect, transfer, distribute, nonstop, allocation, edge, scenario, limits,
+        np.where(ceiling > 0, 2 * ceiling, 1.0)[scenario], np.array(first_case), width,
+        compiled=sets * len(cases) * size**2 * 2**width > SMALL_WORK,
+    )  # fmt: skip

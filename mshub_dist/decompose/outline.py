@@ -1,0 +1,96 @@
+"""A submodel as the searches need it: its tree, its hub costs, and which nodes route alike."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mshub_dist.arrays import Floats, Ints
+from mshub_dist.decompose.blocks import blocks_of
+from mshub_dist.decompose.states import States, list_states
+from mshub_dist.model.submodel import Submodel
+from mshub_dist.work import Context
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Nodes with the same weighted cases: their expected routing cost is one function of hubs and modules."""
+
+    cases: Ints
+    weights: Floats
+    nodes: tuple[int, ...] = ()
+
+    def expected(self, costs: Floats) -> Floats:
+        """Weigh `costs`, which is by [case, anything]. An impossible case stays impossible at probability 0."""
+        if self.weights.all():
+            return (self.weights[:, None] * costs).sum(axis=0)
+        impossible = np.isinf(costs)
+        return np.where(impossible.any(axis=0), np.inf, self.weights @ np.where(impossible, 0, costs))
+
+
+def weigh(weight: float, costs: Floats) -> Floats:
+    """An impossible branch stays impossible at probability 0."""
+    return weight * costs if weight else np.where(np.isinf(costs), np.inf, 0.0)
+
+
+class Outline:
+    """Nodes are positions in the submodel. Hub costs are [node, network node], and already weighted."""
+
+    def __init__(self, context: Context, submodel: Submodel) -> None:
+        instance, nodes = context.instance, submodel.nodes
+        self.submodel, self.instance, self.blocks = submodel, instance, blocks_of(instance)
+        rows = np.array([node.tree_node for node in nodes])
+        self.parent = [node.parent for node in nodes]
+        self.children: list[list[int]] = [[] for _ in nodes]
+        for position, parent in enumerate(self.parent[1:], 1):
+            self.children[parent].append(position)
+        self.weight = np.array([node.weight for node in nodes])
+        self.build, self.initial, self.extra, self.upkeep = (
+            self.weight[:, None] * costs[rows]
+            for costs in (
+                instance.build_cost, instance.initial_module_cost, instance.extra_module_cost,
+                instance.maintenance_cost,
+            )
+        )  # fmt: skip
+        self.max_hubs = [instance.max_hubs_at(row) for row in rows]
+        self.fewest = context.limits.fewest[rows]
+        self.most = np.minimum(context.limits.most[rows], instance.max_modules)
+        self.before = np.array(submodel.before.modules)
+        self.standing = tuple(np.flatnonzero(self.before).tolist())
+        self.others = np.flatnonzero(self.most.any(axis=0) & (self.before == 0)).tolist()
+        self.most_modules = max(1, int(self.most.max()), int(self.before.max()))
+        self.stages = int(np.ptp(instance.tree.stage[rows])) + 1
+
+        keys = [(int(self.blocks.first_case[n.tree_node]), n.scenarios, n.scenario_weights) for n in nodes]
+        members: dict[tuple[int, tuple[int, ...], tuple[float, ...]], list[int]] = {}
+        for position, key in enumerate(keys):
+            members.setdefault(key, []).append(position)
+        groups = {
+            key: Group(key[0] + np.array(key[1]), np.array(key[2]), tuple(own))
+            for key, own in members.items()
+        }
+        self.groups, self.group = list(groups.values()), [groups[key] for key in keys]
+
+    def __len__(self) -> int:
+        return len(self.parent)
+
+    def states(self, exact: bool) -> States:
+        """Unless `exact`, expansions may repeat: a relaxation with fewer states."""
+        repeats = self.instance.repeat_expansions or not exact
+        return list_states(self.most_modules, self.stages, self.submodel.before, repeats)
+
+    def standing_cost(self, node: int, states: States) -> Floats:
+        """Maintenance by [state, network node]; infinite where the limits forbid that many modules."""
+        modules = states.modules[:, None]
+        allowed = (self.fewest[node] <= modules) & (modules <= self.most[node])
+        return np.where(allowed, modules * self.upkeep[node], np.inf)
+
+    def opening_cost(self, node: int) -> Floats:
+        """By [modules - 1, network node]."""
+        return self.build[node] + np.arange(1, self.most_modules + 1)[:, None] * self.initial[node]
+
+    def hub_cost(self, modules: Ints) -> float:
+        """The investment and maintenance of a schedule of modules by [node, network node]."""
+        earlier = np.vstack([self.before, modules[self.parent[1:]]])
+        added, opened = modules - earlier, (earlier == 0) & (modules > 0)
+        investment = np.where(opened, self.build + added * self.initial, added * self.extra)
+        return float((investment + modules * self.upkeep).sum())

@@ -1,0 +1,93 @@
+"""Lagrangian bounds on blocks: the search for good capacity prices and allocation fees."""
+
+import numpy as np
+
+from mshub_dist.arrays import Arrays, Floats, Ints
+from mshub_dist.decompose.blocks import NO_HUB, UNREACHABLE, Blocks, blocks_of
+from mshub_dist.decompose.origins import route_by_origin
+from mshub_dist.work import Context
+
+DILATION = 2.0
+FIRST_STEP = 0.2
+GROWTH, SHRINK = 1.2, 0.87
+SETTLED = 2e-5  # a step that promises less than this share of the value is not taken
+TASK_WORK = 1e8  # pairs x hubs x rows x steps: about a quarter of a second
+
+
+def rows_per_task(blocks: Blocks, steps: int) -> int:
+    rows = int(TASK_WORK / (max(blocks.size, 12) ** 2 * max(blocks.width, blocks.width**2 / 4) * steps))
+    return max(1, min(rows, 20_000 if blocks.compiled else 4_000_000 // (blocks.size**2 << blocks.width)))
+
+
+def price_blocks(
+    context: Context, cases: Ints, hubs: Ints, modules: Floats, prices: Floats, fees: Floats, floor: Floats,
+    steps: int,
+) -> Arrays:  # fmt: skip
+    """Raise each row's bound at `modules`, from the given prices and fees, keeping prices above `floor`.
+
+    Whatever the search finds, a block with these hubs and any modules m costs at least
+    `constant - prices . m`. The search is Shor's r-algorithm, run on all rows at once.
+    """
+    blocks = blocks_of(context.instance)
+    rows, width = hubs.shape
+    limit = blocks.origins_limit[cases]
+    is_open = hubs != NO_HUB
+    lowest = np.hstack([floor * is_open, np.zeros(hubs.shape)])
+    point = np.maximum(np.hstack([prices * is_open, fees * is_open]), lowest)
+    available = np.hstack([modules * is_open, limit[:, None] * is_open])
+    edges = blocks.forced_edge_cost(cases, hubs)
+    best, best_point, best_loads = np.full(rows, -np.inf), point.copy(), np.zeros(hubs.shape)
+
+    live = np.arange(rows)
+    for number in range(steps):
+        priced = route_by_origin(blocks, cases[live], hubs[live], point[:, :width], point[:, width:])
+        value = priced.value + edges[live] - (point * available[live]).sum(axis=1)
+        better = value > best[live]
+        improved = live[better]
+        best[improved], best_point[improved] = value[better], point[better]
+        best_loads[improved] = priced.loads[better]
+        if number == steps - 1 or not context.clock.remaining():
+            break
+        origins = np.column_stack([(priced.chosen >> k & 1).sum(axis=1) for k in range(width)])
+        slope = np.hstack([priced.loads, origins]) - available[live]
+        slope[(point <= lowest[live]) & (slope < 0)] = 0
+        if number == 0:
+            size = np.where((priced.value > 0) & (priced.value < UNREACHABLE), priced.value, 1.0)
+            flow = np.maximum(blocks.demand.sum(axis=(1, 2))[blocks.scenario[cases]], 1e-12)
+            units = np.repeat(np.column_stack([size / flow, size / blocks.size]), width, axis=1)
+            metric = units[:, :, None] * np.eye(2 * width)
+            step, direction, previous = np.full(rows, FIRST_STEP), np.zeros(point.shape), slope
+
+        # Past the top of the last direction: stretch space along the change of slope, and turn.
+        turn = np.flatnonzero((direction * slope).sum(axis=1) <= 0)
+        part = metric[turn]
+        change = _unit(np.einsum("rij,ri->rj", part, slope[turn] - previous[turn]))
+        part += (1 / DILATION - 1) * np.einsum("rij,rj->ri", part, change)[:, :, None] * change[:, None, :]
+        metric[turn], previous[turn] = part, slope[turn]
+        direction[turn] = np.einsum("rij,rj->ri", part, _unit(np.einsum("rij,ri->rj", part, slope[turn])))
+        step *= GROWTH
+        step[turn] *= SHRINK / GROWTH
+        promise = step * (direction * slope).sum(axis=1)
+        point = np.maximum(point + step[:, None] * direction, lowest[live])
+
+        going = (promise > SETTLED * size[live]) | ((promise > 0) & (number < 8))
+        going[np.setdiff1d(np.flatnonzero(promise > 0), turn, assume_unique=True)] = True
+        going &= value < blocks.ceiling[cases[live]]
+        if not going.all():
+            live, point, metric, step = live[going], point[going], metric[going], step[going]
+            direction, previous = direction[going], previous[going]
+        if not len(live):
+            break
+
+    prices = best_point[:, :width]
+    return {
+        "constant": best + (prices * modules).sum(axis=1),
+        "prices": prices,
+        "fees": best_point[:, width:],
+        "loads": best_loads,
+    }
+
+
+def _unit(vectors: Floats) -> Floats:
+    length = np.sqrt((vectors**2).sum(axis=1, keepdims=True))
+    return vectors / np.where(length > 0, length, 1)

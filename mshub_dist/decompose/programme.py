@@ -1,0 +1,174 @@
+"""The dynamic programme on the tree, over hub sets and the states of their hubs.
+
+A *table* is a list with one array for each level of the hub sets. The array has one axis for each hub of
+a set, indexed by that hub's state, and a last axis over the sets.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mshub_dist.arrays import Floats, Ints
+from mshub_dist.decompose.hub_sets import HubSets
+from mshub_dist.decompose.outline import Outline, weigh
+from mshub_dist.decompose.states import States
+from mshub_dist.work import Clock
+
+Table = list[Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class NodeCosts:
+    """What one node charges: hub costs are weighted and by network node, routing is a table."""
+
+    opening: Floats  # [fresh state, network node]
+    expansion: Floats  # for each module
+    standing: Floats  # [state, network node]
+    routing: Table
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    best: float
+    schedule: Ints | None  # the best plan's modules by [node, network node]
+    through: list[list[Floats]]  # by node and level: the best total of the plans that use each set there
+    state: list[list[Ints]]  # the states of that plan's hubs there, as one flat index
+
+
+class Programme:
+    def __init__(self, outline: Outline, sets: HubSets, states: States, clock: Clock) -> None:
+        self.outline, self.sets, self.states, self.clock = outline, sets, states, clock
+        self.columns = [np.ascontiguousarray(hubs.T) for hubs in sets.hubs]
+        # For each level and place: the sets that can open that hub last, sorted by the set before it.
+        self.steps: list[list[tuple[int, Ints, Ints, Ints]]] = []
+        for without in sets.without:
+            self.steps.append([])
+            for place, smaller in enumerate(without):
+                order = np.argsort(smaller, kind="stable")[np.count_nonzero(smaller < 0) :]
+                if len(order):
+                    starts = np.flatnonzero(np.diff(smaller[order], prepend=-1))
+                    self.steps[-1].append((place, order, starts, smaller[order[starts]]))
+
+    def sweep(self, costs_at: Callable[[int], NodeCosts]) -> Sweep:
+        """A backward pass for the cost below each state, then a forward pass for the cost outside it."""
+        outline, count = self.outline, len(self.outline)
+        below: dict[int, Table] = {}  # a node's subtree, given its parent's state
+        for node in reversed(range(count)):
+            self.clock.check()
+            costs = costs_at(node)
+            below[node] = self._backward(self._inside(node, costs, below), costs)
+
+        start = tuple(self.states.start[hub] for hub in self.sets.standing)
+        best = float(below[0][0][(*start, 0)])
+        schedule = np.zeros((count, len(outline.before)), np.int64) if best < np.inf else None
+        sweep = Sweep(best, schedule, [[] for _ in range(count)], [[] for _ in range(count)])
+        at_start = [np.full(table.shape, np.inf) for table in below[0]]
+        at_start[0][(*start, 0)] = best
+        waiting = [(0, at_start, self.states.start)]
+        while waiting:
+            self.clock.check()
+            node, totals, chosen = waiting.pop()
+            costs = costs_at(node)
+            inside = self._inside(node, costs, below)
+            with np.errstate(invalid="ignore"):  # where the subtree is impossible, so is every plan
+                outside = [np.fmin(total - own, np.inf) for total, own in zip(totals, below.pop(node))]
+            totals = self._forward(outside, costs)
+            for total, own in zip(totals, inside):
+                total += own
+                flat = total.reshape(-1, total.shape[-1])
+                sweep.state[node].append(state := flat.argmin(axis=0))
+                sweep.through[node].append(flat[state, np.arange(len(state))])
+            if schedule is not None:
+                chosen = self._choose(chosen, inside, costs)
+                schedule[node, list(chosen)] = self.states.modules[list(chosen.values())]
+            waiting += [(child, totals, chosen) for child in outline.children[node]]
+        return sweep
+
+    def _by_hub(self, level: int, costs: Floats) -> Floats:
+        """The sum over each set's hubs of `costs`, which is by [state, network node]."""
+        total = np.zeros(self.columns[level].shape[1])
+        for hubs in self.columns[level]:
+            total = total[..., None, :] + costs[:, hubs]
+        return total
+
+    def _inside(self, node: int, costs: NodeCosts, below: dict[int, Table]) -> Table:
+        """The cost of standing at `node` in each state, and of all that follows."""
+        outline, table = self.outline, []
+        required = outline.fewest[node] > 0
+        for level, hubs in enumerate(self.columns):
+            total = self._by_hub(level, costs.standing)
+            total += weigh(outline.weight[node], costs.routing[level])
+            for child in outline.children[node]:
+                total += below[child][level]
+            if len(hubs) > outline.max_hubs[node]:
+                total[...] = np.inf
+            elif required.any():
+                total[..., required[hubs].sum(axis=0) < required.sum()] = np.inf
+            table.append(total)
+        return table
+
+    def _backward(self, table: Table, costs: NodeCosts) -> Table:
+        for level in reversed(range(1, len(table))):
+            for place, order, starts, smaller in self.steps[level]:
+                opening, before = costs.opening[:, self.columns[level][place]], (slice(None),) * place
+                best = table[level][(*before, 0)] + opening[0]
+                for size, state in enumerate(self.states.fresh[1:], 1):
+                    np.minimum(best, table[level][(*before, state)] + opening[size], out=best)
+                best = np.minimum.reduceat(best.take(order, axis=-1), starts, axis=-1)
+                table[level - 1][..., smaller] = np.minimum(table[level - 1][..., smaller], best)
+        self._expand(table, costs, backward=True)
+        return table
+
+    def _forward(self, table: Table, costs: NodeCosts) -> Table:
+        self._expand(table, costs, backward=False)
+        for level in range(1, len(table)):
+            for place, *_ in self.steps[level]:
+                smaller, before = self.sets.without[level][place], (slice(None),) * place
+                opening = np.where(smaller < 0, np.inf, costs.opening[:, self.columns[level][place]])
+                source = table[level - 1].take(smaller, axis=-1)
+                for size, state in enumerate(self.states.fresh):
+                    target = table[level][(*before, state)]
+                    np.minimum(target, source + opening[size], out=target)
+        return table
+
+    def _expand(self, table: Table, costs: NodeCosts, backward: bool) -> None:
+        """Let each hub expand once. Expansion is linear in modules, so a shift makes every move free."""
+        moves = [(state, later) for state, after in enumerate(self.states.successors) for later in after]
+        if not moves:
+            return
+        if not backward:
+            moves = sorted(((later, state) for state, later in moves), reverse=True)
+        prices = self.states.modules[:, None] * costs.expansion * (1 if backward else -1)
+        for level, values in enumerate(table):
+            shift = self._by_hub(level, prices)
+            values += shift
+            for place in range(values.ndim - 1):
+                slices = list(np.moveaxis(values, place, 0))
+                for target, source in moves:  # in an order that reads each source before changing it
+                    np.minimum(slices[target], slices[source], out=slices[target])
+            values -= shift
+
+    def _choose(self, parent: dict[int, int], inside: Table, costs: NodeCosts) -> dict[int, int]:
+        """The best hubs and states at a node, given its parent's."""
+        states, move = self.states, np.full(costs.standing.shape, np.inf)
+        move[states.fresh] = costs.opening
+        for hub, state in parent.items():
+            reach = [state, *states.successors[state]]
+            move[:, hub] = np.inf
+            move[reach, hub] = (states.modules[reach] - states.modules[state]) * costs.expansion[hub]
+        is_kept = np.zeros(move.shape[1], dtype=bool)
+        is_kept[list(parent)] = True
+        best, chosen = np.inf, parent
+        for level, columns in enumerate(self.columns):
+            if len(columns) >= len(parent) and len(
+                sets := np.flatnonzero(is_kept[columns].sum(axis=0) == len(parent))
+            ):
+                total = np.zeros(len(sets))
+                for hubs in columns[:, sets]:
+                    total = total[..., None, :] + move[:, hubs]
+                total += inside[level][..., sets]
+                *at, place = np.unravel_index(total.argmin(), total.shape)
+                if total.min() < best:
+                    best, chosen = total.min(), dict(zip(columns[:, sets[place]].tolist(), map(int, at)))
+        return chosen

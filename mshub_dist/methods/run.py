@@ -1,0 +1,77 @@
+"""Runs the method that the settings name."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mshub_dist.decompose.blocks import blocks_of
+from mshub_dist.decompose.outline import Outline
+from mshub_dist.decompose.sizing import screen_work
+from mshub_dist.instance.data import Instance
+from mshub_dist.instance.infeasibility import explain_infeasibility
+from mshub_dist.methods.parameters import Parameters
+from mshub_dist.methods.sfr3 import Sfr3
+from mshub_dist.methods.submodels import Submodels
+from mshub_dist.methods.whole import bound_by_relaxation, solve_whole
+from mshub_dist.model.submodel import HubLimits, Submodel
+from mshub_dist.settings import Settings
+from mshub_dist.solvers.choice import check_direct_solver
+from mshub_dist.work import Context, Infeasible, Pool, Reporter
+
+QUICK_CASES = 200  # the quick pass fixes as many stages at a time as have this many cases together
+WORTH_WORKERS = 4e8  # screen work; about ten seconds of solving on one core
+
+
+def run_method(
+    settings: Settings, pool: Pool, reporter: Reporter, tighter_gaps: Sequence[float] = ()
+) -> None:
+    """Solve to `settings.gap`, then to each of `tighter_gaps`. Results go to `reporter`."""
+    instance = pool.context.instance
+    if reason := explain_infeasibility(instance, pool.context.limits):
+        raise Infeasible(reason)
+    submodels, start = Submodels(settings, pool, reporter), None
+    if settings.method == "auto":
+        start = Sfr3(submodels, settings, _quick_parameters(instance), quick=True).run()
+    for gap in (settings.gap, *tighter_gaps):
+        if settings.method != "sfr3":
+            solve_whole(submodels, gap, start)
+            continue
+        if not settings.bound_only:
+            Sfr3(
+                submodels, replace(settings, gap=gap), Parameters.of_settings(settings, instance.tree.stages)
+            ).run()
+        if settings.bound or settings.bound_only:
+            bound_by_relaxation(submodels, gap)
+
+
+def check_method(instance: Instance, settings: Settings) -> None:
+    """Refuse, with an InputError, a run that cannot work."""
+    if settings.method == "dem" or settings.submodels == "milp":
+        from mshub_dist.model.milp import check_solver
+
+        check_solver(settings.solver, instance if settings.method == "dem" else None)
+    else:
+        check_direct_solver(settings.solver)
+
+
+def repays_workers(instance: Instance, settings: Settings) -> bool:
+    """Whether the job is likely to last long enough to start Ray for."""
+    if settings.method == "dem":
+        return False
+    if settings.submodels == "milp":
+        return len(instance.tree) * len(instance.nodes) ** 3 > 5000
+    work = screen_work(Outline(Context(instance, HubLimits.free(instance)), Submodel.whole(instance)))
+    if settings.method == "sfr3":
+        work *= Parameters.of_settings(settings, instance.tree.stages).executions
+    return work * max(1, 0.01 / max(settings.gap, 0.001)) > WORTH_WORKERS
+
+
+def _quick_parameters(instance: Instance) -> Parameters:
+    tree, firsts = instance.tree, blocks_of(instance).first_case
+    _, nodes = np.unique(firsts, return_index=True)
+    cases = np.bincount(
+        tree.stage[nodes], [len(instance.scenarios_at(node)) for node in nodes], tree.stages + 1
+    )
+    fixed = max(1, int((np.cumsum(cases[1:]) <= QUICK_CASES).sum()))
+    return Parameters(fixed, 1, 0, 0, tree.stages, 1)

@@ -1,0 +1,135 @@
+"""Solves the submodels of a method: many as one task each, a lone one by fanning out its blocks."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mshub_dist.arrays import Arrays, Ints
+from mshub_dist.decompose.blocks import blocks_of
+from mshub_dist.decompose.facts import pack_routes, unpack_routes
+from mshub_dist.decompose.knowledge import Knowledge
+from mshub_dist.decompose.search import Search
+from mshub_dist.errors import MshubError
+from mshub_dist.model.submodel import HubLimits, Submodel, SubmodelSolution
+from mshub_dist.settings import Settings
+from mshub_dist.work import Context, PlainPool, Pool, Reporter, Task
+
+Listener = Callable[[SubmodelSolution], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    label: str
+    submodel: Submodel
+    gap: float
+    quick: bool = False  # a good solution will do, without proof
+    pinned: Ints | None = None  # modules for the submodel's first nodes
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    solution: SubmodelSolution
+    news: Arrays | None = None  # about blocks, for `Submodels.learn`
+
+
+def solve_job(context: Context, job: Job, decomposed: bool, memory_limit: int | None) -> Arrays:
+    if job.pinned is not None:
+        rows = [node.tree_node for node in job.submodel.nodes[: len(job.pinned)]]
+        limits = HubLimits(context.limits.fewest.copy(), context.limits.most.copy())
+        limits.fewest[rows] = limits.most[rows] = job.pinned
+        context = replace(context, limits=limits)
+    news: Arrays = {}
+    if decomposed:
+        knowledge = context.shared.copy()
+        solution = Search(PlainPool(context), job.submodel, knowledge, memory_limit).solve(job.gap, job.quick)
+        sets = {
+            tuple(np.flatnonzero(row).tolist())
+            for row in (() if solution.modules is None else solution.modules)
+        }
+        news = knowledge.news(context.shared, sets, blocks_of(context.instance).width)
+    else:
+        from mshub_dist.model.milp import solve_milp
+
+        solution = solve_milp(context, job.submodel, job.gap)
+    return {
+        "bound_and_cost": np.array([solution.bound, solution.cost]),
+        "modules": np.empty((0, 0), np.int64) if solution.modules is None else solution.modules,
+        "routed": np.array(list(solution.routes), dtype=np.int64).reshape(-1, 2),
+        **pack_routes(list(solution.routes.values()), "plan_"),
+        **news,
+    }
+
+
+class Submodels:
+    def __init__(self, settings: Settings, pool: Pool, reporter: Reporter) -> None:
+        self.pool, self.reporter, self.memory_limit = pool, reporter, settings.memory_limit
+        self.decomposed = settings.method != "dem" and settings.submodels == "decomposed"
+        self.knowledge = Knowledge.empty(blocks_of(pool.context.instance)) if self.decomposed else None
+        self.whole: Search | None = None
+
+    def search(self, submodel: Submodel) -> Search:
+        """A search run by the coordinator. That of the whole tree is kept, to be taken further."""
+        assert self.knowledge is not None
+        is_whole = submodel == Submodel.whole(self.pool.context.instance)
+        if is_whole and self.whole:
+            return self.whole
+        note = self.reporter.note if submodel.nodes[0].tree_node == 0 else lambda text: None
+        search = Search(self.pool, submodel, self.knowledge, self.memory_limit, note)
+        if is_whole:
+            self.whole = search
+        return search
+
+    def solve_one(self, job: Job, listener: Listener | None = None) -> SubmodelSolution:
+        """`listener` hears of each better solution or bound."""
+        if self.decomposed:
+            search = self.search(job.submodel)
+            search.incumbent.listener = listener
+            solution = search.solve(job.gap, job.quick)
+        else:
+            solution = self._fan_out([job])[0].solution
+        if listener:
+            listener(solution)
+        return self._checked(job, solution)
+
+    def solve_many(self, jobs: list[Job]) -> list[Answer]:
+        answers = self._fan_out(jobs)
+        for job, answer in zip(jobs, answers):
+            self._checked(job, answer.solution)
+        return answers
+
+    def learn(self, answer: Answer) -> None:
+        if self.knowledge is not None and answer.news is not None:
+            self.knowledge.absorb(answer.news)
+
+    def _fan_out(self, jobs: list[Job]) -> list[Answer]:
+        shared = None
+        if self.knowledge is not None:
+            # Hubs never close, so only sets that hold some job's standing hubs can matter.
+            standing = [
+                set(np.flatnonzero(each).tolist()) for each in {job.submodel.before.modules for job in jobs}
+            ]
+            useful = {
+                key: dossier
+                for key, dossier in self.knowledge.dossiers.items()
+                if any(hubs.issubset(key[1]) for hubs in standing)
+            }
+            shared = Knowledge(self.knowledge.first_case, useful)
+        tasks = [Task(job.label, solve_job, (job, self.decomposed, self.memory_limit)) for job in jobs]
+        answers = []
+        for result in self.pool.map(tasks, shared):
+            bound, cost = result["bound_and_cost"].tolist()
+            routes = dict(zip(map(tuple, result["routed"].tolist()), unpack_routes(result, "plan_")))
+            modules = result["modules"] if cost < math.inf else None
+            answers.append(Answer(SubmodelSolution(bound, cost, modules, routes), result))
+        return answers
+
+    def _checked(self, job: Job, solution: SubmodelSolution) -> SubmodelSolution:
+        """Having no solution is no proof that there is none."""
+        if solution.modules is None and solution.bound < math.inf:
+            self.pool.context.clock.check()
+            raise MshubError(
+                f"{job.label}: the solver ended with neither a solution nor a proof that none exists"
+            )
+        return solution

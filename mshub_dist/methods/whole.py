@@ -1,0 +1,66 @@
+"""Methods that take the whole tree at once: exact, dem, and the bound of the root's relaxation."""
+
+import math
+from dataclasses import dataclass
+
+from mshub_dist.methods.parameters import Parameters
+from mshub_dist.methods.sampling import draw
+from mshub_dist.methods.sfr3 import NO_PLAN
+from mshub_dist.methods.submodels import Job, Submodels
+from mshub_dist.model.submodel import HubState, Submodel, SubmodelSolution
+from mshub_dist.results.plan import Plan
+from mshub_dist.work import Infeasible, Reporter
+
+BOUND_GAP = 0.002  # a bound that is wanted for its own sake is taken at least this close to the relaxation
+
+
+@dataclass
+class GapWatcher:
+    """Passes bounds on, and estimates progress from how fast the gap shrinks."""
+
+    reporter: Reporter
+    phase: str
+    target: float
+    first_gap: float = 0.0
+
+    def __call__(self, found: SubmodelSolution) -> None:
+        if 0 <= found.bound < math.inf:
+            self.reporter.bound(found.bound)
+        if 0 < found.cost < math.inf:
+            target = max(self.target, 1e-6)
+            gap = max(1 - found.bound / found.cost, target)
+            self.first_gap = max(self.first_gap, gap)
+            self.reporter.progress(
+                self.phase, 1 if gap == target else math.log(self.first_gap / gap, self.first_gap / target)
+            )
+
+
+def solve_whole(submodels: Submodels, gap: float, start: SubmodelSolution | None = None) -> None:
+    instance, reporter = submodels.pool.context.instance, submodels.reporter
+    whole, phase = Submodel.whole(instance), "exact" if submodels.decomposed else "full model"
+    watcher, heard = GapWatcher(reporter, phase, gap), math.inf
+
+    def hear(found: SubmodelSolution) -> None:
+        nonlocal heard
+        if found.modules is not None and found.cost < heard:
+            heard = found.cost
+            reporter.plan(Plan(found.modules, found.routes), found.cost)
+        watcher(found)
+
+    reporter.progress(phase, 0)
+    if start is not None:
+        incumbent = submodels.search(whole).incumbent
+        incumbent.listener = None
+        incumbent.offer(start)
+    if submodels.solve_one(Job("the whole tree", whole, gap), hear).modules is None:
+        raise Infeasible(NO_PLAN)
+
+
+def bound_by_relaxation(submodels: Submodels, gap: float) -> None:
+    """The paper's bound: strategy 3's submodel at the root, which samples nothing."""
+    instance, gap = submodels.pool.context.instance, min(gap, BOUND_GAP)
+    parameters = Parameters.of_strategy(3, instance.tree.stages)
+    job = Job("the root's relaxation", draw(instance, parameters, 0, HubState.after(instance), 0, 1), gap)
+    submodels.reporter.progress("bound", 0)
+    if submodels.solve_one(job, GapWatcher(submodels.reporter, "bound", gap)).modules is None:
+        raise Infeasible(NO_PLAN)
