@@ -1,0 +1,44 @@
+"""The paper's model of a submodel, as nested Pyomo blocks: `tree_node[n]` and `tree_node[n].scenario[s]`."""
+
+from collections.abc import Callable
+from typing import Any
+
+import pyomo.environ as pyo
+
+from mshub_dist.instance.data import Instance
+from mshub_dist.model.operational import add_routing
+from mshub_dist.model.strategic import add_hubs, fixed_parent, rows
+from mshub_dist.model.submodel import HubLimits, Submodel
+
+
+def build_model(
+    instance: Instance,
+    submodel: Submodel,
+    limits: HubLimits,
+    *,
+    in_shares: bool = False,
+    after_scenario: Callable[[Any], None] = lambda model: None,
+) -> Any:
+    """`after_scenario` sees the model as it grows, and may raise to abandon it."""
+    model = pyo.ConcreteModel(name="mshub")
+    model.nothing = pyo.Var(bounds=(0, 0))
+    model.tree_node = pyo.Block([node.tree_node for node in submodel.nodes])
+    blocks = [model.tree_node[node.tree_node] for node in submodel.nodes]
+    costs = [model.nothing]  # solvers want a variable even where there is nothing to decide
+    for node, block in zip(submodel.nodes, blocks):
+        parent = fixed_parent(instance, submodel.before) if node.parent < 0 else blocks[node.parent]
+        add_hubs(block, parent, instance, node, limits)
+        forced = limits.fewest[node.tree_node].nonzero()[0].tolist()
+        block.forced_but_no_candidate = rows(
+            {k: model.nothing >= 1 for k in forced if k not in block.is_open}
+        )
+        costs.append(float(node.weight) * block.cost)
+        block.scenario = pyo.Block(list(node.scenarios))
+        for position, weight in zip(node.scenarios, node.scenario_weights):
+            scenario = instance.scenarios_at(node.tree_node)[position]
+            add_routing(block.scenario[position], block, instance, node, scenario, in_shares)
+            costs.append(float(node.weight * weight) * block.scenario[position].cost)
+            after_scenario(model)
+    model.expected_cost = pyo.Expression(expr=sum(costs))
+    model.objective = pyo.Objective(expr=model.expected_cost)
+    return model

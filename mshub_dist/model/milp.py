@@ -1,0 +1,161 @@
+"""Solves a submodel by handing the paper's model, whole, to a MILP solver."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
+
+from mshub_dist.errors import MshubError
+from mshub_dist.instance.data import Instance
+from mshub_dist.model import backends
+from mshub_dist.model.build import build_model
+from mshub_dist.model.paths import read_routes, values
+from mshub_dist.model.submodel import HubLimits, Submodel, SubmodelSolution, SubNode
+from mshub_dist.work import Context, Stopped
+
+INTEGRALITY = 1e-7  # a binary that is further from whole may carry flow that the verifier would notice
+
+
+def check_solver(name: str, instance: Instance | None = None) -> None:
+    """Raise InputError if the solver is absent, or its licence too small for the whole of `instance`."""
+    backends.require_solver(name)
+    if instance is None or not backends.has_limited_licence(name):
+        return
+
+    def refuse_if_large(model: Any) -> None:
+        if max(model.nvariables(), model.nconstraints()) > backends.LIMITED_LICENCE_SIZE:
+            raise backends.licence_too_small()
+
+    build_model(instance, Submodel.whole(instance), HubLimits.free(instance), after_scenario=refuse_if_large)
+
+
+def solve_milp(context: Context, submodel: Submodel, gap: float) -> SubmodelSolution:
+    """Solve to within `gap`. When the clock runs out, return the incumbent and the bound that there are."""
+    backends.require_solver(context.solver)
+    solution = _solve(context, submodel, gap)
+    return solution if solution.modules is None else _improve_weightless(context, submodel, gap, solution)
+
+
+def _solve(context: Context, submodel: Submodel, gap: float) -> SubmodelSolution:
+    instance, clock = context.instance, context.clock
+    try:
+        model = build_model(
+            instance, submodel, context.limits, in_shares=True, after_scenario=lambda _: clock.check()
+        )
+    except Stopped:
+        return SubmodelSolution(0.0)
+
+    # A solver's tolerances are absolute, so money is counted in a unit that suits the coefficients.
+    terms = generate_standard_repn(model.expected_cost, quadratic=False)
+    prices = [
+        abs(price)
+        for v, price in zip(terms.linear_vars, terms.linear_coefs)
+        if price and v is not model.nothing
+    ]
+    unit = max(float(np.median(prices)) / 10, max(prices) / 1e12) if prices else 1.0
+    solution = _solve_in_unit(context, submodel, model, gap, unit)
+    while 0 < solution.cost < unit:  # prohibitive prices set the unit, and hid the real ones
+        unit = solution.cost / 1e3
+        again = _solve_in_unit(context, submodel, model, gap, unit)
+        if again.cost > solution.cost:  # keep the better plan, but not its doubtful bound
+            again = replace(
+                solution, bound=min(again.bound, solution.cost) if again.bound < math.inf else 0.0
+            )
+        solution = again
+    return solution
+
+
+def _solve_in_unit(
+    context: Context, submodel: Submodel, model: Any, gap: float, unit: float
+) -> SubmodelSolution:
+    model.objective.set_value(model.expected_cost / unit)
+    outcome = backends.run_solver(model, context.solver, gap, context.clock)
+    if not outcome.solved or not _make_whole(context, model, gap):
+        return SubmodelSolution(outcome.bound * unit)
+
+    instance = context.instance
+    modules = np.zeros((len(submodel.nodes), len(instance.nodes)), dtype=np.int64)
+    routes, cost = {}, 0.0
+    for position, node in enumerate(submodel.nodes):
+        block = model.tree_node[node.tree_node]
+        modules[position] = np.rint(values(block.modules, len(instance.nodes), 1))
+        cost += node.weight * pyo.value(block.cost)
+        for s, weight in zip(node.scenarios, node.scenario_weights):
+            if node.relaxed:
+                routing = pyo.value(block.scenario[s].cost)
+            else:
+                routes[node.tree_node, s], routing = read_routes(
+                    block.scenario[s],
+                    instance,
+                    instance.scenarios_at(node.tree_node)[s],
+                    modules[position],
+                    instance.max_origins_at(node.tree_node),
+                )
+            cost += node.weight * weight * routing
+    cost = max(0.0, float(cost))
+    return SubmodelSolution(min(outcome.bound * unit, cost), cost, modules, routes)
+
+
+def _make_whole(context: Context, model: Any, gap: float) -> bool:
+    """Round the integer variables, and solve for the flows again if that moved any of them noticeably."""
+    variables = list(model.component_data_objects(pyo.Var))
+    for variable in variables:
+        if variable.value is None:  # it is in no row, so the solver never saw it
+            variable.set_value(0)
+    integers = [variable for variable in variables if variable.is_integer()]
+    moved = max((abs(v.value - round(v.value)) for v in integers), default=0.0)
+    for variable in integers:
+        variable.set_value(round(variable.value), skip_validation=True)
+    if moved > INTEGRALITY:
+        bounds = [variable.bounds for variable in integers]
+        for variable in integers:
+            variable.bounds = (variable.value, variable.value)
+        solved = backends.run_solver(model, context.solver, gap, context.clock).solved
+        for variable, original in zip(integers, bounds):
+            variable.bounds = original
+        if not solved and context.clock.remaining():
+            raise MshubError(
+                f"the solver {context.solver} gave a solution that is infeasible once its binaries are "
+                "rounded. Try --solver highs"
+            )
+        return solved
+    for block in model.tree_node.values():
+        if all(variable.is_integer() for variable in block.is_open.values()):
+            for variable in block.modules.values():
+                variable.set_value(round(variable.value))
+    return True
+
+
+def _improve_weightless(
+    context: Context, submodel: Submodel, gap: float, solution: SubmodelSolution
+) -> SubmodelSolution:
+    """The objective is blind to branches and scenarios of probability 0, so their decisions are feasible
+    but arbitrary. Minimise their own cost too, with everything else held as it is."""
+    assert solution.modules is not None
+    fewest, most = context.limits.fewest.copy(), context.limits.most.copy()
+    nodes: list[SubNode] = []
+    kept: dict[int, int] = {-1: -1}
+    for position, node in enumerate(submodel.nodes):
+        if node.parent not in kept or (node.relaxed and node.weight > 0):
+            continue
+        if node.weight > 0:
+            fewest[node.tree_node] = most[node.tree_node] = solution.modules[position]
+        free = {s: w or 1.0 for s, w in zip(node.scenarios, node.scenario_weights) if not node.weight * w}
+        kept[position] = len(nodes)
+        nodes.append(
+            SubNode(node.tree_node, kept[node.parent], 1.0, tuple(free), tuple(free.values()), node.relaxed)
+        )
+    if not any(node.scenarios and not node.relaxed for node in nodes):
+        return solution
+
+    rest = _solve(
+        replace(context, limits=HubLimits(fewest, most)), Submodel(tuple(nodes), submodel.before), gap
+    )
+    if rest.modules is None:
+        return solution
+    modules = solution.modules.copy()
+    modules[list(kept)[1:]] = rest.modules
+    return replace(solution, modules=modules, routes=solution.routes | rest.routes)

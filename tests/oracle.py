@@ -1,0 +1,17 @@
+"""The optimum by the paper's model in Pyomo, which the other solvers are tested against."""
+
+from mshub_dist.model.milp import solve_milp
+from mshub_dist.model.submodel import HubLimits, Submodel
+from mshub_dist.results.plan import Plan
+from mshub_dist.work import Context
+
+
+def solve_whole(instance, limits=None, solver="highs"):
+    """A SubmodelSolution, whose cost and bound are infinite if the instance is infeasible."""
+    context = Context(instance, limits or HubLimits.free(instance), solver)
+    return solve_milp(context, Submodel.whole(instance), 1e-8)
+
+
+def optimal_plan(instance, limits=None):
+    solution = solve_whole(instance, limits)
+    return Plan(solution.modules, solution.routes)

@@ -1,0 +1,187 @@
+"""Tiny seeded instances that mix every feature, and changes to an instance that keep its optimum."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mshub_dist.instance.data import Instance, Scenario, ScenarioSet
+from mshub_dist.instance.tree import Tree
+
+UNIT_COSTS = ("collection_cost", "transfer_cost", "distribution_cost", "nonstop_cost")
+SETUPS = ("allocation_setup", "edge_setup")
+HUB_COSTS = ("build_cost", "initial_module_cost", "extra_module_cost", "maintenance_cost")
+
+
+def random_instance(seed):
+    """3 to 5 nodes, 1 to 3 stages and at most 6 tree nodes. Most are feasible."""
+    rng = np.random.default_rng([seed, 2021])
+    size = int(rng.choice([3, 4, 5], p=[0.2, 0.55, 0.25]))
+    tree = _tree(rng)
+    points = rng.uniform(0, 100, (size, 2))
+    distances = np.linalg.norm(points[:, None] - points, axis=2) * rng.uniform(0.9, 1.1, (size, size))
+
+    max_modules = np.zeros(size, dtype=np.int64)
+    candidates = rng.choice(size, rng.integers(2, min(size, 4) + 1), replace=False)
+    max_modules[candidates] = rng.choice([1, 2, 3, 4, 5], len(candidates), p=[0.1, 0.15, 0.25, 0.25, 0.25])
+    existing = np.zeros_like(max_modules)
+    for hub in candidates[: rng.choice(3, p=[0.6, 0.32, 0.08])]:
+        existing[hub] = rng.integers(1, min(2, max_modules[hub]) + 1)
+
+    max_hubs = rng.choice([1, 2, 3], tree.stages, p=[0.1, 0.5, 0.4])
+    if rng.random() < 0.7:  # otherwise it may fall
+        max_hubs.sort()
+    if rng.random() < 0.9:
+        max_hubs = np.maximum(max_hubs, np.count_nonzero(existing))
+    links = _Links(rng, distances)
+    max_origins = []
+    for hubs in max_hubs.tolist():
+        needed = -(-size // hubs) if links.no_nonstop.any() else 1
+        max_origins.append(None if rng.random() < 0.35 else int(min(size, needed + rng.integers(3))))
+
+    stage_of_set = {int(s): int(stage) for s, stage in zip(tree.scenario_set, tree.stage)}
+    growth = rng.choice([0.0, 0.5, 1.0], p=[0.15, 0.35, 0.5])
+    sets = []
+    for number in range(len(stage_of_set)):
+        level = (1 + growth * (stage_of_set[number] - 1)) * rng.uniform(0.8, 1.2)
+        chances = _probabilities(rng, 1 if len(tree) > 4 and rng.random() < 0.6 else rng.integers(1, 3))
+        scenarios = [links.scenario(f"s{s + 1}", chance, level) for s, chance in enumerate(chances.tolist())]
+        sets.append(ScenarioSet(f"set{number}", tuple(scenarios)))
+    peak = max(scenario.demand.sum() for group in sets for scenario in group.scenarios)
+
+    def hub_cost(low, high):
+        return rng.uniform(low, high, (len(tree), size)).round(2) * (max_modules > 0)
+
+    return Instance(
+        name=f"random-{seed}",
+        nodes=tuple("ABCDE"[:size]),
+        max_modules=max_modules,
+        existing_modules=existing,
+        module_capacity=round(
+            max(peak, 1.0)
+            / rng.uniform(0.7, 0.62 * min(max_hubs[-1], 2) * max_modules[candidates].mean() + 0.1),
+            1,
+        ),
+        max_hubs=tuple(max_hubs.tolist()),
+        max_origins_per_hub=tuple(max_origins),
+        tree=tree,
+        build_cost=hub_cost(*[(0, 8), (10, 50)][rng.integers(2)]),
+        initial_module_cost=hub_cost(3, 14),
+        extra_module_cost=hub_cost(*[(0, 4), (5, 18)][rng.integers(2)]),
+        maintenance_cost=hub_cost(0, 7),
+        scenario_sets=tuple(sets),
+        repeat_expansions=bool(rng.random() < 0.35),
+        max_link_distance=float(np.quantile(distances, 0.8)) if rng.random() < 0.25 else None,
+        distances=distances,
+        coordinates=points,
+    )
+
+
+def _probabilities(rng, count):
+    chances = rng.integers(1, 5, count).astype(float)
+    if count > 1 and rng.random() < 0.2:
+        chances[rng.integers(count)] = 0
+    return chances / chances.sum()
+
+
+def _tree(rng):
+    parent, probability, stage, last = [-1], [1.0], [0], [0]
+    for depth in range(1, rng.choice([1, 2, 3], p=[0.08, 0.27, 0.65])):
+        first, spare = len(parent), 1 if depth > 1 else 2
+        for node in last:
+            extra = rng.integers(min(spare, 1 + (rng.random() < 0.2)) + 1) if len(last) < 3 else 0
+            spare -= extra
+            parent += [node] * (1 + extra)
+            probability += _probabilities(rng, 1 + extra).tolist()
+            stage += [depth] * (1 + extra)
+        last = list(range(first, len(parent)))
+        if len(last) == 3:
+            break
+    # A set for each stage, for each tree node, or one for all.
+    sets = [stage, range(len(parent)), [0] * len(parent)][rng.choice(3, p=[0.5, 0.4, 0.1])]
+    names = tuple(f"n{node}" for node in range(len(parent)))
+    return Tree(names, np.array(parent), np.array(probability), np.array(sets))
+
+
+class _Links:
+    """What the scenarios of one instance have in common."""
+
+    def __init__(self, rng, distances):
+        self.rng, self.distances, self.shape = rng, distances, distances.shape
+        self.demand = rng.uniform(2, 30, self.shape) * (rng.random(self.shape) < rng.choice([0.3, 0.6, 1.0]))
+        if rng.random() < 0.65:
+            np.fill_diagonal(self.demand, 0)
+        self.noise = rng.choice([0.0, 0.3, 0.9])  # enough to break the triangle inequality
+        self.missing = rng.random((4, *self.shape)) < rng.choice([0.0, 0.1], p=[0.6, 0.4])
+        self.no_nonstop = rng.random(self.shape) < rng.choice([0.0, 0.3, 1.0], p=[0.55, 0.35, 0.1])
+        self.rates = (1.0, rng.uniform(0.1, 0.7), rng.uniform(0.7, 1.3), rng.uniform(1.5, 4.5))
+        self.setup = rng.choice([0.0, 1.0, 3.0], p=[0.1, 0.6, 0.3])
+
+    def scenario(self, name, probability, level):
+        rng, costs = self.rng, []
+        for rate, missing in zip(self.rates, self.missing):
+            cost = (rate * self.distances / 100 * (1 + self.noise * rng.uniform(-1, 1, self.shape))).round(3)
+            cost[missing & (rng.random(self.shape) < 0.8)] = np.inf
+            np.fill_diagonal(cost, 0)
+            costs.append(cost)
+        costs[3][self.no_nonstop | np.eye(len(cost), dtype=bool)] = np.inf
+        demand = self.demand * level * rng.uniform(0.6, 1.4, self.shape) * (rng.random(self.shape) < 0.95)
+        allocation = (self.setup * rng.uniform(0, 3, self.shape)).round(1)
+        edge = np.triu(self.setup * rng.uniform(0, 8, self.shape), 1).round(1)
+        return Scenario(name, probability, demand.round(1), *costs, allocation, edge + edge.T)
+
+
+def rescaled(instance, flow=1.0, money=1.0):
+    """The same instance in other units. Its optimum is `money` times the original's."""
+
+    def scaled(scenario):
+        changes = {name: getattr(scenario, name) * (money / flow) for name in UNIT_COSTS}
+        changes |= {name: getattr(scenario, name) * money for name in SETUPS}
+        return replace(scenario, demand=scenario.demand * flow, **changes)
+
+    return replace(
+        instance,
+        module_capacity=instance.module_capacity * flow,
+        scenario_sets=tuple(
+            replace(s, scenarios=tuple(map(scaled, s.scenarios))) for s in instance.scenario_sets
+        ),
+        **{name: getattr(instance, name) * money for name in HUB_COSTS},
+    )
+
+
+def reordered(instance, seed=0):
+    """The same instance with its nodes, tree nodes, sets and scenarios renamed and in another order."""
+    rng = np.random.default_rng(seed)
+    nodes, tree = rng.permutation(len(instance.nodes)), instance.tree
+    pairs = np.ix_(nodes, nodes)
+    tree_nodes = np.lexsort((rng.random(len(tree)), tree.stage))
+    sets = rng.permutation(len(instance.scenario_sets))
+
+    def shuffled(number, scenarios):
+        moved = []
+        for position in rng.permutation(len(scenarios)):
+            arrays = {
+                name: getattr(scenarios[position], name)[pairs] for name in ("demand", *UNIT_COSTS, *SETUPS)
+            }
+            moved.append(replace(scenarios[position], name=f"day {len(moved)}", **arrays))
+        return ScenarioSet(f"season {number}", tuple(moved))
+
+    parent = np.argsort(tree_nodes)[tree.parent[tree_nodes]]
+    parent[0] = -1
+    return replace(
+        instance,
+        nodes=tuple(f"town {number}" for number in range(len(nodes))),
+        max_modules=instance.max_modules[nodes],
+        existing_modules=instance.existing_modules[nodes],
+        tree=Tree(
+            tuple(f"branch {number}" for number in range(len(tree))),
+            parent,
+            tree.probability[tree_nodes],
+            np.argsort(sets)[tree.scenario_set[tree_nodes]],
+        ),
+        scenario_sets=tuple(
+            shuffled(new, instance.scenario_sets[old].scenarios) for new, old in enumerate(sets)
+        ),
+        distances=None if instance.distances is None else instance.distances[pairs],
+        coordinates=None if instance.coordinates is None else instance.coordinates[nodes],
+        **{name: getattr(instance, name)[np.ix_(tree_nodes, nodes)] for name in HUB_COSTS},
+    )
