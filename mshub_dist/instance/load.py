@@ -41,8 +41,9 @@ def load(path: str | os.PathLike[str]) -> Instance:
         if is_instance_workbook(workbook):
             return load_workbook(workbook)
     raise InputError(
-        f"{path}: it is not an instance, which is a folder with {SETTINGS_FILE} or a workbook with the sheets "
-        f"{SETTINGS_SHEET}, {', '.join(TABLES)}; to make one from a network, use mshub init and mshub generate"
+        f"{path}: it is not an instance, which is a folder with {SETTINGS_FILE} or a workbook with "
+        f"the sheets {SETTINGS_SHEET}, {', '.join(TABLES)}; "
+        "to make one from a network, use mshub init and mshub generate"
     )
 
 

@@ -64,7 +64,7 @@ def read_stages(cells: Cells) -> Stages | None:
 
 
 def read_distances(cells: Cells, nodes: Nodes | None) -> tuple[Floats, Bools] | None:
-    """The distances, and the pairs that have a row. One row serves both directions unless each has its own."""
+    """The distances, and the pairs that have a row. One row serves both ways unless each has its own."""
     values = cells.numbers("distance", np.inf)
     if nodes is None:
         return None

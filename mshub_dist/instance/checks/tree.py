@@ -94,7 +94,7 @@ def read_tree(cells: Cells, sets: Mapping[str, int] | None, stages: int | None) 
         faults.add_each(
             [node for node in order if not children[node] and stage[node] < last],
             lambda node: (
-                f"{about(node)} is a leaf in stage {stage[node]}; every leaf must be in the last stage, {last}"
+                f"{about(node)} is a leaf in stage {stage[node]}; every leaf must be in the last stage"
             ),
         )
     order.sort(key=lambda node: (stage[node], node))

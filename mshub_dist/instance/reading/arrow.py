@@ -1,6 +1,7 @@
 """Parquet and Arrow tables. Arrays cross as buffers, since PyArrow's own conversions import pandas."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
 import numpy as np
 import pyarrow as pa
@@ -8,21 +9,51 @@ import pyarrow.parquet as pq
 
 from mshub_dist.errors import InputError
 from mshub_dist.instance import limits
-from mshub_dist.instance.reading.table import Column, Layout, NumberColumn, Table, TextColumn, find_columns
+from mshub_dist.instance.reading.table import (
+    Column,
+    Layout,
+    NumberColumn,
+    Row,
+    Table,
+    TextColumn,
+    find_columns,
+)
 
 
 def read_parquet(data: bytes, layout: Layout, source: str) -> Table:
-    try:
-        file = pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True)
-        about = file.metadata
-        limits.refuse_over(layout.max_rows, about.num_rows, "rows", source)
-        unpacked = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
-        limits.refuse_over(limits.UNPACKED_PARQUET_BYTES, unpacked, "bytes when unpacked", source)
+    with _opened(data, layout.max_rows, source) as file:
         header = file.schema_arrow.names
         wanted = [header[position] for position in find_columns(header, layout, source).values()]
         table = file.read(wanted, use_threads=False)
         table.validate(full=True)
         return from_arrow(table, layout, source)
+
+
+def parquet_rows(data: bytes, source: str) -> list[Row]:
+    """The header and every row as text, for a file whose columns are not known beforehand."""
+    with _opened(data, limits.NODES**2, source) as file:
+        limits.refuse_over(
+            limits.WORKBOOK_CELLS, file.metadata.num_rows * file.metadata.num_columns, "cells", source
+        )
+        table = file.read(use_threads=False)
+        table.validate(full=True)
+        rows = zip(*(_column(column).texts() for column in table.columns))
+        return [
+            (line, list(cells))
+            for line, cells in enumerate([table.column_names, *rows])
+            if "".join(cells).strip()
+        ]
+
+
+@contextmanager
+def _opened(data: bytes, max_rows: int, source: str) -> Iterator[pq.ParquetFile]:
+    try:
+        file = pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True)
+        about = file.metadata
+        limits.refuse_over(max_rows, about.num_rows, "rows", source)
+        unpacked = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
+        limits.refuse_over(limits.UNPACKED_PARQUET_BYTES, unpacked, "bytes when unpacked", source)
+        yield file
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError) as error:

@@ -14,7 +14,18 @@ from mshub_dist.instance.reading.numbers import decimal_mark, parse_column, why_
 from mshub_dist.instance.reading.table import NumberColumn, Table, TextColumn
 
 NAME_COLUMNS = frozenset(
-    ("node", "tree_node", "parent", "scenario_set", "scenario", "hub", "origin", "destination", "period")
+    (
+        "node",
+        "tree_node",
+        "parent",
+        "scenario_set",
+        "scenario",
+        "hub",
+        "origin",
+        "destination",
+        "period",
+        "id",
+    )
 )
 
 
@@ -117,10 +128,10 @@ class Cells:
             values, blank = np.where(cells.empty, np.nan, cells.values), cells.empty
             self.reject(np.isnan(values) & ~blank, column, "is not finite")
         else:
-            values, blank = (part[: len(self)] for part in parse_column(cells, self._decimal))
+            values, blank = (part[: len(self)] for part in parse_column(cells, self.decimal))
             if (unread := np.isnan(values) & ~blank).any():
                 texts = cells.texts()
-                self.reject(unread, column, lambda row: why_no_number(texts[row], self._decimal))
+                self.reject(unread, column, lambda row: why_no_number(texts[row], self.decimal))
         finite = np.isfinite(values)
         rules = [
             (np.isinf(values), "is not finite"),
@@ -138,11 +149,15 @@ class Cells:
             values[blank] = empty
         return values + 0.0  # no minus zero
 
+    def lenient_numbers(self, column: str) -> Floats:
+        """NaN, and no fault, for a cell that is no number: for columns that may never be used."""
+        return parse_column(TextColumn.of(self._texts(column)), self.decimal)[0]
+
     def _texts(self, column: str) -> list[str]:
         return self.table.columns[column].texts() if len(self) else []
 
     @cached_property
-    def _decimal(self) -> str | None:
+    def decimal(self) -> str | None:
         numeric = (
             cells
             for name, cells in self.table.columns.items()

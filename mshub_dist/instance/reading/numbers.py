@@ -79,7 +79,8 @@ def why_no_number(text: str, decimal: str | None) -> str:
         digits = _digits(text)
         return (
             f"may mean {digits.replace(',', '.')} or {re.sub('[.,]', '', digits)}; save it without thousands "
-            'separators or state the decimal mark (decimal = "," or "." in instance.toml, --decimal for a network)'
+            "separators or state the decimal mark "
+            '(decimal = "," or "." in instance.toml, --decimal for a network)'
         )
     except ValueError:
         pass

@@ -98,7 +98,8 @@ def _western(data: bytes, source: str) -> str:
     guess = _detect(data, None)
     raise InputError(
         f"{source}: it is neither Unicode nor Windows-1252 text{f', and may be {guess}' if guess else ''}; "
-        'save it as UTF-8, or name its code page (encoding = "cp1251" in instance.toml, --encoding for a network)'
+        "save it as UTF-8, or name its code page "
+        '(encoding = "cp1251" in instance.toml, --encoding for a network)'
     )
 
 
