@@ -125,7 +125,7 @@ def from_arrays(
         _, family, sizes = np.unique(parents, return_inverse=True, return_counts=True)
         probability = 1 / sizes[family]
     if scenario_set is None:
-        scenario_set = {tree_size: np.arange(tree_size), stages: stage - 1, 1: 0}.get(sets)
+        scenario_set = {tree_size: np.arange(tree_size), stages: stage - 1, 1: 0 * stage}.get(sets)
         if scenario_set is None:
             raise InputError(
                 f"scenario_set is needed: {sets} sets match neither the stages nor the tree nodes"

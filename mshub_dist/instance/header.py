@@ -49,7 +49,7 @@ def read_header(values: Mapping[str, Any], source: str, faults: Faults) -> Heade
     for name in ("format", "name", "module_capacity"):
         if name not in values:
             faults.add(f"{source}: {name} is missing")
-    good = {}
+    good: dict[str, Any] = {}
     for name, value in values.items():
         if name in rules and rules[name][0](value):
             good[name] = float(value) if _number(value) else value

@@ -9,7 +9,8 @@ from mshub_dist.errors import InputError
 from mshub_dist.instance.data import Instance
 from mshub_dist.instance.faults import quoted
 from mshub_dist.instance.networks import Network, read_network
-from mshub_dist.instance.studies import Branch, Study, generate
+from mshub_dist.instance.studies import Branch, Study
+from mshub_dist.instance.studies.generation import generate_named
 
 # Nodes, hubs and scenarios of i1 to i32, from Escudero and Monge, Mathematics 9(24):3177, 2021, Table 1.
 _SIZES = (
@@ -69,10 +70,10 @@ def testbed(
         longest = np.nan_to_num(network.distances, posinf=0).max()
         if longest > _HALF_THE_EQUATOR_MILES:
             raise InputError(
-                f"{network.name}: the testbed needs miles, and a distance of {longest:,.0f} cannot be in miles; "
+                f"{network.name}: the testbed needs miles, which a distance of {longest:,.0f} is not; "
                 "give the factor that converts them with --distance-scale (1 keeps them as they are)"
             )
-    return generate(network, study, source=f"testbed {name}")
+    return generate_named(network, study, f"testbed {name}")
 
 
 # pytest would take these two for tests wherever they are imported.

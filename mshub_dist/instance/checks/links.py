@@ -80,12 +80,12 @@ def read_links(
         lambda position: f"{cells.source}: there is no row for {scenarios.labels[position]}",
     )
     arrays = {}
-    diagonal = (slice(None), *np.diag_indices(size))
+    diagonal = np.eye(size, dtype=bool)
     for name, column in values.items():
         array = arrays[name] = np.full(shape, np.inf if name in (*UNIT_COSTS, "edge_setup") else 0.0)
         array.reshape(-1)[cell[kept]] = column[kept]
         if name not in ("demand", "allocation_setup"):
-            array[diagonal] = np.inf if name == "nonstop_cost" else 0.0
+            array[:, diagonal] = np.inf if name == "nonstop_cost" else 0.0
 
     edge, forth = arrays["edge_setup"], values["edge_setup"]
     back = np.full(len(cells), np.inf)

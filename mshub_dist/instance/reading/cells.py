@@ -128,7 +128,8 @@ class Cells:
             values, blank = np.where(cells.empty, np.nan, cells.values), cells.empty
             self.reject(np.isnan(values) & ~blank, column, "is not finite")
         else:
-            values, blank = (part[: len(self)] for part in parse_column(cells, self.decimal))
+            values, blank = parse_column(cells, self.decimal)
+            values, blank = values[: len(self)], blank[: len(self)]  # no rows and one empty cell pack alike
             if (unread := np.isnan(values) & ~blank).any():
                 texts = cells.texts()
                 self.reject(unread, column, lambda row: why_no_number(texts[row], self.decimal))

@@ -26,15 +26,19 @@ from mshub_dist.instance.studies.study import Study
 Location = str | os.PathLike[str]
 
 
-def generate(network: Network | Location, study: Study | Location, *, source: str = "study") -> Instance:
-    """The instance that a study describes on a network. Either may be given as its file.
-
-    `source` is what a fault calls a study that is not given as a file.
-    """
+def generate(network: Network | Location, study: Study | Location) -> Instance:
+    """The instance that a study describes on a network. Either may be given as its file."""
+    source = "study"
     if not isinstance(study, Study):
-        study, source = read_study(study), os.fspath(study)
-    if not isinstance(network, Network):
-        network = network_for(study, network)
+        source = os.fspath(study)
+        study = read_study(source)
+    return generate_named(
+        network if isinstance(network, Network) else network_for(study, network), study, source
+    )
+
+
+def generate_named(network: Network, study: Study, source: str) -> Instance:
+    """`source` is what a fault calls the study."""
     if network.lacks():
         raise InputError(f"{network.name}: {fault}" for fault in network.lacks())
     try:

@@ -65,7 +65,7 @@ def _build_basis(study: Study, places: Places, is_candidate: Bools) -> Floats:
     basis = np.ones(len(places.names))
     if name == LOG_FLOW:
         basis = np.log(places.flows.sum(axis=1))
-    elif name in columns:
+    elif name is not None and name in columns:
         basis = columns[name][places.kept]
     elif name is not None:
         known = [LOG_FLOW, *columns]

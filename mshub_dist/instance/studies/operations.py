@@ -74,7 +74,7 @@ def scenario_set(
     if study.rate_per_total_flow:
         unit /= places.flows.sum()
     multiples = study.collection, study.transfer, study.distribution, study.nonstop
-    plain = {
+    plain: dict[str, Floats | float] = {
         "demand": demand,
         **{column: unit * (multiple or 0) for column, multiple in zip(UNIT_COSTS, multiples)},
         "allocation_setup": study.allocation_setup * money,

@@ -33,7 +33,7 @@ def number(wanted: str, within: Callable[[Any], bool]) -> Rule:
 
 def whole(low: int, high: int) -> Rule:
     return number(
-        f"a whole number from {low} to {high:,}", lambda n: isinstance(n, Integral) and low <= n <= high
+        f"a whole number from {low} to {high:,}", lambda n: low <= n <= high and isinstance(n, Integral)
     )
 
 

@@ -91,7 +91,7 @@ class Study:
         None, TEXT, "One scenario for each period of a table: period, origin, destination, flow.",
         "periods.csv")
     probabilities: tuple[float, ...] | None = key(
-        None, rules.list_of(FRACTION, "a list of numbers from 0 to 1"), "Of the scenarios; equal if left out.")
+        None, rules.list_of(FRACTION, "a list of numbers from 0 to 1"), "Of the scenarios; else equal.")
     demand_noise: float = key(
         0.0, FRACTION, "Each flow of each scenario varies at random by up to this share.", 0.2)
     demand_by_branch: bool = key(False, TRUTH, "Each tree node gets its own scenario set and draws.")
