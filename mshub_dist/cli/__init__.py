@@ -14,7 +14,12 @@ def main() -> NoReturn:
 
     from mshub_dist.cli.app import run
 
-    _leave(run(sys.argv[1:], started))
+    try:
+        status = run(sys.argv[1:], started)
+    except Exception as error:  # a fault of ours, which deserves its traceback
+        sys.__excepthook__(type(error), error, error.__traceback__)
+        status = 1
+    _leave(status)
 
 
 def _leave(status: int) -> NoReturn:

@@ -18,11 +18,11 @@ TREE_NODES_NAMED = 3  # for each layout
 RESUMABLE = ("interrupted", "terminated", "failed", "time_limit")
 
 
-def finish(result: Result, resume_command: str = "mshub resume {}") -> NoReturn:
+def finish(result: Result) -> NoReturn:
     """Prints a result and exits with its status."""
     say(describe(result))
     if result.stop_reason in RESUMABLE and result.folder is not None:
-        tell("To carry on: " + resume_command.format(shlex.quote(result.folder)))
+        tell(f"To carry on: mshub resume {shlex.quote(result.folder)}")
     raise typer.Exit(exit_status(result))
 
 

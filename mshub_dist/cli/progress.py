@@ -32,9 +32,9 @@ def banner(instance: Instance, settings: Settings) -> str:
 class Rows:
     """Decides which states of a run are worth a line, and estimates the time left."""
 
-    def __init__(self, write: Callable[[str], None], time_limit: float | None, silence: float) -> None:
+    def __init__(self, write: Callable[[str], None], deadline: float, silence: float) -> None:
         self._write = write
-        self._time_limit = time_limit
+        self._deadline = deadline
         self._silence = silence
         self._shown: Progress | None = None
         self._latest: Progress | None = None
@@ -62,7 +62,7 @@ class Rows:
         start, state = self._phase_start, self._latest
         if start is None or state is None:
             return None
-        left = math.inf if self._time_limit is None else max(0.0, self._time_limit - state.seconds)
+        left = max(0.0, self._deadline - time.monotonic())
         if state.done > start.done:
             pace = (state.seconds - start.seconds) / (state.done - start.done)
             left = min(left, pace * max(0.0, 1 - state.done))
@@ -92,19 +92,22 @@ def _figures(state: Progress) -> tuple[str, str]:
 
 
 @contextlib.contextmanager
-def progress_display(time_limit: float | None = None) -> Iterator[Callable[[Progress], None]]:
+def progress_display(
+    time_limit: float | None = None, started: float = 0.0
+) -> Iterator[Callable[[Progress], None]]:
     """Gives a listener for `on_progress`: rows above a bar on a terminal, and only rows elsewhere."""
+    deadline = math.inf if time_limit is None else started + time_limit
     if sys.stderr is not None and sys.stderr.isatty() and os.environ.get("TERM") != "dumb":
-        with _bar(time_limit) as listener:
+        with _bar(deadline) as listener:
             yield listener
         return
-    rows = Rows(tell, time_limit, SECONDS_OF_SILENCE)
+    rows = Rows(tell, deadline, SECONDS_OF_SILENCE)
     yield rows.hear
     rows.close()
 
 
 @contextlib.contextmanager
-def _bar(time_limit: float | None) -> Iterator[Callable[[Progress], None]]:
+def _bar(deadline: float) -> Iterator[Callable[[Progress], None]]:
     from rich import progress
     from rich.console import Console
     from rich.text import Text
@@ -128,7 +131,7 @@ def _bar(time_limit: float | None) -> Iterator[Callable[[Progress], None]]:
         with contextlib.suppress(OSError):  # the terminal has been closed
             console.print(Text(line), soft_wrap=True)
 
-    rows = Rows(write, time_limit, math.inf)
+    rows = Rows(write, deadline, math.inf)
 
     def listener(state: Progress) -> None:
         rows.hear(state)

@@ -42,7 +42,7 @@ def solve(
 
     loaded = load(instance)
     tell(banner(loaded, settings))
-    with progress_display(time_limit) as on_progress:
+    with progress_display(time_limit, context.obj) as on_progress:
         result = api.solve(
             loaded,
             out,
@@ -74,7 +74,7 @@ def resume(
     from mshub_dist.cli.outcome import finish
     from mshub_dist.cli.progress import progress_display
 
-    with progress_display(time_limit) as on_progress:
+    with progress_display(time_limit, context.obj) as on_progress:
         result = api.resume(
             run,
             gap=gap,
