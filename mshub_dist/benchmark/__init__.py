@@ -1,0 +1,1 @@
+"""Times whole `mshub solve` commands and tabulates them."""

@@ -1,0 +1,73 @@
+"""The instances that a benchmark is asked for: testbed names and ranges, folders, and study files."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from mshub_dist.errors import InputError
+from mshub_dist.instance.data import Instance
+from mshub_dist.instance.fingerprint import fingerprint
+from mshub_dist.instance.load import load
+
+_TESTBED = re.compile(r"i(\d{1,3})(?:-i?(\d{1,3}))?")
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    name: str
+    instance: Instance
+    fingerprint: str
+    path: Path | None  # None where the instance is generated
+
+
+def choose_instances(
+    names: Iterable[str | os.PathLike[str]], network: str | os.PathLike[str] | None
+) -> list[Case]:
+    """All are built and checked here, so that a fault does not turn up hours into a benchmark."""
+    cases: dict[str, Case] = {}
+    faults: list[str] = []
+    for text in [os.fspath(name) for name in names]:
+        try:
+            for name, instance, path in _named_by(text, network):
+                case = Case(name, instance, fingerprint(instance), path)
+                if cases.setdefault(name, case).fingerprint != case.fingerprint:
+                    faults.append(f"{text}: another instance is also called {name!r}; rename one")
+        except InputError as error:
+            faults += error.faults
+    if faults or not cases:
+        raise InputError(dict.fromkeys(faults) or "no instance is named")
+    return list(cases.values())
+
+
+def _named_by(
+    text: str, network: str | os.PathLike[str] | None
+) -> Iterator[tuple[str, Instance, Path | None]]:
+    path = Path(os.path.abspath(text))
+    ranges = [_TESTBED.fullmatch(part.strip()) for part in text.split(",")]
+    if all(ranges) and (network is not None or not path.exists()):
+        from mshub_dist.instance.networks import read_network
+        from mshub_dist.instance.testbed import testbed
+
+        read = read_network(_needed(network, text))
+        for found in filter(None, ranges):
+            first, last = int(found[1]), int(found[2] or found[1])
+            if last < first:
+                raise InputError(f"{found[0]}: a range goes upwards, as in i1-i32")
+            for number in range(first, last + 1):
+                yield f"i{number}", testbed(read, f"i{number}"), None
+    elif path.name == "instance.toml":
+        yield path.parent.name, load(text), path
+    elif path.suffix.lower() == ".toml":
+        from mshub_dist.instance.studies import generate
+
+        yield path.stem, generate(_needed(network, text), text), None
+    else:
+        yield path.name if path.is_dir() else path.stem, load(text), path
+
+
+def _needed(network: str | os.PathLike[str] | None, text: str) -> str | os.PathLike[str]:
+    if network is None:
+        raise InputError(f"{text}: this is generated from a network, so give --network FILE")
+    return network

@@ -1,0 +1,48 @@
+"""The hardware and versions that a benchmark's figures belong to."""
+
+import contextlib
+import os
+import platform
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+
+import psutil
+
+import mshub_dist
+from mshub_dist.benchmark.measure import MEMORY_MEASURE
+
+LIBRARIES = ("highspy", "gurobipy", "ray", "pyomo", "numba", "numpy", "pyarrow")
+
+
+@dataclass(frozen=True)
+class Machine:
+    processor: str
+    cores: int  # that this process may use
+    memory_gib: int
+    system: str
+    versions: str
+    memory_measure: str
+
+
+def this_machine() -> Machine:
+    versions = [f"mshub-dist {mshub_dist.__version__}", f"Python {platform.python_version()}"]
+    for library in LIBRARIES:
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            versions.append(f"{library} {metadata.version(library)}")
+    return Machine(
+        processor=_processor(),
+        cores=len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1,
+        memory_gib=round(psutil.virtual_memory().total / 2**30),
+        system=f"{platform.system()} {platform.machine()}",
+        versions=", ".join(versions),
+        memory_measure=MEMORY_MEASURE,
+    )
+
+
+def _processor() -> str:
+    with contextlib.suppress(OSError):
+        for line in Path("/proc/cpuinfo").read_text().splitlines():
+            if line.startswith("model name"):
+                return line.partition(":")[2].strip()
+    return platform.processor() or platform.machine()

@@ -1,0 +1,89 @@
+"""Runs one command, and measures its wall time and the peak memory of its whole process tree."""
+
+import contextlib
+import os
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+# PSS divides each shared page among its users, so a sum counts it once. A sum of RSS overstates.
+MEMORY_MEASURE = "PSS" if sys.platform == "linux" else "RSS"
+SHORTEST_PAUSE = 0.1
+SAMPLING_SHARE = 0.01  # of one core
+SECONDS_TO_END = 10.0
+
+
+@dataclass(frozen=True)
+class Measurement:
+    exit_status: int
+    seconds: float
+    peak_bytes: int
+    overran: bool
+
+
+def measure(command: Sequence[str], log: Path, most_seconds: float | None = None) -> Measurement:
+    """The command is ended after `most_seconds`, or if this call is interrupted."""
+    # The figures are those of this machine, so the command must not join a cluster.
+    environment = {name: value for name, value in os.environ.items() if name != "RAY_ADDRESS"}
+    with log.open("wb") as output:
+        started = time.monotonic()
+        process = subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=output, stderr=output, env=environment
+        )
+    watcher = _Watcher(process, None if most_seconds is None else started + most_seconds)
+    try:
+        watcher.start()
+        status = process.wait()
+        seconds = time.monotonic() - started
+    finally:
+        watcher.over.set()
+        _end(process)
+    watcher.join()
+    return Measurement(status, seconds, watcher.peak_bytes, watcher.overran)
+
+
+class _Watcher(threading.Thread):
+    def __init__(self, process: subprocess.Popen[bytes], deadline: float | None) -> None:
+        super().__init__(daemon=True)
+        self.over = threading.Event()
+        self.peak_bytes = 0
+        self.overran = False
+        self._process = process
+        self._root = psutil.Process(process.pid)
+        self._deadline = deadline
+
+    def run(self) -> None:
+        family = {self._root}  # remembered, because one whose parent ends is no longer found as a child
+        pause = SHORTEST_PAUSE
+        while not self.over.wait(pause):
+            before = time.thread_time()
+            with contextlib.suppress(psutil.Error):
+                family.update(self._root.children(recursive=True))
+            family = {member for member in family if member.is_running()}
+            self.peak_bytes = max(self.peak_bytes, sum(map(_memory, family)))
+            pause = min(2.0, max(SHORTEST_PAUSE, (time.thread_time() - before) / SAMPLING_SHARE))
+            if self._deadline is not None and time.monotonic() > self._deadline:
+                self.overran = True
+                _end(self._process)
+
+
+def _memory(process: psutil.Process) -> int:
+    try:
+        return int(process.memory_full_info().pss if MEMORY_MEASURE == "PSS" else process.memory_info().rss)
+    except psutil.Error:
+        return 0
+
+
+def _end(process: subprocess.Popen[bytes]) -> None:
+    process.terminate()  # does nothing to a process that has ended
+    try:
+        process.wait(SECONDS_TO_END)
+    except subprocess.TimeoutExpired:
+        process.kill()
+        process.wait()

@@ -1,0 +1,97 @@
+"""What a benchmark has measured so far, as it is kept in benchmark.json."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from mshub_dist.benchmark.machine import Machine
+from mshub_dist.errors import InputError
+
+FORMAT = 1
+RECORD_FILE = "benchmark.json"
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """The options that all the runs of one benchmark share."""
+
+    gap: float
+    time_limit: float | None
+    workers: int | None
+    seed: int
+    memory_limit: int | None
+    solver: str
+    executions: int | None
+
+
+@dataclass(frozen=True)
+class Row:
+    """One whole `mshub solve` command."""
+
+    instance: str
+    method: str
+    status: str  # that of the run; or failed, or overran for one ended well past its time limit
+    stop_reason: str
+    wall_seconds: float
+    peak_memory_mb: float
+    cost: float | None = None
+    lower_bound: float | None = None
+    gap: float | None = None
+    first_plan_seconds: float | None = None
+    serial_share: float | None = None
+    simulated_speed_up_8: float | None = None
+    simulated_speed_up_64: float | None = None
+    simulated_speed_up_512: float | None = None
+
+
+@dataclass
+class Benchmark:
+    conditions: Conditions
+    machine: Machine
+    fingerprints: dict[str, str] = field(default_factory=dict)  # by instance
+    rows: list[Row] = field(default_factory=list)
+
+    def find(self, instance: str, method: str) -> Row | None:
+        return next((row for row in self.rows if (row.instance, row.method) == (instance, method)), None)
+
+    def put(self, row: Row) -> None:
+        """Rows stay together by instance, in the order in which the instances were first named."""
+        if earlier := self.find(row.instance, row.method):
+            self.rows[self.rows.index(earlier)] = row
+        else:
+            self.rows.append(row)
+        order = list(self.fingerprints)
+        self.rows.sort(key=lambda each: order.index(each.instance))
+
+    def differences(self, other: "Benchmark") -> list[str]:
+        """Why the rows of `other` could not stand in one table with these."""
+        found = [
+            f"{name.replace('_', ' ')} was {value} and is now {getattr(new, name)}"
+            for old, new in ((self.conditions, other.conditions), (self.machine, other.machine))
+            for name, value in asdict(old).items()
+            if value != getattr(new, name)
+        ]
+        changed = [
+            name for name, new in other.fingerprints.items() if self.fingerprints.get(name, new) != new
+        ]
+        return found + [f"the instance {name!r} has changed" for name in changed]
+
+    def to_json(self) -> bytes:
+        return (json.dumps({"format": FORMAT, **asdict(self)}, indent=1) + "\n").encode()
+
+
+def read_record(path: Path) -> Benchmark:
+    try:
+        stored = json.loads(path.read_bytes())
+        if stored["format"] <= FORMAT:
+            return Benchmark(
+                Conditions(**stored["conditions"]),
+                Machine(**stored["machine"]),
+                dict(stored["fingerprints"]),
+                [Row(**row) for row in stored["rows"]],
+            )
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path} is damaged or is no record of a benchmark; choose another --out") from None
+    raise InputError(
+        f"{path} has format {stored['format']}, and this release reads up to {FORMAT}; upgrade it"
+    )

@@ -1,0 +1,67 @@
+"""What more workers would gain, simulated from the tasks that a run recorded."""
+
+import heapq
+import math
+import os
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from mshub_dist.errors import InputError
+from mshub_dist.results.run_folder import SUMMARY_FILE, TASKS_FILE, read_json
+from mshub_dist.results.run_folder_parquet import UNREADABLE, from_parquet
+from mshub_dist.results.run_folder_store import open_store
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """A run as serial time and fan-outs, each of which must end before the next begins.
+
+    The simulation keeps every task's measured time and adds nothing for the network, so it is optimistic.
+    """
+
+    serial_seconds: float  # in which no task ran: starting, reading, coordinating and writing
+    fan_outs: tuple[tuple[float, ...], ...]  # the tasks' seconds, in the order in which they started
+
+    @property
+    def serial_share(self) -> float:
+        """Of the time that one worker would take."""
+        return self.serial_seconds / self.seconds_on(1) if self.serial_seconds else 0.0
+
+    def seconds_on(self, workers: int) -> float:
+        if workers < 1:
+            raise InputError(f"workers is {workers!r}; it must be 1 or more")
+        return self.serial_seconds + sum(_time_to_finish(tasks, workers) for tasks in self.fan_outs)
+
+    def speed_up(self, workers: int) -> float:
+        """Over one worker."""
+        seconds = self.seconds_on(workers)
+        return self.seconds_on(1) / seconds if seconds else 1.0
+
+
+def read_scaling(run: str | os.PathLike[str]) -> Scaling:
+    store = open_store(run)
+    summary, trace = read_json(store, SUMMARY_FILE), store.read(TASKS_FILE)
+    if summary is None or trace is None:
+        raise InputError(
+            f"{store.location}: it needs a run that has ended, with {SUMMARY_FILE} and {TASKS_FILE}"
+        )
+    try:
+        tasks = sorted(from_parquet(trace).to_pylist(), key=lambda task: task["start"])
+    except UNREADABLE as error:
+        raise InputError(f"{store.location}/{TASKS_FILE} is damaged: {error}") from None
+    fan_outs = defaultdict(list)
+    busy, busy_until = 0.0, -math.inf
+    for task in tasks:
+        fan_outs[task["sitting"], task["map"]].append(task["end"] - task["start"])
+        busy += max(0.0, task["end"] - max(task["start"], busy_until))
+        busy_until = max(busy_until, task["end"])
+    return Scaling(max(0.0, summary["seconds"] - busy), tuple(map(tuple, fan_outs.values())))
+
+
+def _time_to_finish(tasks: Sequence[float], workers: int) -> float:
+    """Each task goes to the worker that is free first."""
+    free_at = [0.0] * min(workers, len(tasks))
+    for seconds in tasks:
+        heapq.heapreplace(free_at, free_at[0] + seconds)
+    return max(free_at, default=0.0)
