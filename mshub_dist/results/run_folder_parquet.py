@@ -1,0 +1,79 @@
+"""Arrow columns and Parquet bytes, made without `pyarrow.array`, which would import pandas, slowly."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import ArrayLike
+
+# What pyarrow raises for bytes that are not a whole Parquet file.
+UNREADABLE = (pa.ArrowException, OSError, ValueError)
+
+
+def _validity(present: np.ndarray) -> pa.Buffer | None:
+    return None if present.all() else pa.py_buffer(np.packbits(present, bitorder="little"))
+
+
+def integers(values: ArrayLike) -> pa.Array:
+    data = np.ascontiguousarray(values, dtype=np.int64)
+    return pa.Array.from_buffers(pa.int64(), len(data), [None, pa.py_buffer(data)])
+
+
+def reals(values: ArrayLike | Sequence[float | None]) -> pa.Array:
+    """None and NaN become null."""
+    data = np.ascontiguousarray(values, dtype=np.float64)
+    return pa.Array.from_buffers(pa.float64(), len(data), [_validity(~np.isnan(data)), pa.py_buffer(data)])
+
+
+def _pieces(values: Sequence[bytes], kind: pa.DataType, offset_type: type) -> pa.Array:
+    offsets: np.ndarray = np.cumsum([0, *map(len, values)]).astype(offset_type)
+    return pa.Array.from_buffers(
+        kind, len(values), [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(values))]
+    )
+
+
+def blobs(values: Sequence[bytes]) -> pa.Array:
+    return _pieces(values, pa.large_binary(), np.int64)
+
+
+def strings(values: Sequence[str]) -> pa.Array:
+    return _pieces([value.encode(errors="replace") for value in values], pa.string(), np.int32)
+
+
+def named(numbers: ArrayLike, names: Sequence[str]) -> pa.Array:
+    """The name of each number, dictionary-encoded; null where the number is negative."""
+    data = np.asarray(numbers, dtype=np.int32)
+    buffers = [_validity(data >= 0), pa.py_buffer(np.maximum(data, 0))]
+    return pa.DictionaryArray.from_arrays(
+        pa.Array.from_buffers(pa.int32(), len(data), buffers), strings(names)
+    )
+
+
+def table_of(columns: Mapping[str, pa.Array]) -> pa.Table:
+    return pa.Table.from_arrays(list(columns.values()), names=list(columns))
+
+
+def to_parquet(table: pa.Table, metadata: Mapping[str, str] | None = None, *, opaque: bool = False) -> bytes:
+    """Dictionary columns are stored as plain strings. `opaque` skips the work that helps only queries."""
+    sink = pa.BufferOutputStream()
+    with pq.ParquetWriter(
+        sink,
+        table.schema,
+        store_schema=False,
+        write_page_checksum=True,
+        use_dictionary=not opaque,
+        write_statistics=not opaque,
+    ) as writer:
+        writer.write_table(table)
+        if metadata:
+            writer.add_key_value_metadata(metadata)
+    return sink.getvalue().to_pybytes()
+
+
+def from_parquet(data: bytes) -> pa.Table:
+    return pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True).read(use_threads=False)
+
+
+def metadata_of(data: bytes, key: str) -> bytes:
+    return (pq.ParquetFile(pa.BufferReader(data)).metadata.metadata or {})[key.encode()]
