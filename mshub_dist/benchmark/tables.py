@@ -60,8 +60,8 @@ def _runs(benchmark: Benchmark) -> str:
             row.instance,
             row.method,
             row.status + ", time limit" * (row.stop_reason == "time_limit"),
-            _cell(row.cost, ",.7g"),
-            _cell(row.lower_bound, ",.7g"),
+            _amount(row.cost),
+            _amount(row.lower_bound),
             _cell(row.gap, ".2%"),
             _cell(_gap_to_best_bound(benchmark, row), ".2%"),
             _cell(row.wall_seconds, ".1f"),
@@ -118,6 +118,10 @@ def _scaling(benchmark: Benchmark) -> str:
         for row in benchmark.rows
     ]
     return _markdown(["instance", "method", "serial share", "8 workers", "64", "512"], rows, left=2)
+
+
+def _amount(value: float | None) -> str:
+    return _cell(value, ",.0f" if value and value >= 1e6 else ",.7g")
 
 
 def _cell(value: float | None, style: str) -> str:
