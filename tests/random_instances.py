@@ -130,6 +130,12 @@ class _Links:
         return Scenario(name, probability, demand.round(1), *costs, allocation, edge + edge.T)
 
 
+def with_scenarios(instance, change):
+    """The instance with `change(scenario)` in place of each scenario."""
+    sets = [replace(group, scenarios=tuple(map(change, group.scenarios))) for group in instance.scenario_sets]
+    return replace(instance, scenario_sets=tuple(sets))
+
+
 def rescaled(instance, flow=1.0, money=1.0):
     """The same instance in other units. Its optimum is `money` times the original's."""
 
@@ -139,11 +145,8 @@ def rescaled(instance, flow=1.0, money=1.0):
         return replace(scenario, demand=scenario.demand * flow, **changes)
 
     return replace(
-        instance,
+        with_scenarios(instance, scaled),
         module_capacity=instance.module_capacity * flow,
-        scenario_sets=tuple(
-            replace(s, scenarios=tuple(map(scaled, s.scenarios))) for s in instance.scenario_sets
-        ),
         **{name: getattr(instance, name) * money for name in HUB_COSTS},
     )
 

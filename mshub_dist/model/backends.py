@@ -12,6 +12,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 
 from mshub_dist.errors import InputError, MshubError
+from mshub_dist.model.preparing import prepared
 from mshub_dist.work import Clock
 
 # gurobi_direct would need SciPy, and cannot be interrupted.
@@ -60,16 +61,13 @@ def _run_current(model: Any, interface: str, gap: float, clock: Clock, second_tr
     solver = SolverFactory(interface)
     options = dict(_OPTIONS.get(interface, {}))
     config: dict[str, Any] = {"threads": 1, "rel_gap": gap, "abs_gap": 0.0}
-    if interface == "highs":
-        if not _load_into_highs(solver, model, clock):
+    if interface == "highs" and second_try:  # it refuses one thread in a process where it has run with more
+        config["threads"], options = None, {"presolve": "off"}
+    with prepared(interface, solver, model, clock):
+        if not (seconds := clock.remaining()):
             return Outcome(0.0, False)
-        if second_try:  # HiGHS refuses one thread in a process where it has run with more
-            config["threads"], options = None, {"presolve": "off"}
-    elif interface == "gurobi_persistent":
-        solver.set_callback(lambda *_: clock.remaining() or solver._solver_model.terminate())
-    if (seconds := clock.remaining()) < math.inf:
-        config["time_limit"] = seconds
-    try:
+        if seconds < math.inf:
+            config["time_limit"] = seconds
         results = solver.solve(
             model,
             load_solutions=False,
@@ -77,45 +75,17 @@ def _run_current(model: Any, interface: str, gap: float, clock: Clock, second_tr
             solver_options=options,
             **{key: value for key, value in config.items() if key in solver.config},
         )
-        ending = results.termination_condition
-        # No cost is negative, so the model cannot be unbounded.
-        if ending in (TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded):
-            return Outcome(math.inf if clock.remaining() else 0.0, False)
-        solved = results.solution_status in (SolutionStatus.optimal, SolutionStatus.feasible)
-        finished = solved and ending == TerminationCondition.convergenceCriteriaSatisfied
-        if not finished and ending != TerminationCondition.maxTimeLimit and clock.remaining():
-            raise _Failed(f"it ended with the status {ending.name}")
-        if solved:
-            results.solution_loader.load_vars()
-        return Outcome(_usable(results.objective_bound), solved)
-    finally:
-        if interface == "gurobi_persistent":
-            solver.set_callback(None)  # it refers to the solver, which would keep its licence token
-
-
-def _load_into_highs(solver: Any, model: Any, clock: Clock) -> bool:
-    """Load block by block, as a large model takes longer to load than many a time limit allows."""
-    parts = [block for block in model.block_data_objects() if block.component("nonstop") is not None]
-    for part in (*parts, model.objective):
-        part.deactivate()
-    try:
-        solver.set_instance(model)
-    finally:
-        for part in (*parts, model.objective):
-            part.activate()
-    highs = solver._solver_model
-    highs.setOptionValue("log_to_console", False)
-    for part in parts:
-        if not clock.remaining():
-            return False
-        solver.add_variables(list(part.component_data_objects(pyo.Var)))
-        solver.add_block(part)
-    solver.set_objective(model.objective)
-    for check in solver.config.auto_updates:
-        solver.config.auto_updates[check] = False
-    for event in (highs.cbMipInterrupt, highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
-        event.subscribe(lambda call: clock.remaining() or call.interrupt())
-    return True
+    ending = results.termination_condition
+    # No cost is negative, so the model cannot be unbounded.
+    if ending in (TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded):
+        return Outcome(math.inf if clock.remaining() else 0.0, False)
+    solved = results.solution_status in (SolutionStatus.optimal, SolutionStatus.feasible)
+    finished = solved and ending == TerminationCondition.convergenceCriteriaSatisfied
+    if not finished and ending != TerminationCondition.maxTimeLimit and clock.remaining():
+        raise _Failed(f"it ended with the status {ending.name}")
+    if solved:
+        results.solution_loader.load_vars()
+    return Outcome(_usable(results.objective_bound), solved)
 
 
 def _run_older(model: Any, interface: str, gap: float, clock: Clock, second_try: bool) -> Outcome:

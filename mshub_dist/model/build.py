@@ -3,12 +3,36 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+import psutil
 import pyomo.environ as pyo
 
+from mshub_dist.errors import InputError
 from mshub_dist.instance.data import Instance
-from mshub_dist.model.operational import add_routing
+from mshub_dist.model.operational import add_routing, leg_costs
 from mshub_dist.model.strategic import add_hubs, fixed_parent, rows
 from mshub_dist.model.submodel import HubLimits, Submodel
+
+_BYTES_A_FLOW = 1000  # less than a flow variable and its rows were measured to take in Pyomo alone
+
+
+def refuse_if_too_large(instance: Instance, submodel: Submodel) -> None:
+    """Raise InputError, before anything is built, for a model that cannot fit this machine's memory."""
+    hubs, sizes, flows = list(instance.candidates), {}, 0
+    for node in submodel.nodes:
+        for scenario in (instance.scenarios_at(node.tree_node)[position] for position in node.scenarios):
+            if scenario not in sizes:
+                collect, transfer, distribute = map(np.isfinite, leg_costs(instance, scenario))
+                wanted = scenario.demand > 0
+                transfers = collect[wanted.any(axis=1)].sum(axis=0)[hubs] @ transfer[np.ix_(hubs, hubs)]
+                sizes[scenario] = int(transfers.sum() + wanted.sum(axis=0) @ distribute[hubs].sum(axis=0))
+            flows += sizes[scenario]
+    if flows * _BYTES_A_FLOW > (memory := psutil.virtual_memory().total):
+        raise InputError(
+            f"the paper's model of this instance has {flows:,} flow variables and needs more than "
+            f"{flows * _BYTES_A_FLOW / 1e9:,.0f} GB, but this machine has {memory / 1e9:,.0f} GB. "
+            "The default method of mshub solve does not build it"
+        )
 
 
 def build_model(

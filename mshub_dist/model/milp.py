@@ -11,7 +11,7 @@ from pyomo.repn import generate_standard_repn
 from mshub_dist.errors import MshubError
 from mshub_dist.instance.data import Instance
 from mshub_dist.model import backends
-from mshub_dist.model.build import build_model
+from mshub_dist.model.build import build_model, refuse_if_too_large
 from mshub_dist.model.paths import read_routes, values
 from mshub_dist.model.submodel import HubLimits, Submodel, SubmodelSolution, SubNode
 from mshub_dist.work import Context, Stopped
@@ -20,9 +20,12 @@ INTEGRALITY = 1e-7  # a binary that is further from whole may carry flow that th
 
 
 def check_solver(name: str, instance: Instance | None = None) -> None:
-    """Raise InputError if the solver is absent, or its licence too small for the whole of `instance`."""
+    """Raise InputError if the solver is absent, or the whole of `instance` is too large for it."""
     backends.require_solver(name)
-    if instance is None or not backends.has_limited_licence(name):
+    if instance is None:
+        return
+    refuse_if_too_large(instance, Submodel.whole(instance))
+    if not backends.has_limited_licence(name):
         return
 
     def refuse_if_large(model: Any) -> None:
@@ -35,6 +38,7 @@ def check_solver(name: str, instance: Instance | None = None) -> None:
 def solve_milp(context: Context, submodel: Submodel, gap: float) -> SubmodelSolution:
     """Solve to within `gap`. When the clock runs out, return the incumbent and the bound that there are."""
     backends.require_solver(context.solver)
+    refuse_if_too_large(context.instance, submodel)
     solution = _solve(context, submodel, gap)
     return solution if solution.modules is None else _improve_weightless(context, submodel, gap, solution)
 

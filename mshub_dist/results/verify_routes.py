@@ -130,7 +130,8 @@ def _leg_violations(instance: Instance, use: str, unit_cost: Floats, start: Ints
 
 
 def _by_pair(size: int, start: Ints, end: Ints, flow: Floats) -> Floats:
-    return np.bincount(start.astype(np.int64) * size + end, flow, size * size).reshape(size, size)
+    totals = np.bincount(start.astype(np.int64) * size + end, flow, size * size)
+    return totals.astype(np.float64, copy=False).reshape(size, size)
 
 
 def _first(broken: Bools, describe: Callable[[int], str]) -> Iterator[str]:

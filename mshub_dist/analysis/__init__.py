@@ -1,0 +1,1 @@
+"""Questions that planners ask about a plan and about uncertainty."""

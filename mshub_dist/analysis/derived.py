@@ -1,0 +1,76 @@
+"""Instances without strategic uncertainty, made from one that has it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mshub_dist.arrays import Floats
+from mshub_dist.instance.data import Instance, Scenario, ScenarioSet
+from mshub_dist.instance.tree import Tree
+
+_SCENARIO_ARRAYS = (
+    "demand", "collection_cost", "transfer_cost", "distribution_cost", "nonstop_cost", "allocation_setup",
+    "edge_setup",
+)  # fmt: skip
+
+
+def path_instance(instance: Instance, leaf: int) -> Instance:
+    """The future that ends at `leaf`, known from the start. Its operational scenarios stay."""
+    tree, path = instance.tree, instance.tree.path(leaf)
+    used, numbers = np.unique(tree.scenario_set[path], return_inverse=True)
+    return replace(
+        instance,
+        tree=_chain(tuple(tree.names[node] for node in path), numbers.tolist()),
+        scenario_sets=tuple(instance.scenario_sets[number] for number in used),
+        build_cost=instance.build_cost[path],
+        initial_module_cost=instance.initial_module_cost[path],
+        extra_module_cost=instance.extra_module_cost[path],
+        maintenance_cost=instance.maintenance_cost[path],
+    )
+
+
+def mean_instance(instance: Instance) -> Instance:
+    """One tree node and one scenario for each stage, holding the stage's expected demand and costs."""
+    tree = instance.tree
+    stages = [tree.stage == stage for stage in range(1, tree.stages + 1)]
+    names = tuple(f"stage {stage}" for stage in range(1, tree.stages + 1))
+    sets = []
+    for name, members in zip(names, stages):
+        chances = np.bincount(tree.scenario_set[members], tree.weight[members]).tolist()
+        weighted = [
+            (chance * scenario.probability, scenario)
+            for chance, group in zip(chances, instance.scenario_sets)
+            for scenario in group.scenarios
+            if chance * scenario.probability > 0
+        ]
+        means = [
+            _mean([(w, getattr(scenario, array)) for w, scenario in weighted]) for array in _SCENARIO_ARRAYS
+        ]
+        sets.append(ScenarioSet(name, (Scenario("mean", 1.0, *means),)))
+
+    def by_stage(costs: Floats) -> Floats:
+        return np.array([tree.weight[members] @ costs[members] for members in stages])
+
+    return replace(
+        instance,
+        tree=_chain(names, list(range(tree.stages))),
+        scenario_sets=tuple(sets),
+        build_cost=by_stage(instance.build_cost),
+        initial_module_cost=by_stage(instance.initial_module_cost),
+        extra_module_cost=by_stage(instance.extra_module_cost),
+        maintenance_cost=by_stage(instance.maintenance_cost),
+    )
+
+
+def _mean(weighted: list[tuple[float, Floats]]) -> Floats:
+    """A link that only some scenarios offer is offered at the mean of their costs."""
+    total, chance = np.zeros((2, *weighted[0][1].shape))
+    for weight, values in weighted:
+        offered = np.isfinite(values)
+        total += weight * np.where(offered, values, 0)
+        chance += weight * offered
+    return np.divide(total, chance, out=np.full_like(total, np.inf), where=chance > 0)
+
+
+def _chain(names: tuple[str, ...], scenario_sets: list[int]) -> Tree:
+    return Tree(names, np.arange(len(names)) - 1, np.ones(len(names)), np.array(scenario_sets))

@@ -1,0 +1,184 @@
+"""Prices a given plan: its hubs stay as they are, and every scenario is routed as well as they allow."""
+
+import math
+import os
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from mshub_dist.analysis.given_plan import read_plan
+from mshub_dist.analysis.options import checked_instance
+from mshub_dist.decompose.routing import RoutedScenario, route_scenario
+from mshub_dist.errors import MshubError
+from mshub_dist.instance.data import Instance
+from mshub_dist.instance.infeasibility import explain_scenario
+from mshub_dist.model.submodel import HubLimits
+from mshub_dist.results.costs import expected_costs, routing_costs
+from mshub_dist.results.plan import CostSplit, Plan
+from mshub_dist.results.result import Progress, relative_gap
+from mshub_dist.results.verify import check_plan
+from mshub_dist.results.verify_routes import route_violations
+from mshub_dist.work import Clock, Context, Stopped
+
+_Place = tuple[int, int]  # tree node, and position in its scenario set
+_FEASIBLE_ENOUGH = 0.999  # a gap that any routing meets, and no failure to find one does
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """A scenario whose demand the plan is proven unable to carry."""
+
+    tree_node: str
+    scenario: str
+    probability: float  # of reaching the tree node and meeting the scenario there
+    reason: str
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """There is a plan, and a cost, only if every scenario was routed."""
+
+    instance: Instance
+    plan: Plan | None  # verified
+    costs: CostSplit | None
+    lower_bound: float | None  # on the cost of these hubs, however they are routed
+    shortfalls: tuple[Shortfall, ...]
+    undecided: int  # scenarios that were neither routed nor proven impossible within the limits
+
+    @property
+    def cost(self) -> float | None:
+        return None if self.costs is None else self.costs.total
+
+    @property
+    def gap(self) -> float | None:
+        return relative_gap(self.cost, self.lower_bound)
+
+
+def evaluate(
+    instance: Instance | str | os.PathLike[str],
+    plan: Any,
+    *,
+    gap: float = 0.01,
+    solver: str = "highs",
+    time_limit: float | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+    started: float | None = None,
+) -> Evaluation:
+    """The expected cost of `plan` on `instance`, or the scenarios whose demand it cannot carry.
+
+    `plan` is a Result, a run folder, or a table (a file or rows) with the columns `hub`, `modules` and,
+    optionally, `stage` or `tree_node`. It may come from an instance with other scenarios. Each scenario is
+    routed to within `gap`. A plan that breaks a rule on building hubs raises InputError.
+    """
+    started = time.monotonic() if started is None else started
+    instance = checked_instance(instance, gap, solver, time_limit)
+    given = read_plan(instance, plan)
+    clock = Clock(math.inf if time_limit is None else started + 0.95 * time_limit)
+    router = _Router(Context(instance, HubLimits.free(instance), solver, clock), given)
+
+    # Against a clock, routing everything matters more than routing anything well.
+    gaps = (gap,) if time_limit is None else (_FEASIBLE_ENOUGH, gap)
+    steps = [(each, place) for each in gaps for place in router.alike]
+    for done, (each, place) in enumerate(steps):
+        if on_progress is not None:
+            on_progress(Progress(time.monotonic() - started, "routing", done / len(steps), None, None))
+        router.improve(place, each)
+    return _conclude(instance, given, router)
+
+
+class _Router:
+    """The best that is known of each distinct routing problem."""
+
+    def __init__(self, context: Context, given: Plan) -> None:
+        self.context, self.modules = context, given.modules
+        instance, groups = context.instance, defaultdict(list)
+        for node, modules in enumerate(given.modules):
+            key = (instance.tree.scenario_set[node], instance.max_origins_at(node), modules.tobytes())
+            for position in range(len(instance.scenarios_at(node))):
+                groups[key, position].append((node, position))
+        self.alike: dict[_Place, list[_Place]] = {places[0]: places for places in groups.values()}
+        self.best = dict.fromkeys(self.alike, RoutedScenario(None, math.inf, 0.0))
+        self.reasons: dict[_Place, str] = {}
+        for place in self.alike:
+            self._start(place, given)
+
+    def _start(self, place: _Place, given: Plan) -> None:
+        """Settle what needs no solver: a run's own routes if they still fit, and plain shortfalls."""
+        instance, modules = self.context.instance, self.modules[place[0]]
+        scenario, max_origins = instance.scenarios_at(place[0])[place[1]], instance.max_origins_at(place[0])
+        for routes in filter(None, map(given.routes.get, self.alike[place])):
+            if not any(route_violations(instance, scenario, routes, modules, max_origins)):
+                self._keep(place, RoutedScenario(routes, float(routing_costs(scenario, routes).sum()), 0.0))
+        if reason := explain_scenario(instance, scenario, modules, modules, len(modules), max_origins):
+            self.reasons[place] = reason
+
+    def _keep(self, place: _Place, found: RoutedScenario) -> None:
+        known = self.best[place]
+        better = found if found.cost < known.cost else known
+        self.best[place] = replace(better, bound=min(max(found.bound, known.bound), better.cost))
+
+    def improve(self, place: _Place, gap: float) -> None:
+        known = self.best[place]
+        if place in self.reasons or known.bound >= known.cost * (1 - gap):
+            return
+        self._keep(place, self._route(self.context, place, gap))
+        if self.best[place].bound == math.inf:
+            self.reasons[place] = self._diagnose(place)
+
+    def _route(self, context: Context, place: _Place, gap: float) -> RoutedScenario:
+        with suppress(Stopped):
+            context.clock.check()
+            return route_scenario(context, *place, self.modules[place[0]], gap)
+        return RoutedScenario(None, math.inf, 0.0)
+
+    def _diagnose(self, place: _Place) -> str:
+        """Every pair has a route, or arithmetic would have said so. That leaves two causes."""
+        instance = self.context.instance
+        max_origins = instance.max_origins_at(place[0])
+        capacity = instance.module_capacity * self.modules[place[0]].sum()
+        if max_origins is not None:
+            unlimited = self._route(self._ample_context, place, _FEASIBLE_ENOUGH)
+            if unlimited.bound == math.inf:
+                return f"no routing keeps to max_origins_per_hub of {max_origins}, whatever the capacity"
+            if unlimited.routes is None:
+                return "no routing keeps to both the hubs' capacities and max_origins_per_hub"
+        return (
+            f"the hubs need more modules: no routing keeps each within its capacity ({capacity:.7g} in all)"
+        )
+
+    @cached_property
+    def _ample_context(self) -> Context:
+        instance = self.context.instance
+        peak = max(scenario.demand.sum() for group in instance.scenario_sets for scenario in group.scenarios)
+        return replace(self.context, instance=replace(instance, module_capacity=2 * float(peak)))
+
+
+def _conclude(instance: Instance, given: Plan, router: _Router) -> Evaluation:
+    routes, shortfalls, undecided = {}, [], 0
+    bound = expected_costs(instance, Plan(given.modules, {})).total
+    for (node, position), first in sorted(
+        (p, first) for first, places in router.alike.items() for p in places
+    ):
+        scenario, best = instance.scenarios_at(node)[position], router.best[first]
+        chance = float(instance.tree.weight[node] * scenario.probability)
+        if first in router.reasons:
+            shortfalls.append(
+                Shortfall(instance.tree.names[node], scenario.name, chance, router.reasons[first])
+            )
+            continue
+        bound += chance * best.bound
+        if best.routes is None:
+            undecided += 1
+        else:
+            routes[node, position] = best.routes
+    if shortfalls or undecided:
+        return Evaluation(instance, None, None, None if shortfalls else bound, tuple(shortfalls), undecided)
+    plan = Plan(given.modules, routes)
+    verdict = check_plan(instance, plan)
+    if verdict.violations:
+        raise MshubError(f"the routes that were found fail verification: {verdict.violations[0]}")
+    return Evaluation(instance, plan, verdict.costs, min(bound, verdict.costs.total), (), 0)

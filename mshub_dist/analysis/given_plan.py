@@ -1,0 +1,99 @@
+"""The modules of a plan that comes from elsewhere: a table written by hand, or another run."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mshub_dist.analysis.hub_rows import read_hub_rows, read_modules
+from mshub_dist.arrays import Ints
+from mshub_dist.errors import InputError
+from mshub_dist.instance.data import Instance
+from mshub_dist.instance.faults import Faults, listed, quoted
+from mshub_dist.instance.tree import Tree
+from mshub_dist.results.plan import NONSTOP, Plan, Routes
+from mshub_dist.results.result import Result
+from mshub_dist.results.verify_hubs import hub_violations
+
+
+def read_plan(instance: Instance, given: Any) -> Plan:
+    """Modules that keep the strategic constraints. A run's routes come along, unchecked, where they fit."""
+    source = str(given) if isinstance(given, str | os.PathLike) else "plan"
+    if isinstance(given, str | os.PathLike) and ("://" in source or Path(given).is_dir()):
+        from mshub_dist.api import load_run
+
+        given = load_run(given)
+    plan = _from_run(instance, given, source) if isinstance(given, Result) else _from_table(instance, given)
+    faults = Faults()
+    faults.add_each(list(hub_violations(instance, plan.modules)), lambda fault: f"{source}: {fault}")
+    faults.raise_any()
+    return plan
+
+
+def _from_table(instance: Instance, given: Any) -> Plan:
+    """A row sets a hub's modules from its tree node or stage on; one that names neither, from the root."""
+    tree, rows = instance.tree, read_hub_rows(instance, given, "plan", ("modules",))
+    counts = read_modules(rows, "modules", required=True)
+    rows.cells.faults.raise_any()
+    named, stage = rows.tree_node >= 0, np.maximum(rows.stage, 1)
+    scope = np.where(named, rows.tree_node, len(tree) + stage)
+    rows.cells.first_of_each(
+        scope * len(instance.nodes) + rows.hub, lambda row: f"hub {quoted(instance.nodes[rows.hub[row]])}"
+    )
+    rows.cells.faults.raise_any()
+
+    by_stage = np.full((tree.stages + 1, len(instance.nodes)), -1)
+    by_stage[stage[~named], rows.hub[~named]] = counts[~named]
+    modules = by_stage[tree.stage]
+    modules[rows.tree_node[named], rows.hub[named]] = counts[named]
+    for node, parent in enumerate(tree.parent):
+        before = instance.existing_modules if parent < 0 else modules[parent]
+        modules[node] = np.where(modules[node] < 0, before, modules[node])
+    return Plan(modules, {})
+
+
+def _from_run(instance: Instance, run: Result, source: str) -> Plan:
+    if run.plan is None:
+        raise InputError(f"{source}: the run has no plan. {run.message}")
+    theirs, number = run.instance, {name: node for node, name in enumerate(instance.nodes)}
+    hubs = np.flatnonzero(run.plan.modules.any(axis=0))
+    if unknown := [theirs.nodes[hub] for hub in hubs if theirs.nodes[hub] not in number]:
+        raise InputError(f"{source}: its hubs {listed(unknown)} are not nodes of the instance")
+    counterpart = _counterparts(instance.tree, theirs.tree, run.plan.modules, source)
+    ours = np.array([number.get(name, NONSTOP) for name in theirs.nodes] + [NONSTOP])
+    modules = np.zeros((len(instance.tree), len(instance.nodes)), dtype=np.int64)
+    modules[:, ours[hubs]] = run.plan.modules[counterpart][:, hubs]
+
+    routes = {}
+    for node, their_node in enumerate(counterpart if set(theirs.nodes) == set(number) else ()):
+        position = {scenario.name: s for s, scenario in enumerate(theirs.scenarios_at(their_node))}
+        for s, scenario in enumerate(instance.scenarios_at(node)):
+            if (old := run.plan.routes.get((their_node, position.get(scenario.name, -1)))) is not None:
+                routes[node, s] = Routes(
+                    ours[old.origin], ours[old.destination], ours[old.first_hub], ours[old.last_hub], old.flow
+                )
+    return Plan(modules, routes)
+
+
+def _counterparts(ours: Tree, theirs: Tree, modules: Ints, source: str) -> list[int]:
+    """Their tree node for each of ours: by name, or by stage if the plan does not depend on the branch."""
+
+    def parents(tree: Tree) -> dict[str, str | None]:
+        return {
+            name: tree.names[parent] if parent >= 0 else None for name, parent in zip(tree.names, tree.parent)
+        }
+
+    if parents(ours).items() <= parents(theirs).items():
+        number = {name: node for node, name in enumerate(theirs.names)}
+        return [number[name] for name in ours.names]
+    first_of_stage = np.searchsorted(theirs.stage, np.arange(theirs.stages + 1))
+    if ours.stages <= theirs.stages and (modules == modules[first_of_stage[theirs.stage]]).all():
+        return first_of_stage[ours.stage].tolist()
+    strangers = [
+        name for name, _ in sorted(parents(ours).items() - parents(theirs).items(), key=lambda pair: pair[0])
+    ]
+    raise InputError(
+        f"{source}: its tree does not have the instance's tree nodes {listed(strangers)} under the same "
+        "parents. Write the plan as a table with the columns stage or tree_node, hub and modules"
+    )

@@ -1,0 +1,230 @@
+"""What planning for uncertainty is worth, and what knowing the future would be."""
+
+import math
+import os
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mshub_dist import api
+from mshub_dist.analysis.derived import mean_instance, path_instance
+from mshub_dist.analysis.options import checked_instance
+from mshub_dist.arrays import Ints
+from mshub_dist.errors import InputError
+from mshub_dist.instance.data import Instance
+from mshub_dist.model.submodel import HubLimits
+from mshub_dist.results.costs import tree_node_costs
+from mshub_dist.results.result import Progress, Result
+
+
+@dataclass(frozen=True)
+class Range:
+    """The true amount is proven to lie from `low` to `high`. Both are infinite for the cost of no plan."""
+
+    low: float
+    high: float
+
+
+UNKNOWN = Range(0.0, math.inf)
+IMPOSSIBLE = Range(math.inf, math.inf)
+
+
+@dataclass(frozen=True)
+class Value:
+    """Expected costs and their differences. What is undefined is None, and `notes` says why."""
+
+    stochastic: Range  # the best plan
+    mean_value_plan: Range | None  # the best plan that begins as the plan for average data does
+    wait_and_see: Range | None  # the best plan for each path through the tree, averaged
+    vss: Range | None  # the value of the stochastic solution: mean_value_plan - stochastic
+    evpi: Range | None  # the expected value of perfect information: stochastic - wait_and_see
+    definition: str
+    notes: tuple[str, ...]
+    stop_reason: str  # finished, infeasible, time_limit, interrupted or terminated
+
+
+def value(
+    instance: Instance | str | os.PathLike[str],
+    *,
+    fixed_stages: int = 1,
+    gap: float = 0.01,
+    solver: str = "highs",
+    time_limit: float | None = None,
+    workers: int | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+    started: float | None = None,
+) -> Value:
+    """The value of the stochastic solution and of perfect information, as ranges from proven bounds.
+
+    The mean-value plan is followed for `fixed_stages` stages, and later stages adapt to the branch. Each
+    problem is solved to within `gap`, so a range can be as wide as twice that share of the cost.
+    """
+    started = time.monotonic() if started is None else started
+    instance = checked_instance(instance, gap, solver, time_limit, workers)
+    stages = instance.tree.stages
+    if isinstance(fixed_stages, bool) or not isinstance(fixed_stages, int) or not 1 <= fixed_stages <= stages:
+        raise InputError(f"--fixed-stages is {fixed_stages!r}; it must be a whole number from 1 to {stages}")
+    solves = _Solves(gap, solver, workers, started, started + (time_limit or math.inf), on_progress)
+    definition = _definition(fixed_stages, stages)
+
+    best = solves.run("stochastic plan", instance, share=0.35)
+    if best is not None and best.status == "infeasible":
+        return Value(IMPOSSIBLE, None, None, None, None, definition, (best.message,), "infeasible")
+    mean, notes = _mean_value_plan(instance, fixed_stages, best, solves)
+    informed = _wait_and_see(instance, best, solves)
+    if informed == IMPOSSIBLE:  # which the first solve had no time to prove
+        reason = "No plan exists: one path through the tree is infeasible even on its own."
+        return Value(IMPOSSIBLE, None, None, None, None, definition, (reason,), "infeasible")
+
+    # wait-and-see <= stochastic <= mean-value plan, so each one's bounds sharpen its neighbours'.
+    high = min(_range(best).high, (mean or UNKNOWN).high)
+    stochastic = Range(min(max(_range(best).low, informed.low), high), high)
+    informed = Range(min(informed.low, high), min(informed.high, high))
+    if mean is not None:
+        mean = Range(max(mean.low, stochastic.low), mean.high)
+    if _has_weightless_part(instance):
+        notes.append(
+            "Branches and scenarios of probability 0 add nothing to a cost or a mean, but every plan for the "
+            "whole tree must be able to carry them."
+        )
+    if solves.stop_reason != "finished":
+        notes.append("The work was cut short, so the ranges are wider than the gap would make them.")
+    evpi = Range(0.0, 0.0) if len(instance.tree) == stages else _difference(stochastic, informed)
+    vss = None if mean is None else _difference(mean, stochastic)
+    return Value(stochastic, mean, informed, vss, evpi, definition, tuple(notes), solves.stop_reason)
+
+
+@dataclass
+class _Solves:
+    """Runs one solve after another, and shares the time among them."""
+
+    gap: float
+    solver: str
+    workers: int | None
+    started: float
+    deadline: float
+    on_progress: Callable[[Progress], None] | None
+    stop_reason: str = "finished"
+
+    def run(
+        self, phase: str, instance: Instance, share: float, fix: HubLimits | None = None, tighter: float = 1
+    ) -> Result | None:
+        """`share` is of the time that is left. Gives None once there is none, or after a signal."""
+        if self.stop_reason in ("interrupted", "terminated"):
+            return None
+        if (left := self.deadline - time.monotonic()) <= 0:
+            self.stop_reason = "time_limit"
+            return None
+
+        def relay(state: Progress) -> None:  # without the figures, which are of a different problem each time
+            if self.on_progress is not None:
+                self.on_progress(Progress(time.monotonic() - self.started, phase, state.done, None, None))
+
+        is_path = len(instance.tree) == instance.tree.stages
+        result = api.solve(
+            instance,
+            gap=self.gap / tighter,
+            solver=self.solver,
+            fix=fix,
+            time_limit=None if left == math.inf else share * left,
+            # Workers that are asked for always start Ray, which would take longer than a single path does.
+            workers=1 if is_path and self.workers else self.workers,
+            on_progress=relay,
+        )
+        if result.stop_reason in ("time_limit", "interrupted", "terminated"):
+            self.stop_reason = result.stop_reason
+        return result
+
+
+def _mean_value_plan(
+    instance: Instance, fixed_stages: int, best: Result | None, solves: _Solves
+) -> tuple[Range | None, list[str]]:
+    # Any error in this plan is in no range, so it is solved more tightly. It is also much the smallest.
+    mean = solves.run("mean-value plan", mean_instance(instance), share=0.2, tighter=10)
+    if mean is not None and mean.status == "infeasible":
+        return None, [f"The VSS is undefined, as the mean-value problem is itself infeasible. {mean.message}"]
+    if mean is None or mean.plan is None:
+        return UNKNOWN, []
+    fixed = instance.tree.stage <= fixed_stages
+    modules = mean.plan.modules[instance.tree.stage[fixed] - 1]
+    notes = [f"The mean-value plan begins with {_hubs(instance, modules[0])}."]
+    if best is not None and best.plan is not None:
+        notes.append(f"The stochastic plan begins with {_hubs(instance, best.plan.modules[0])}.")
+        if np.array_equal(best.plan.modules[fixed], modules):
+            return _range(best), notes
+    limits = HubLimits.free(instance)
+    limits.fewest[fixed] = limits.most[fixed] = modules
+    followed = solves.run("mean-value plan under uncertainty", instance, share=0.5, fix=limits)
+    if followed is not None and followed.status == "infeasible":
+        reason = followed.message.removeprefix("No plan exists: ").rstrip(".")
+        notes.append(f"The VSS is infinite, as the mean-value plan cannot carry the demand: {reason}.")
+    return _range(followed), notes
+
+
+def _wait_and_see(instance: Instance, best: Result | None, solves: _Solves) -> Range:
+    tree = instance.tree
+    if len(tree) == tree.stages:
+        return _range(best)
+    data = np.hstack(
+        [
+            tree.scenario_set[:, None],
+            instance.build_cost,
+            instance.initial_module_cost,
+            instance.extra_module_cost,
+            instance.maintenance_cost,
+        ]
+    )
+    alike: dict[bytes, list[int]] = {}
+    for leaf in np.flatnonzero((tree.stage == tree.stages) & (tree.weight > 0)).tolist():
+        alike.setdefault(data[tree.path(leaf)].tobytes(), []).append(leaf)
+    # The stochastic plan is also a plan for each path.
+    spent = np.full(len(tree), math.inf)
+    if best is not None and best.plan is not None:
+        spent = tree_node_costs(instance, best.plan).sum(axis=1)
+
+    low = high = 0.0
+    for done, leaves in enumerate(alike.values()):
+        phase = f"path {done + 1} of {len(alike)}"
+        found = _range(solves.run(phase, path_instance(instance, leaves[0]), share=1 / (len(alike) - done)))
+        chance = float(tree.weight[leaves].sum())
+        low += chance * found.low
+        high += chance * min(found.high, *(float(spent[tree.path(leaf)].sum()) for leaf in leaves))
+    return Range(min(low, high), high)
+
+
+def _range(result: Result | None) -> Range:
+    if result is None:
+        return UNKNOWN
+    if result.status == "infeasible":
+        return IMPOSSIBLE
+    return Range(result.lower_bound or 0.0, math.inf if result.cost is None else result.cost)
+
+
+def _difference(larger: Range, smaller: Range) -> Range:
+    if larger == IMPOSSIBLE:
+        return IMPOSSIBLE
+    noise = 1e-9 * smaller.low
+    low, high = larger.low - smaller.high, larger.high - smaller.low
+    return Range(low if low > noise else 0.0, high if high > noise else 0.0)
+
+
+def _has_weightless_part(instance: Instance) -> bool:
+    chances = [scenario.probability for group in instance.scenario_sets for scenario in group.scenarios]
+    return not (instance.tree.weight.all() and all(chances))
+
+
+def _hubs(instance: Instance, modules: Ints) -> str:
+    named = [f"{instance.nodes[hub]} ({modules[hub]})" for hub in np.flatnonzero(modules)]
+    return ", ".join(named) or "no hubs"
+
+
+def _definition(fixed_stages: int, stages: int) -> str:
+    span = "stage 1" if fixed_stages == 1 else f"stages 1 to {fixed_stages}"
+    rest = "later stages and all routes adapt" if fixed_stages < stages else "only the routes adapt"
+    return (
+        f"The mean-value plan is made for each stage's expected demand and costs. The VSS holds its hubs and "
+        f"modules in {span} on every branch, while {rest}. The EVPI reveals the path through the tree before "
+        "stage 1; each stage still meets all its operational scenarios."
+    )

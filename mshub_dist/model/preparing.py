@@ -1,0 +1,62 @@
+"""Makes Pyomo's interfaces to HiGHS and Gurobi quiet and interruptible.
+
+Pyomo has no public way to do either, so this reaches for the solver's own model, `_solver_model`.
+"""
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common import tee
+from pyomo.common.enums import CaptureOutputMode
+
+from mshub_dist.work import Clock
+
+
+def prepared(interface: str, solver: Any, model: Any, clock: Clock) -> AbstractContextManager[None]:
+    """The context in which to call `solver.solve(model)`. Loading is given up if the clock runs out."""
+    prepare = {"highs": _highs, "gurobi_persistent": _gurobi}.get(interface)
+    return prepare(solver, model, clock) if prepare else nullcontext()
+
+
+@contextmanager
+def _output_left_alone() -> Iterator[None]:
+    """Pyomo would swallow all that the process prints during a solve, other threads' progress included."""
+    usual, tee.OVERRIDE_CAPTURE_OUTPUT = tee.OVERRIDE_CAPTURE_OUTPUT, CaptureOutputMode.DISABLE
+    try:
+        yield
+    finally:
+        tee.OVERRIDE_CAPTURE_OUTPUT = usual
+
+
+@contextmanager
+def _highs(solver: Any, model: Any, clock: Clock) -> Iterator[None]:
+    solver.set_instance(pyo.ConcreteModel())  # while Pyomo still swallows the banner
+    with _output_left_alone():
+        solver._model, highs = model, solver._solver_model
+        highs.setOptionValue("output_flag", False)
+        # Block by block, as a large model takes longer to load than many a time limit allows.
+        for block in model.block_data_objects():
+            if not clock.remaining():
+                break
+            solver.add_variables(list(block.component_data_objects(pyo.Var, descend_into=False)))
+            solver.add_constraints(list(block.component_data_objects(pyo.Constraint, descend_into=False)))
+        else:
+            solver.set_objective(model.objective)
+        for check in solver.config.auto_updates:
+            solver.config.auto_updates[check] = False
+        for event in (highs.cbMipInterrupt, highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
+            event.subscribe(lambda call: clock.remaining() or call.interrupt())
+        yield
+
+
+@contextmanager
+def _gurobi(solver: Any, model: Any, clock: Clock) -> Iterator[None]:
+    solver.env()  # while Pyomo still swallows the licence banner
+    with _output_left_alone():
+        solver.set_instance(model)
+        gurobi = solver._solver_model
+        gurobi.setParam("OutputFlag", 0)
+        solver.set_callback(lambda *_: clock.remaining() or gurobi.terminate())
+        yield
