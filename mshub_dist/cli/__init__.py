@@ -11,6 +11,8 @@ from typing import NoReturn
 def main() -> NoReturn:
     # The system's own start time of the process will not do: a shell that ends in `exec` hands over its age.
     started = time.monotonic() - min(time.process_time(), 0.5)
+    # Before numpy loads: one process takes one core, and sums come out as they do on a worker.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
     from mshub_dist.cli.app import run
 
