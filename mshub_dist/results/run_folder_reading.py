@@ -97,6 +97,7 @@ def read_result(folder: RunFolder) -> Result:
         seconds=summary["seconds"],
         history=_history(folder),
         folder=folder.store.location,
+        limits=folder.problem.limits,
     )
 
 
@@ -117,6 +118,7 @@ def _unfinished_result(folder: RunFolder) -> Result:
         seconds=standing.seconds,
         history=standing.history,
         folder=folder.store.location,
+        limits=folder.problem.limits,
     )
 
 

@@ -182,6 +182,7 @@ class Sitting:
             seconds=standing.seconds,
             history=standing.history,
             folder=folder,
+            limits=self._problem.limits,
         )
 
 

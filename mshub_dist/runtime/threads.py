@@ -25,8 +25,11 @@ def _exit_past_stragglers() -> None:
         thread.join(0.1)
     if any(thread.is_alive() for thread in _started):
         gc.freeze()  # or the last collection walks a half-built model for seconds
-        # After Python has finished, C++ destructors would pull a solver's globals from under the thread.
-        # The C library runs this handler first, and passes it the exit status.
         with suppress(AttributeError, OSError, TypeError):
-            library = ctypes.CDLL(None)
-            library.on_exit(library._exit, None)
+            c_library = ctypes.CDLL(None)
+            # C++ destructors would pull a solver's globals from under the thread. This handler runs before
+            # them, once Python has finished, and is passed the exit status.
+            c_library.on_exit(c_library._exit, None)
+            # Python before 3.14 unwinds a thread that asks for the GIL too late, and C++ then aborts the
+            # process. With std::set_terminate, the thread sleeps instead.
+            ctypes.CDLL("libstdc++.so.6")._ZSt13set_terminatePFvvE(c_library.pause)
