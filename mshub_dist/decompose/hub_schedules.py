@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mshub_dist.arrays import Floats, Ints
+from mshub_dist.arrays import Bools, Floats, Ints
 from mshub_dist.decompose.outline import Outline
 from mshub_dist.decompose.states import States, TooLarge
 
@@ -58,7 +58,21 @@ class HubPlanner:
         """The charges for weighted `prices` by [node, hub], earned by each module."""
         return -self.states.modules[:, None] * prices[:, None, :]
 
-    def schedule(self, values: HubValues, is_open: np.ndarray) -> Ints:
+    def openings(self, values: HubValues) -> tuple[float, Bools]:
+        """Let each hub choose where to open, with no limit on their number: the cost, and where each is open."""
+        closed = np.where(
+            self.outline.fewest > 0, np.inf, 0.0
+        )  # the subtree's least cost if closed at the node
+        for nodes in reversed(self.layers[1:]):
+            np.add.at(closed, self.parent[nodes], np.minimum(closed[nodes], values.opening[nodes]))
+        is_new = self.outline.before == 0
+        is_open = values.opening < closed
+        is_open[0] |= ~is_new
+        for nodes in self.layers[1:]:
+            is_open[nodes] |= is_open[self.parent[nodes]]
+        return values.standing + float(np.minimum(closed[0], values.opening[0])[is_new].sum()), is_open
+
+    def schedule(self, values: HubValues, is_open: Bools) -> Ints:
         """The best modules by [node, hub], given where each hub is open."""
         states, hubs = self.states, np.arange(is_open.shape[1])
         state = np.full((len(is_open) + 1, len(hubs)), CLOSED)  # the last row is the root's parent

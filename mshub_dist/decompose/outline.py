@@ -88,6 +88,9 @@ class Outline:
         """By [modules - 1, network node]."""
         return self.build[node] + np.arange(1, self.most_modules + 1)[:, None] * self.initial[node]
 
+    def allows(self, modules: Ints) -> bool:
+        return bool(((self.fewest <= modules) & (modules <= self.most)).all())
+
     def hub_cost(self, modules: Ints) -> float:
         """The investment and maintenance of a schedule of modules by [node, network node]."""
         earlier = np.vstack([self.before, modules[self.parent[1:]]])

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mshub_dist.arrays import Arrays, Bools, Floats, Ints
-from mshub_dist.decompose.blocks import UNREACHABLE, blocks_of
+from mshub_dist.decompose.blocks import NO_HUB, blocks_of
 from mshub_dist.decompose.hub_schedules import HubPlanner
 from mshub_dist.decompose.hub_sets import HubSets
 from mshub_dist.decompose.outline import Group, Outline
@@ -39,21 +39,28 @@ def guess_tariffs(pool: Pool, outline: Outline) -> tuple[dict[Group, Tariff], In
     ]
 
 
+def rented_costs(
+    context: Context, group: Group, tariff: Tariff, sets: Ints, steps: int
+) -> tuple[Floats, Bools]:
+    """By [case, set]: the routing bound with rent paid on all the load, and whether no routing exists."""
+    count, width = sets.shape
+    hubs = np.tile(sets if width else np.full((count, 1), NO_HUB), (len(group.cases), 1)).astype(np.int64)
+    row = np.repeat(np.arange(len(group.cases)), count)
+    floor = tariff.prices[row[:, None], hubs] * (hubs != NO_HUB)
+    most = context.instance.max_modules[hubs].astype(float)
+    fees = np.broadcast_to(tariff.fees[row, (hubs != NO_HUB).sum(axis=1), None], hubs.shape)
+    found = price_blocks(context, group.cases[row], hubs, most, floor, fees, floor, steps)
+    # Prices above the rent are charged against the most modules that the hub can have.
+    at_most = found["constant"] - (found["prices"] * most).sum(axis=1)
+    impossible = at_most >= blocks_of(context.instance).ceiling[group.cases[row]]
+    return (at_most + (floor * most).sum(axis=1)).reshape(-1, count), impossible.reshape(-1, count)
+
+
 def screen_sets(context: Context, jobs: tuple[tuple[Group, Tariff, Ints], ...], steps: int) -> Arrays:
-    """For each job's hub sets, the expected routing cost with rents paid on all the load."""
-    blocks, values = blocks_of(context.instance), []
-    for group, tariff, narrow in jobs:
-        count, width = narrow.shape
-        hubs = np.tile(narrow if width else np.full((count, 1), -1), (len(group.cases), 1)).astype(np.int64)
-        row = np.repeat(np.arange(len(group.cases)), count)
-        floor, most = tariff.prices[row[:, None], hubs], context.instance.max_modules[hubs].astype(float)
-        fees = np.broadcast_to(tariff.fees[row, width, None], hubs.shape)
-        found = price_blocks(context, group.cases[row], hubs, most, floor, fees, floor, steps)
-        # Prices above the rent are charged against the most modules that the hub can have.
-        at_most = found["constant"] - (found["prices"] * most).sum(axis=1)
-        value = at_most + (floor * most).sum(axis=1) * (width > 0)
-        value[(at_most >= blocks.ceiling[group.cases[row]]) | (value > UNREACHABLE)] = np.inf
-        values.append(group.expected(value.reshape(-1, count)))
+    values = []
+    for group, tariff, sets in jobs:
+        costs, impossible = rented_costs(context, group, tariff, sets, steps)
+        values.append(group.expected(np.where(impossible, np.inf, costs)))
     return {"values": np.concatenate(values)}
 
 

@@ -1,9 +1,10 @@
-"""Whether a submodel's hub sets and module states can be listed, worked out before anything is allocated."""
+"""What a submodel will need, worked out before anything is allocated."""
 
 from math import comb
 
 from mshub_dist.decompose.outline import Outline
 from mshub_dist.decompose.states import TooLarge
+from mshub_dist.large.tolls import toll_bytes
 
 MOST_SETS = 3_000_000
 MOST_SCREEN_WORK = 6e10  # sets x cases x pairs x hubs: a few minutes
@@ -35,3 +36,12 @@ def check_listing(outline: Outline, entries: float) -> None:
         raise TooLarge(f"{sets:,} hub sets are too many to list at this size")
     if (states := len(outline.states(exact=True)) ** hubs) > MOST_STATES:
         raise TooLarge(f"{states:,} module states for each set of {hubs} hubs are too many to list")
+
+
+def relaxation_bytes(outline: Outline) -> int:
+    cases = sum(len(group.cases) for group in outline.groups)
+    return toll_bytes(cases, outline.blocks.size, len(outline.standing) + len(outline.others))
+
+
+def relaxations_at_once(outline: Outline, memory_limit: int | None) -> int:
+    return max(1, int(8 * table_entries(memory_limit) / relaxation_bytes(outline)))

@@ -7,6 +7,7 @@ import numpy as np
 
 from mshub_dist.decompose.blocks import blocks_of
 from mshub_dist.decompose.outline import Outline
+from mshub_dist.decompose.search import Aim
 from mshub_dist.decompose.sizing import screen_work
 from mshub_dist.instance.data import Instance
 from mshub_dist.instance.infeasibility import explain_infeasibility
@@ -32,7 +33,7 @@ def run_method(
         raise Infeasible(reason)
     submodels, start = Submodels(settings, pool, reporter), None
     if settings.method == "auto":
-        start = Sfr3(submodels, settings, _quick_parameters(instance), quick=True).run()
+        start = Sfr3(submodels, settings, _quick_parameters(instance), Aim.FIRST_PLAN).run()
     for gap in (settings.gap, *tighter_gaps):
         if settings.method != "sfr3":
             solve_whole(submodels, gap, start)

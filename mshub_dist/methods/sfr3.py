@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mshub_dist.decompose.costing import plan_cost
+from mshub_dist.decompose.search import Aim
 from mshub_dist.errors import MshubError
 from mshub_dist.methods.parameters import Parameters
 from mshub_dist.methods.sampling import bounds_whole_instance, draw
@@ -21,9 +22,9 @@ NO_PLAN = "no choice of hubs and modules can carry the demand of every scenario"
 
 class Sfr3:
     def __init__(
-        self, submodels: Submodels, settings: Settings, parameters: Parameters, quick: bool = False
+        self, submodels: Submodels, settings: Settings, parameters: Parameters, aim: Aim = Aim.SOLVE
     ) -> None:
-        self.submodels, self.settings, self.parameters, self.quick = submodels, settings, parameters, quick
+        self.submodels, self.settings, self.parameters, self.aim = submodels, settings, parameters, aim
         self.reporter, self.instance = submodels.reporter, submodels.pool.context.instance
         self.modules = np.zeros((len(self.instance.tree), len(self.instance.nodes)), np.int64)
         self.routes: dict[tuple[int, int], Routes] = {}
@@ -70,7 +71,7 @@ class Sfr3:
             draws.setdefault(self._draw(root, execution), execution)
         name = self.instance.tree.names[root]
         return [
-            Job(f"tree node {name}, execution {execution}", submodel, self.settings.gap, self.quick)
+            Job(f"tree node {name}, execution {execution}", submodel, self.settings.gap, self.aim)
             for submodel, execution in draws.items()
         ]
 

@@ -10,7 +10,7 @@ from mshub_dist.arrays import Arrays, Ints
 from mshub_dist.decompose.blocks import blocks_of
 from mshub_dist.decompose.facts import pack_routes, unpack_routes
 from mshub_dist.decompose.knowledge import Knowledge
-from mshub_dist.decompose.search import Search
+from mshub_dist.decompose.search import Aim, Search
 from mshub_dist.errors import MshubError
 from mshub_dist.model.submodel import HubLimits, Submodel, SubmodelSolution
 from mshub_dist.settings import Settings
@@ -24,7 +24,7 @@ class Job:
     label: str
     submodel: Submodel
     gap: float
-    quick: bool = False  # a good solution will do, without proof
+    aim: Aim = Aim.PROVE
     pinned: Ints | None = None  # modules for the submodel's first nodes
 
 
@@ -43,7 +43,7 @@ def solve_job(context: Context, job: Job, decomposed: bool, memory_limit: int | 
     news: Arrays = {}
     if decomposed:
         knowledge = context.shared.copy()
-        solution = Search(PlainPool(context), job.submodel, knowledge, memory_limit).solve(job.gap, job.quick)
+        solution = Search(PlainPool(context), job.submodel, knowledge, memory_limit).solve(job.gap, job.aim)
         sets = {
             tuple(np.flatnonzero(row).tolist())
             for row in (() if solution.modules is None else solution.modules)
@@ -86,7 +86,7 @@ class Submodels:
         if self.decomposed:
             search = self.search(job.submodel)
             search.incumbent.listener = listener
-            solution = search.solve(job.gap, job.quick)
+            solution = search.solve(job.gap, job.aim)
         else:
             solution = self._fan_out([job])[0].solution
         if listener:
