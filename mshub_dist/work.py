@@ -21,6 +21,10 @@ class Infeasible(Exception):
     """It is proven that no plan exists. The message says why."""
 
 
+class NoPlan(Exception):
+    """The search ended with neither a plan nor a proof that none exists."""
+
+
 @dataclass
 class Clock:
     """When work must end, in this process's monotonic time."""

@@ -19,7 +19,7 @@ from mshub_dist.work import Pool
 
 SHORTLIST = 6  # sets of each size from which a first plan is made
 SCREEN_STEPS = (5, 15)
-QUICK_SWEEP = 3e6  # table entries; up to here the exact states cost too little to be worth relaxing
+QUICK_SWEEP = 5e5  # table entries; up to here the exact states cost too little to be worth relaxing
 
 
 class ListingSearch:
@@ -61,7 +61,7 @@ class ListingSearch:
             if (
                 steps > screen.steps
                 and not incumbent.proven
-                and self._size(self._survivors()[0]) > QUICK_SWEEP / 10
+                and self._size(self._survivors()[0]) > QUICK_SWEEP
             ):
                 screen.sharpen(incumbent.cutoff, steps)
                 incumbent.raise_bound(screen.bound)

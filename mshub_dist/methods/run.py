@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from importlib import import_module
 
 import numpy as np
 
-from mshub_dist.decompose.blocks import blocks_of
+from mshub_dist.decompose.blocks import NO_HUB, blocks_of
+from mshub_dist.decompose.origins import route_by_origin
 from mshub_dist.decompose.outline import Outline
 from mshub_dist.decompose.search import Aim
 from mshub_dist.decompose.sizing import screen_work
@@ -66,6 +68,14 @@ def repays_workers(instance: Instance, settings: Settings) -> bool:
     if settings.method == "sfr3":
         work *= Parameters.of_settings(settings, instance.tree.stages).executions
     return work * max(1, 0.01 / max(settings.gap, 0.001)) > WORTH_WORKERS
+
+
+def warm_up(context: Context) -> None:
+    """Load the solver and the kernel, so that a new worker is quick from its first task."""
+    if context.solver == "highs":
+        import_module("mshub_dist.solvers.highs")
+    blocks, zero = blocks_of(context.instance), np.zeros((1, 1))
+    route_by_origin(blocks, np.zeros(1, np.int64), np.full((1, 1), NO_HUB), zero, zero)
 
 
 def _quick_parameters(instance: Instance) -> Parameters:
