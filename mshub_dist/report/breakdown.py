@@ -7,7 +7,7 @@ import numpy as np
 
 from mshub_dist.arrays import Floats, Ints
 from mshub_dist.instance.data import Instance
-from mshub_dist.results.costs import tree_node_costs
+from mshub_dist.results.costs import investment, tree_node_costs
 from mshub_dist.results.plan import NONSTOP, Plan
 
 
@@ -108,9 +108,9 @@ class Breakdown:
     def _standing(self, n: int, hub: int) -> Standing:
         instance = self.instance
         before = self.plan.modules[instance.tree.parent[n], hub] if n else instance.existing_modules[hub]
-        added = int(self.plan.modules[n, hub] - before)
-        if before:
-            investment = added * instance.extra_module_cost[n, hub]
-        else:
-            investment = instance.build_cost[n, hub] + added * instance.initial_module_cost[n, hub]
-        return Standing(hub, int(self.plan.modules[n, hub]), added, not before, float(investment))
+        modules = int(self.plan.modules[n, hub])
+        return Standing(hub, modules, int(modules - before), not before, float(self._investment[n, hub]))
+
+    @cached_property
+    def _investment(self) -> Floats:
+        return investment(self.instance, self.plan.modules)

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+from dataclasses import replace
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -19,6 +20,7 @@ _SCRIPTS = ("dom.js", "tree.js", "map.js", "progress.js", "page.js")
 
 
 def render_page(result: Result) -> str:
+    result = _with_readable_nodes(result)
     context = _context(result)
     parts, layout = context["parts"], lay_out(result.instance)
     script = "\n".join(map(_asset, _SCRIPTS))
@@ -38,7 +40,15 @@ def render_page(result: Result) -> str:
 
 def render_summary(result: Result) -> str:
     """The decision and the proof alone, as a notebook shows a result."""
-    return _templates().get_template("summary.html").render(_context(result))
+    return _templates().get_template("summary.html").render(_context(_with_readable_nodes(result)))
+
+
+def _with_readable_nodes(result: Result) -> Result:
+    """Where nodes are only numbered, "Build 3 with 2 modules" would be a riddle."""
+    nodes = result.instance.nodes
+    if not all(name.isdecimal() for name in nodes):
+        return result
+    return replace(result, instance=replace(result.instance, nodes=tuple(f"Node {name}" for name in nodes)))
 
 
 def _context(result: Result) -> dict[str, Any]:

@@ -50,7 +50,15 @@ def count(number: int, noun: str) -> str:
 
 
 def finding(result: Result) -> str:
-    """What the run proved, in a sentence or two."""
+    """What the run proved, in a few sentences."""
+    limits, most = result.limits, result.instance.max_modules
+    fixed = limits is not None and (limits.fewest.any() or (limits.most < most).any())
+    claims = result.lower_bound is not None or result.status == "infeasible"
+    caveat = " Hubs were forced or forbidden in this run, and the proof holds only under those conditions."
+    return _finding(result) + (caveat if fixed and claims else "")
+
+
+def _finding(result: Result) -> str:
     if result.status == "infeasible":
         return "It is proven that no plan meets all the demand within the limits given."
     if result.cost is None:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import cache
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -56,8 +57,19 @@ def _write_table(sheet: Any, columns: tuple[str, ...], rows: list[Row]) -> None:
     sheet.freeze_panes = "A2"
     sheet.auto_filter.ref = f"A1:{get_column_letter(len(columns))}{len(rows) + 1}"
     sheet.append([_heading(sheet, column) for column in columns])
+    # A row is written out as it is appended, so cells can be used again; styling new ones is slow.
+    # Each must have a style: openpyxl takes a cell without one as scratch space for the next.
+    text_cell = cache(lambda text: _cell(sheet, text, "@"))
+    number_cells = [_cell(sheet, 0, shown) for shown in formats]
     for row in rows:
-        sheet.append([_cell(sheet, value, shown) for value, shown in zip(row, formats)])
+        cells = []
+        for value, cell in zip(row, number_cells):
+            if isinstance(value, str):
+                cell = text_cell(value)
+            else:
+                cell.value = value
+            cells.append(cell)
+        sheet.append(cells)
 
 
 def _number_format(column: str, values: list[Any]) -> str:

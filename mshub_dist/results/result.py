@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mshub_dist.instance.data import Instance
+from mshub_dist.model.submodel import HubLimits
 from mshub_dist.results.plan import CostSplit, Plan
 from mshub_dist.settings import Settings
 
@@ -49,6 +50,7 @@ class Result:
     seconds: float
     history: tuple[Progress, ...] = ()  # one row for each change of cost or bound
     folder: str | None = None
+    limits: HubLimits | None = None  # what `fix` forced or forbade; the bound holds only within them
 
     @property
     def cost(self) -> float | None:

@@ -62,6 +62,25 @@ def test_the_keyboard_is_enough(show):
     assert titles(page, ".trunks") == ["B and D, between hubs: 8"]
 
 
+def test_pointing_at_a_node_singles_out_its_links(show):
+    page = show(on_paper())
+    page.hover('#map [data-node="4"]')
+    assert page.text_content("#pointed-at") == "E"
+    assert titles(page, "path:not(.faded)") == ["B and E, to and from a hub: 4"]
+
+
+def test_numbered_nodes_read_as_nodes(show):
+    assert show(on_paper("12345")).inner_text("h1") == "Expand Node 2 now"
+
+
+def test_the_decision_and_the_tables_need_no_script(browser, tmp_path):
+    page = browser.new_page(java_script_enabled=False, offline=True)
+    page.goto(on_paper().report(tmp_path / "report.html").as_uri())
+    assert "Build D with 1 module" in page.inner_text("main")
+    assert "need JavaScript" in page.inner_text("footer")
+    assert page.is_hidden("#explorer")
+
+
 def test_names_stay_text(show):
     names = ODD_NAMES
     page = show(on_paper(names, names[1:4], names[3:], "</title>" + names[1]))

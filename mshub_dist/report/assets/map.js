@@ -34,9 +34,17 @@ function drawLinks(view, kind, { points, width }) {
 }
 
 // Names go beside their nodes, hubs and busy nodes first. One that finds no free spot is left to its tooltip.
-function drawNames(marks, { width, height }) {
+function drawNames(marks, trunks, { width, height, points }) {
   const taken = marks.map(({ x, y, r }) => [x - r * 0.8, y - r * 0.8, x + r * 0.8, y + r * 0.8]);
   taken.push([0, height - 24, data.kilometres ? 130 : 0, height]);
+  for (const [from, to] of trunks.length <= 10 ? trunks : []) {
+    const [a, b] = [points[from], points[to]];
+    const steps = Math.ceil(Math.hypot(b.x - a.x, b.y - a.y) / 8);
+    for (let step = 1; step < steps; step++) {
+      const [x, y] = [a.x + ((b.x - a.x) * step) / steps, a.y + ((b.y - a.y) * step) / steps];
+      taken.push([x - 2, y - 2, x + 2, y + 2]);
+    }
+  }
   const overlap = (a, b) =>
     Math.max(0, Math.min(a[2], b[2]) - Math.max(a[0], b[0])) * Math.max(0, Math.min(a[3], b[3]) - Math.max(a[1], b[1]));
   const family = getComputedStyle(document.body).fontFamily;
@@ -86,7 +94,7 @@ function drawMap(hubs, view, kinds) {
     const hub = hubs.find((standing) => standing.node === index);
     const r = hub
       ? Math.max(5.5, largest * Math.sqrt(hub.modules / data.mostModules))
-      : 2.5 + (view ? 2 : 0.4 * largest) * Math.sqrt(node.demand / busiest);
+      : (fit.width < 480 && data.nodes.length > 40 ? 1.8 : 2.5) + (view ? 2 : 0.4 * largest) * Math.sqrt(node.demand / busiest);
     return { ...fit.points[index], r, hub, node, index };
   });
   const circles = [...marks].sort((a, b) => !b.hub - !a.hub || b.r - a.r).flatMap(({ x, y, r, hub, node, index }) => {
@@ -97,14 +105,16 @@ function drawMap(hubs, view, kinds) {
   });
   const links = view ? kinds.map((kind) => drawLinks(view, kind, fit)) : [];
   map.setAttribute("viewBox", `0 0 ${fit.width} ${fit.height}`);
-  map.replaceChildren(...links, ...circles, ...drawNames(marks, fit), ...drawScale(fit));
+  const pointedAt = svg("text", { id: "pointed-at", class: "hub-name", x: 12, y: 22 });
+  map.replaceChildren(...links, ...circles, ...drawNames(marks, view?.trunks ?? [], fit), ...drawScale(fit), pointedAt);
 }
 
-// Pointing at a node, or tapping it, singles out its links.
+// Pointing at a node, or tapping it, names it and singles out its links.
 byId("map").addEventListener("pointerover", (event) => singleOut(event.target.dataset.node));
 byId("map").addEventListener("mouseleave", () => singleOut());
 
 function singleOut(node) {
+  byId("pointed-at").textContent = data.nodes[node]?.name ?? "";
   for (const link of byId("map").querySelectorAll(".links path")) {
     link.classList.toggle("faded", node !== undefined && link.dataset.from !== node && link.dataset.to !== node);
   }

@@ -1,16 +1,15 @@
 // The scenario tree. A large one is unfolded only along the way to the chosen tree node.
 
-const MOST_LEAVES_UNFOLDED = 16;
 const childrenOf = data.tree.map(() => []);
 data.tree.forEach((node, index) => index && childrenOf[node.parent].push(index));
-const treeIsWhole = childrenOf.filter((children) => !children.length).length <= MOST_LEAVES_UNFOLDED;
+const leafCount = childrenOf.filter((children) => !children.length).length;
 const stageOrder = data.tree.length ? [0] : []; // stage by stage, top to bottom as drawn
 for (const index of stageOrder) stageOrder.push(...childrenOf[index]);
 
 const pathTo = (index) => (index < 0 ? [] : [...pathTo(data.tree[index].parent), index]);
 
 // The row of each tree node shown, in reading order.
-function treeRows(path) {
+function treeRows(path, treeIsWhole) {
   const rows = new Map();
   if (treeIsWhole) {
     let leaves = 0;
@@ -39,7 +38,8 @@ function drawTree(chosen) {
   const [frame, tree] = [byId("tree-frame"), byId("tree")];
   const hadFocus = tree.contains(document.activeElement);
   const path = pathTo(chosen);
-  const rows = treeRows(path);
+  const treeIsWhole = leafCount <= (innerWidth > 560 ? 16 : 9); // on a phone the map must stay in sight below it
+  const rows = treeRows(path, treeIsWhole);
   const stages = data.tree.at(-1).stage;
   const lastRow = Math.max(...rows.values());
   const [height, pitch] = lastRow > 9 && treeIsWhole ? [24, 25.5] : [28, 33];
