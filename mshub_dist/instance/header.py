@@ -27,7 +27,7 @@ class Header:
 def check_format(value: object, newest: int, source: str) -> None:
     """Raises at once, since nothing else in a file of an unknown format can be judged."""
     if not isinstance(value, int) or isinstance(value, bool) or value < 1:
-        raise InputError(f"{source}: format is {quoted(value)}; it must be {newest}")
+        raise InputError(f"{source}: format is {quoted(value)}; it must be the number {newest}")
     if value > newest:
         raise InputError(
             f"{source}: format is {value}, which is newer than the format {newest} that this version reads; "

@@ -150,8 +150,10 @@ def _sheet_settings(workbook: Workbook, sheet: str, faults: Faults) -> dict[str,
     values: dict[str, Any] = {}
     for line, cells in workbook.rows(sheet):
         filled = [cell.strip() for cell in cells if cell.strip()]
-        if len(filled) < 2 or key(filled[1]) == "value":
+        if len(filled) < 2 or sorted(map(key, filled[:2])) in (["key", "value"], ["setting", "value"]):
             continue
+        if key(filled[0]) not in known and key(filled[1]) in known:
+            filled = [filled[1], filled[0]]
         name = known.get(key(filled[0]), filled[0])
         if name in values:
             faults.add(f"{workbook.place(sheet)}, row {line}: {quoted(name)} is set twice")

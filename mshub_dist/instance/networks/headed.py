@@ -9,6 +9,7 @@ from mshub_dist.errors import InputError
 from mshub_dist.instance import limits
 from mshub_dist.instance.faults import Faults, quoted
 from mshub_dist.instance.networks.parts import (
+    TOTALS,
     Matrix,
     NodeTable,
     Part,
@@ -53,6 +54,13 @@ def read_pairs(
             f"{sheet.place(rows[0])}: the list of origins and destinations has no column of numbers"
         )
     _refuse_misfits(sheet, header, rows)
+    totals = {
+        name for name in {cell_at(cells, at) for _, cells in rows for at in ends} if key(name) in TOTALS
+    }
+    parts: list[Part] = ["the totals in the list are not used"] if totals else []
+    rows = [row for row in rows if not totals or totals.isdisjoint(cell_at(row[1], at) for at in ends)]
+    if not rows:
+        return parts
     with sheet.cells(rows, {"origin": ends[0], "destination": ends[1], **columns}) as cells:
         names = list(dict.fromkeys(cells.coded("origin")[0] + cells.coded("destination")[0]))
         refuse_many_nodes(len(names), sheet.source)
@@ -65,7 +73,6 @@ def read_pairs(
             origin * size + destination,
             lambda row: f"the pair {quoted(names[origin[row]])} to {quoted(names[destination[row]])}",
         )
-        parts: list[Part] = []
         for order, (column, position) in enumerate(columns.items()):
             values = np.full((size, size), np.inf)
             values[origin, destination] = cells.numbers(column, np.inf)

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mshub_dist.instance.faults import Faults, quoted, suggestion
-from mshub_dist.instance.networks.parts import Matrix, Part, Sheet, cell_at, filled, refuse_many_nodes
+from mshub_dist.instance.networks.parts import TOTALS, Matrix, Part, Sheet, cell_at, filled, refuse_many_nodes
 from mshub_dist.instance.reading.cells import clean_name
 from mshub_dist.instance.reading.numbers import is_number
 from mshub_dist.instance.reading.table import Row, key
 
-_TOTALS = ("total", "totals", "sum", "grandtotal")
 _DASHES = ("-", "\u2013", "\u2014", "x", "X")
 
 
@@ -32,6 +31,7 @@ def find_frame(sheet: Sheet, at: int) -> Frame | None:
     # A corner that is a number is the first cell of a bare matrix, whose first row and column may well agree.
     if is_number(header[0]) and not (at + 1 < len(sheet.rows) and len(sheet.rows[at + 1][1]) > len(header)):
         return None
+    header = _spelt_as_below(header, sheet.rows[at + 1 : at + 2 + len(header)])
     names = set(filled(header))
     frames = []
     for start in (at + 1, at + 2):  # a second header row may hold numbers for the names
@@ -46,6 +46,7 @@ def find_frame(sheet: Sheet, at: int) -> Frame | None:
         shared = len(labels & set(filled(frame.header[frame.label_column + 1 :])))
         return (shared if 2 * shared > len(labels) else 0), -len(labels)
 
+    frames = [frame for frame in frames if not is_number(cell_at(frame.header, frame.label_column))]
     best = max(frames, key=agreement, default=None)
     return best if best is not None and agreement(best)[0] >= 2 else None
 
@@ -57,13 +58,13 @@ def read_labelled(sheet: Sheet, frame: Frame, heading: str) -> list[Part]:
         label = clean_name(cell_at(row[1], frame.label_column))
         if rows.setdefault(label, row) is not row:
             faults.add(f"{sheet.place(row)}: the node {quoted(label)} is a duplicate of row {rows[label][0]}")
-    has_totals = any(key(label) in _TOTALS for label in (*rows, *frame.header))
-    rows = {label: row for label, row in rows.items() if key(label) not in _TOTALS}
+    has_totals = any(key(label) in TOTALS for label in (*rows, *frame.header))
+    rows = {label: row for label, row in rows.items() if key(label) not in TOTALS}
     refuse_many_nodes(len(rows), sheet.source)
     first = next(at for at, name in enumerate(frame.header) if at > frame.label_column and name in rows)
     columns: dict[str, int] = {}
     for at, name in enumerate(frame.header):
-        if at <= frame.label_column or not name or key(name) in _TOTALS:
+        if at <= frame.label_column or not name or key(name) in TOTALS:
             continue
         if name in rows and columns.setdefault(name, at) != at:
             faults.add(f"{sheet.source}: the matrix has two columns for {quoted(name)}")
@@ -99,6 +100,13 @@ def read_labelled(sheet: Sheet, frame: Frame, heading: str) -> list[Part]:
     return parts if np.isfinite(values).any() else []
 
 
+def _spelt_as_below(header: list[str], below: list[Row]) -> list[str]:
+    """A header may be in capitals where the same names down the side are not."""
+    labels = dict.fromkeys(clean_name(cell) for _, cells in below for cell in cells[:3])
+    folded = {label.casefold(): label for label in labels}
+    return [name if name in labels else folded.get(name.casefold(), name) for name in header]
+
+
 def _frame(sheet: Sheet, header: list[str], start: int, column: int) -> Frame:
     names = set(filled(header))
     seen: set[str] = set()
@@ -106,8 +114,8 @@ def _frame(sheet: Sheet, header: list[str], start: int, column: int) -> Frame:
     while end < len(sheet.rows):
         cells = sheet.rows[end][1]
         label = clean_name(cell_at(cells, column))
-        is_next_header = end > start and set(map(clean_name, cells[1:])) >= set(filled(header[1:]))
         is_new = label in names and label not in seen
+        is_next_header = not is_new and end > start and set(map(clean_name, cells)) >= set(filled(header[1:]))
         if not label or is_next_header or not (is_new or any(map(is_number, cells[column + 1 :]))):
             break
         seen.add(label)

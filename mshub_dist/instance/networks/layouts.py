@@ -92,7 +92,8 @@ def _end_of_run(sheet: Sheet, start: int) -> int:
             continue
         if not any(map(is_number, cells)) or find_frame(sheet, at) is not None:
             return at
-        if not is_data(cells) and not is_number(cells[0]) and abs(len(filled(cells)) - width) > 1:
+        is_other_width = abs(len(filled(cells)) - width) > 1
+        if not is_data(cells) and not is_number(cells[0]) and (is_other_width or at - start == width):
             return at
     return len(sheet.rows)
 

@@ -12,6 +12,8 @@ from mshub_dist.instance.faults import Faults
 from mshub_dist.instance.reading.cells import Cells
 from mshub_dist.instance.reading.table import Row, Table, TextColumn
 
+TOTALS = ("total", "totals", "sum", "grandtotal")  # labels of rows and columns that are no nodes
+
 
 @dataclass(frozen=True, eq=False)
 class Sheet:

@@ -116,6 +116,9 @@ def _network(
 
     flows, distances = values.get("flows"), values.get("distances")
     if flows is not None:
+        empty = int(np.isinf(flows).sum() - np.isinf(flows.diagonal()).sum())
+        if empty:
+            notes.append(f"{empty:,} pairs have no flow given, which counts as 0")
         flows = np.nan_to_num(flows, posinf=0)
         if len(flows) > 2 and not (np.triu(flows, 1).any() and np.tril(flows, -1).any()):
             notes.append("flows run one way only between any two nodes, and are not mirrored")
@@ -134,6 +137,11 @@ def _network(
             else "straight lines, from x and y"
         )
         notes.insert(len(choices), f"distances: {how}")
+
+    spellings: dict[str, list[str]] = {}
+    for name in roster.names:
+        spellings.setdefault(key(name), []).append(name)
+    notes += [f"these count as different nodes: {listed(names)}" for names in spellings.values() if names[1:]]
 
     node_values: dict[str, Floats] = {}
     for table in tables:

@@ -84,6 +84,8 @@ def _column(column: pa.ChunkedArray) -> Column:
             return NumberColumn(
                 np.array(cells, dtype=float), np.array([cell is None for cell in cells], bool)
             )
+        if pa.types.is_string(column.type) and not column.null_count:
+            return TextColumn.of(cells)
         # A fourth decimal keeps a typed 1.234 from being read as a thousand and more.
         suffix = "0" if pa.types.is_decimal(column.type) and column.type.scale == 3 else ""
         return TextColumn.of("" if cell is None else f"{cell}{suffix}" for cell in cells)

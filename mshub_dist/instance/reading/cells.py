@@ -169,6 +169,6 @@ class Cells:
 
 def position_of(name: str, known: Mapping[str, int]) -> int:
     """Data frames write the name 3 as 3.0 in a column that has an empty cell."""
-    if name not in known and re.fullmatch(r"\d+[.,]0", name):
-        name = name[:-2]
+    if name not in known and re.fullmatch(r"\d+([.,]0)?", name):
+        name = f"{name}.0" if name.isdecimal() else name[:-2]
     return known.get(name, -1)

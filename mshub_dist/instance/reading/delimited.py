@@ -11,6 +11,8 @@ from mshub_dist.instance.reading.table import HEADER_SEARCH_ROWS, Layout, Row, T
 from mshub_dist.instance.reading.text import find_encoding, open_text
 
 DELIMITERS = (",", ";", "\t", "|")
+BULK_BYTES = 2_000_000  # a smaller file is read in the time that importing PyArrow takes
+_SAMPLE_ROWS = 1000
 
 
 def read_delimited(data: bytes, layout: Layout, source: str, encoding: str | None = None) -> Table:
@@ -25,6 +27,15 @@ def read_delimited(data: bytes, layout: Layout, source: str, encoding: str | Non
         return best
 
     delimiter = max(DELIMITERS, key=header_matches)
+    # A table with a low limit on rows is best refused by the general reader, which stops there.
+    if len(data) > BULK_BYTES and layout.max_rows > limits.SCENARIOS:
+        from mshub_dist.instance.reading.bulk import read_bulk
+
+        top = list(islice(split_rows(open_text(data, encoding), delimiter, source), _SAMPLE_ROWS))
+        utf8 = data if encoding.startswith("utf-8") else data.decode(encoding).encode()
+        if (table := read_bulk(utf8, top, delimiter, layout, source)) is not None:
+            return table
+        del utf8
     rows = split_rows(open_text(data, encoding), delimiter, source)
     return table_from_rows(rows, layout, source, usual_decimal(delimiter))
 

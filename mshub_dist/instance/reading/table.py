@@ -36,7 +36,11 @@ class TextColumn:
 
     @classmethod
     def of(cls, cells: Iterable[str]) -> "TextColumn":
-        return cls(SEPARATOR.join(cell.replace(SEPARATOR, "\ufffd") for cell in cells))
+        texts = list(cells)
+        packed = SEPARATOR.join(texts)
+        if packed.count(SEPARATOR) >= len(texts):
+            packed = SEPARATOR.join(text.replace(SEPARATOR, "\ufffd") for text in texts)
+        return cls(packed)
 
     def texts(self) -> list[str]:
         return self.packed.split(SEPARATOR)
@@ -95,18 +99,24 @@ def find_columns(header: Sequence[str], layout: Layout, where: str) -> dict[str,
     return positions
 
 
-def table_from_rows(rows: Iterator[Row], layout: Layout, source: str, usual_decimal: str | None) -> Table:
-    """Find the header among `rows`, none of which is blank, and gather the columns below it."""
-    top = list(islice(rows, HEADER_SEARCH_ROWS))
+def find_header(top: Sequence[Row], layout: Layout, source: str) -> int:
+    """Which of a table's first rows names the most of its columns. Those above it are titles."""
     if not top:
         raise InputError(f"{source}: it is empty; it needs the columns {', '.join(layout.required)}")
-    start = max(range(len(top)), key=lambda position: layout.matches(top[position][1]))
-    line, header = top[start]
-    if not layout.matches(header):
+    matches = [layout.matches(cells) for _, cells in top[:HEADER_SEARCH_ROWS]]
+    if not any(matches):
         raise InputError(
             f"{source}: no row names the columns {', '.join(layout.required)}; "
             f"the first row is {listed(top[0][1])}"
         )
+    return matches.index(max(matches))
+
+
+def table_from_rows(rows: Iterator[Row], layout: Layout, source: str, usual_decimal: str | None) -> Table:
+    """Find the header among `rows`, none of which is blank, and gather the columns below it."""
+    top = list(islice(rows, HEADER_SEARCH_ROWS))
+    start = find_header(top, layout, source)
+    line, header = top[start]
     positions = find_columns(header, layout, f"{source}, row {line}")
     body = _fitted(chain(top[start + 1 :], rows), header, max(positions.values()) + 1, layout, source)
     parts: dict[str, list[str]] = {name: [] for name in positions}

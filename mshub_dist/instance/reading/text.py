@@ -93,9 +93,12 @@ def _first_error(data: bytes, encoding: str) -> str | None:
 
 def _western(data: bytes, source: str) -> str:
     """Windows-1252, unless whole words lie outside ASCII, as they do in other alphabets' code pages."""
+    if re.search(rb"[\xc3-\xc5][\x80-\xbf]", data) and data.decode(errors="replace").count("\ufffd") < 10:
+        line = data.decode(errors="replace").partition("\ufffd")[0].count("\n") + 1
+        raise InputError(f"{source}, line {line}: a letter here is not UTF-8, though the file is; retype it")
     if not re.search(rb"[\x80-\xff]{4}", data) and _first_error(data, "cp1252") is None:
         return "cp1252"
-    guess = _detect(data, None)
+    guess = _detect(data, None) if len(data) > 2000 else None  # on less, a guess is mostly wrong
     raise InputError(
         f"{source}: it is neither Unicode nor Windows-1252 text{f', and may be {guess}' if guess else ''}; "
         "save it as UTF-8, or name its code page "

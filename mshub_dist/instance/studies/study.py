@@ -76,7 +76,7 @@ class Study:
         (Branch(),), rules.list_of(Rule(lambda value: isinstance(value, Branch), ""), "a list of branches"),
         "How things may go from each stage to the next; 0.05 is 5% up. A branch may also have\n"
         "transport_cost_growth, node_growth = { NODE = 0.3 } for the flows from and to a node, and\n"
-        "stages = [2] if it leads only into some stages.")
+        "a list such as stages = [2] if it leads only into some stages.")
     stage_demand: tuple[float, ...] | None = key(
         None, rules.list_of(AMOUNT, "a list of numbers, 0 or more"), "Multiplies demand, stage by stage.")
     discount_rate: float = key(0.0, AMOUNT, "From one stage to the next, on all costs.", 0.08)
