@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from mshub_dist.errors import InputError, MshubError
 from mshub_dist.results.run_folder_arrays import Packed, pack
-from mshub_dist.work import Context, Infeasible, Stopped, Task
+from mshub_dist.work import Context, Infeasible, NoPlan, Stopped, Task
 
 # A solver keeps its own time, and may stop a moment before our clock does.
 LAST_MOMENT = 0.05
@@ -61,7 +61,7 @@ def _attempt(index: int, task: Task, context: Context, attempt: int) -> Outcome:
         result = pack(task.function(context, *task.args))
     except Stopped:
         return Halted()
-    except (InputError, Infeasible) as error:
+    except (InputError, Infeasible, NoPlan) as error:
         return Raised(error.with_traceback(None))
     except Exception as error:
         return Failed(index, describe(error), traceback.format_exc(), attempt)

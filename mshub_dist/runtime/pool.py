@@ -23,16 +23,19 @@ from mshub_dist.runtime.tracker import Tracker
 from mshub_dist.work import Context, Stopped, Task
 
 _POLL_SECONDS = 0.05
+_LEAST_SECONDS_FOR_RAY = 10.0  # with less time left, starting it only slows the work in process
 
 
 class RunPool:
     """A `work.Pool`. The method's thread calls `map`; the coordinator's starts and stops it."""
 
-    def __init__(self, context: Context, placement: Placement, tracker: Tracker) -> None:
+    def __init__(
+        self, context: Context, placement: Placement, tracker: Tracker, warm_up: Task | None
+    ) -> None:
         self.context = context
         self.journal: Journal | None = None
         self.give_up_at = math.inf  # on tasks that outstay the clock
-        self._placement, self._tracker = placement, tracker
+        self._placement, self._tracker, self._warm_up = placement, tracker, warm_up
         self._messages: queue.SimpleQueue[Message] = queue.SimpleQueue()
         self._on_ray = placement.place not in (Place.PROCESS, Place.PROCESS_UNTIL_RAY)
         self._here = None if self._on_ray else InProcess(self._messages.put)
@@ -100,12 +103,7 @@ class RunPool:
         self._submit(tasks, shared)
         outstanding = dict(tasks)
         while outstanding:
-            if (
-                self._ray is None
-                and self._parallel
-                and time.monotonic() > self._ray_due
-                and clock.remaining() > 10
-            ):
+            if self._parallel and time.monotonic() > self._ray_due:
                 self._start_ray()
             if self._ray is not None and clock.cancelled.is_set():
                 self._ray.cancel()
@@ -149,10 +147,17 @@ class RunPool:
             self._here.submit(tasks, replace(self.context, shared=shared))
 
     def _start_ray(self) -> None:
+        self._ray_due = math.inf
+        if not self._on_ray and self.context.clock.remaining() < _LEAST_SECONDS_FOR_RAY:
+            return
+        local = self._placement.place in (Place.LOCAL_RAY, Place.PROCESS_UNTIL_RAY)
+        warm_up = self._warm_up if local else None
         with self._lock:
-            if not self._closed:
-                warm_up = None if self._on_ray else Task("warming up", _warm_up)
-                self._ray = RayLink(self._placement, self.context, warm_up, self._messages.put)
+            try:
+                if not self._closed:
+                    self._ray = RayLink(self._placement, self.context, warm_up, self._messages.put)
+            except OSError as error:
+                self._messages.put(Broken(f"Ray could not be started ({error})"))
 
     def _record(self, task: Task, finished: Finished, map_start: float) -> TaskRecord:
         received = self._tracker.seconds()
@@ -162,11 +167,3 @@ class RunPool:
         end = min(received, start + finished.seconds)
         where = (self._tracker.sitting, self._maps, task.label, finished.host, finished.pid)
         return TaskRecord(*where, start, end, map_start, received)
-
-
-def _warm_up(context: Context) -> Arrays:
-    """Has a worker load what it will need, while tasks still run in the coordinator's process."""
-    from mshub_dist.methods import run
-
-    getattr(run, "warm_up", lambda context: None)(context)
-    return {}

@@ -4,6 +4,7 @@ import os
 import secrets
 import site
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 from mshub_dist.runtime.ray_messages import Setup
@@ -45,6 +46,7 @@ def start_local(setup: Setup, folder: Path) -> None:
 
     import ray
 
+    _skip_helper_processes()
     ray.init(
         address="local",
         include_dashboard=False,
@@ -54,3 +56,15 @@ def start_local(setup: Setup, folder: Path) -> None:
         log_to_driver=False,
         _temp_dir=str(folder),
     )
+
+
+def _skip_helper_processes() -> None:
+    """The autoscaler, the log relay and the dashboard have nothing to do here, and take 280 MB and a second.
+
+    `ray.init` has no switch for them. If a later Ray renames these methods, they are merely started again.
+    """
+    with suppress(ImportError):
+        from ray._private.node import Node
+
+        for method in ("start_monitor", "start_log_monitor", "start_api_server"):
+            setattr(Node, method, lambda *arguments, **options: None)

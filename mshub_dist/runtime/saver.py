@@ -1,12 +1,15 @@
 """Keeps a run folder up to date through one sitting."""
 
 import time
+from contextlib import suppress
 
+from mshub_dist.errors import InputError
 from mshub_dist.results.result import Result
 from mshub_dist.results.run_folder import FAILURE_FILE, RunFolder
 from mshub_dist.results.run_folder_lock import Lock
 from mshub_dist.results.run_folder_output import write_result
-from mshub_dist.results.run_folder_standing import read_standing, save_plan, save_progress
+from mshub_dist.results.run_folder_reading import read_result, read_summary
+from mshub_dist.results.run_folder_standing import Standing, read_standing, save_plan, save_progress
 from mshub_dist.runtime.failures import TaskFailure
 from mshub_dist.runtime.journal import Journal
 from mshub_dist.runtime.tracker import Tracker
@@ -25,10 +28,9 @@ class Saver:
         self._saved = read_standing(self._checkpoints, tracker.note)
         self._checkpoints.drop_damaged()
         tasks = self.journal.records
-        seconds = max([self._saved.seconds, *(task.received for task in tasks)])
-        tracker.carry_on(
-            self._saved, seconds, 1 + max([self._saved.sitting, *(task.sitting for task in tasks)])
-        )
+        earlier = self._saved if self._saved.plan else _with_written_result(folder, self._saved)
+        seconds = max([earlier.seconds, *(task.received for task in tasks)])
+        tracker.carry_on(earlier, seconds, 1 + max([earlier.sitting, *(task.sitting for task in tasks)]))
         self._due = time.monotonic() + SAVE_SECONDS
 
     def save_if_due(self) -> None:
@@ -58,3 +60,11 @@ class Saver:
         ):
             save_progress(self._checkpoints, standing)
             self._saved = standing
+
+
+def _with_written_result(folder: RunFolder, standing: Standing) -> Standing:
+    """Where no checkpoint has a plan any more, the result of the last sitting may still have one."""
+    with suppress(InputError):
+        if read_summary(folder) is not None and (result := read_result(folder)).plan is not None:
+            return Standing(result.plan, result.lower_bound, result.history, result.seconds, standing.sitting)
+    return standing

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from mshub_dist.arrays import Arrays
 from mshub_dist.errors import InputError, MshubError
 from mshub_dist.methods import run as methods
 from mshub_dist.results.result import Progress, Result
@@ -23,7 +24,7 @@ from mshub_dist.runtime.saver import Saver
 from mshub_dist.runtime.signals import StopRequest, stop_requests
 from mshub_dist.runtime.threads import start_abandonable
 from mshub_dist.runtime.tracker import Tracker
-from mshub_dist.work import Clock, Context, Infeasible, Stopped
+from mshub_dist.work import Clock, Context, Infeasible, NoPlan, Stopped, Task
 
 Listener = Callable[[Progress], None]
 
@@ -59,11 +60,13 @@ class Sitting:
     ) -> None:
         instance, settings = problem.instance, problem.settings
         deadlines = Deadlines.of(resources, instance)
+        decomposed = settings.method != "dem" and settings.submodels == "decomposed"
         self.tracker = Tracker(problem, resources.started)
         self.pool = RunPool(
             Context(instance, problem.limits, settings.solver, Clock(deadlines.work)),
             choose_placement(problem, resources, methods.repays_workers(instance, problem.current_settings)),
             self.tracker,
+            Task("warming up", _warm_up) if decomposed else None,
         )
         self.pool.give_up_at = deadlines.stragglers
         self._problem, self._listener, self._stop = problem, listener, stop
@@ -117,6 +120,8 @@ class Sitting:
             methods.run_method(problem.settings, self.pool, self.tracker, tighter_gaps=problem.tighter_gaps)
             self.pool.context.clock.check()  # a method that the clock hurried has more to do
             self._ending = None
+        except NoPlan as error:
+            self._ending = error if self.pool.context.clock.remaining() else Stopped()
         except MemoryError:
             self._ending = MshubError("the coordinator ran out of memory; a lower --memory-limit may help")
         except BaseException as error:
@@ -166,6 +171,8 @@ class Sitting:
         elif isinstance(ending, Stopped):
             reason = self._stop.reason or "time_limit"
             message = _MESSAGES[reason]
+        elif isinstance(ending, NoPlan):
+            reason, message = "finished", f"The search ended: {ending}"
         elif isinstance(ending, Infeasible):
             status, reason, message, bound = "infeasible", "infeasible", f"No plan exists: {ending}", None
         else:
@@ -184,6 +191,11 @@ class Sitting:
             folder=folder,
             limits=self._problem.limits,
         )
+
+
+def _warm_up(context: Context) -> Arrays:
+    methods.warm_up(context)
+    return {}
 
 
 def _resumable(error: MshubError, saver: Saver) -> MshubError:

@@ -11,7 +11,7 @@ import numpy as np
 from mshub_dist.results.run_folder_arrays import Packed
 from mshub_dist.work import Task
 
-_COMPUTING_PACKAGES = ("decompose", "methods", "model", "solvers")
+_COMPUTING_PACKAGES = ("decompose", "large", "methods", "model", "solvers")
 
 
 @cache

@@ -121,7 +121,10 @@ def test_another_release_keeps_the_plan_and_bound_but_trusts_no_task(stopped, mo
     assert marked(marks)["0"] == 2
 
 
-def test_a_resume_that_finds_nothing_loses_nothing(stopped, run):
+@pytest.mark.parametrize("lost", ["summary.json", "checkpoints/*"])
+def test_a_resume_that_finds_nothing_loses_nothing(stopped, run, lost):
+    for file in run.glob(lost):
+        file.unlink()
     result, _ = resume(run, time_limit=1e-9)
     assert (result.stop_reason, result.cost, result.lower_bound) == (
         "time_limit",

@@ -14,7 +14,7 @@ import pytest
 
 from mshub_dist import api
 from mshub_dist.errors import InputError, MshubError
-from mshub_dist.work import Infeasible, Task
+from mshub_dist.work import Infeasible, NoPlan, Task
 from tests.runtime import scripted
 from tests.runtime.scripted import CASE, ROOT, launch, marked, use, wait_until
 
@@ -187,6 +187,17 @@ def test_infeasibility_is_a_result_and_final(monkeypatch, marks, run):
         assert (result.status, result.plan, result.lower_bound) == ("infeasible", None, None)
         assert "too much demand" in result.message
     assert marked(marks) == {"method": 1}
+
+
+def test_a_search_that_finds_nothing_is_not_called_infeasible(monkeypatch, run):
+    def method(settings, pool, reporter, tighter_gaps):
+        reporter.bound(3.0)
+        raise NoPlan("no hub set was left to try")
+
+    use(monkeypatch, method)
+    result = api.solve(CASE, run, workers=1)
+    assert (result.status, result.stop_reason, result.lower_bound) == ("no_plan", "finished", 3.0)
+    assert "no hub set was left to try" in summary(run)["message"]
 
 
 def test_all_bad_options_are_listed_and_nothing_is_written(run):
