@@ -15,7 +15,7 @@ Row = tuple[str | float | None, ...]
 TEXT_COLUMNS = frozenset(
     (
         "instance", "status", "stop_reason", "finding", "method", "tree_node", "parent", "scenario", "hub",
-        "action", "origin", "destination", "first_hub", "last_hub", "phase",
+        "message", "action", "origin", "destination", "first_hub", "last_hub", "phase",
     )
 )  # fmt: skip
 COUNT_COLUMNS = frozenset(("stage", "modules", "modules_added"))
@@ -46,8 +46,8 @@ def find_table(name: str) -> Table:
 
 def _summary(result: Result) -> Iterator[Row]:
     yield (
-        result.instance.name, finding(result), result.status, result.stop_reason, result.settings.method,
-        result.cost, result.lower_bound, result.gap,
+        result.instance.name, finding(result), result.status, result.stop_reason, result.message,
+        result.settings.method, result.cost, result.lower_bound, result.gap,
         *(getattr(result.costs, kind, None) for kind in COST_KINDS), result.seconds,
     )  # fmt: skip
 
@@ -109,7 +109,7 @@ def _routes(parts: Breakdown) -> Iterator[Row]:
             yield where + row
 
 
-_RUN = ("instance", "finding", "status", "stop_reason", "method", "cost", "lower_bound", "gap")
+_RUN = ("instance", "finding", "status", "stop_reason", "message", "method", "cost", "lower_bound", "gap")
 _SCHEDULE = (
     "stage", "tree_node", "probability", "hub", "action", "modules_added", "modules", "capacity",
     "investment",

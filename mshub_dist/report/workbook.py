@@ -59,7 +59,7 @@ def _write_table(sheet: Any, columns: tuple[str, ...], rows: list[Row]) -> None:
     sheet.append([_heading(sheet, column) for column in columns])
     # A row is written out as it is appended, so cells can be used again; styling new ones is slow.
     # Each must have a style: openpyxl takes a cell without one as scratch space for the next.
-    text_cell = cache(lambda text: _cell(sheet, text, "@"))
+    text_cell = cache(lambda text: _text_cell(sheet, text))
     number_cells = [_cell(sheet, 0, shown) for shown in formats]
     for row in rows:
         cells = []
@@ -90,12 +90,15 @@ def _heading(sheet: Any, text: str) -> Any:
 
 
 def _cell(sheet: Any, value: str | float | None, number_format: str) -> Any:
-    if not isinstance(value, str):
-        cell = WriteOnlyCell(sheet, value)
-        cell.number_format = number_format
-        return cell
+    if isinstance(value, str):
+        return _text_cell(sheet, value)
+    cell = WriteOnlyCell(sheet, value)
+    cell.number_format = number_format
+    return cell
+
+
+def _text_cell(sheet: Any, value: str) -> Any:
     cell = WriteOnlyCell(sheet, _NEEDS_ESCAPE.sub(lambda found: f"_x{ord(found[0]):04X}_", value))
     cell.data_type = "s"  # openpyxl would make "=..." a formula and "#N/A" an error
-    if not value[:1].isalpha():
-        cell.quotePrefix = True  # still text after someone edits the cell
+    cell.number_format = "@"  # still text after someone edits the cell
     return cell

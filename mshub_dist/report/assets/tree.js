@@ -44,7 +44,7 @@ function drawTree(chosen) {
   const lastRow = Math.max(...rows.values());
   const [height, pitch] = lastRow > 9 && treeIsWhole ? [24, 25.5] : [28, 33];
   const gap = stages > 3 ? 14 : 26;
-  const width = Math.max(52, Math.min(150, Math.floor((frame.clientWidth - 8 - gap * (stages - 1)) / stages)));
+  const width = Math.max(52, Math.min(150, Math.floor((frame.clientWidth - 13 - gap * (stages - 1)) / stages)));
   const left = (index) => (data.tree[index].stage - 1) * (width + gap);
   const top = (index) => 24 + rows.get(index) * pitch;
   const size = { width: stages * (width + gap) - gap, height: 24 + lastRow * pitch + height };
@@ -77,8 +77,8 @@ function drawTree(chosen) {
   byId("folded").hidden = treeIsWhole;
 
   const keepInView = (scroll, start, length, view) => Math.min(Math.max(scroll, start + length - view), start);
-  frame.scrollLeft = keepInView(frame.scrollLeft, left(chosen), 2 * width + gap + 8, frame.clientWidth);
-  frame.scrollTop = keepInView(frame.scrollTop, top(chosen) - 24, height + 28, frame.clientHeight);
+  frame.scrollLeft = keepInView(frame.scrollLeft, left(chosen), 2 * width + gap + 12, frame.clientWidth);
+  frame.scrollTop = keepInView(frame.scrollTop, top(chosen) - 24, height + 30, frame.clientHeight);
   if (hadFocus) tree.querySelector('[aria-selected="true"]').focus({ preventScroll: true });
 }
 
