@@ -21,7 +21,8 @@ def random_instance(seed):
     distances = np.linalg.norm(points[:, None] - points, axis=2) * rng.uniform(0.9, 1.1, (size, size))
 
     max_modules = np.zeros(size, dtype=np.int64)
-    candidates = rng.choice(size, rng.integers(2, min(size, 4) + 1), replace=False)
+    large = size == 5 and len(tree) > 2  # kept plainer, or Pyomo would take many seconds
+    candidates = rng.choice(size, rng.integers(2, min(size, 4 - large) + 1), replace=False)
     max_modules[candidates] = rng.choice([1, 2, 3, 4, 5], len(candidates), p=[0.1, 0.15, 0.25, 0.25, 0.25])
     existing = np.zeros_like(max_modules)
     for hub in candidates[: rng.choice(3, p=[0.6, 0.32, 0.08])]:
@@ -43,7 +44,9 @@ def random_instance(seed):
     sets = []
     for number in range(len(stage_of_set)):
         level = (1 + growth * (stage_of_set[number] - 1)) * rng.uniform(0.8, 1.2)
-        chances = _probabilities(rng, 1 if len(tree) > 4 and rng.random() < 0.6 else rng.integers(1, 3))
+        chances = _probabilities(
+            rng, 1 if large or (len(tree) > 4 and rng.random() < 0.6) else rng.integers(1, 3)
+        )
         scenarios = [links.scenario(f"s{s + 1}", chance, level) for s, chance in enumerate(chances.tolist())]
         sets.append(ScenarioSet(f"set{number}", tuple(scenarios)))
     peak = max(scenario.demand.sum() for group in sets for scenario in group.scenarios)

@@ -80,12 +80,16 @@ def _run_current(model: Any, interface: str, gap: float, clock: Clock, second_tr
     if ending in (TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded):
         return Outcome(math.inf if clock.remaining() else 0.0, False)
     solved = results.solution_status in (SolutionStatus.optimal, SolutionStatus.feasible)
-    finished = solved and ending == TerminationCondition.convergenceCriteriaSatisfied
+    bound = _usable(results.objective_bound)
+    finished = solved and (
+        ending == TerminationCondition.convergenceCriteriaSatisfied
+        or bound >= results.incumbent_objective * (1 - gap)  # not every interface has a word for this
+    )
     if not finished and ending != TerminationCondition.maxTimeLimit and clock.remaining():
         raise _Failed(f"it ended with the status {ending.name}")
     if solved:
         results.solution_loader.load_vars()
-    return Outcome(_usable(results.objective_bound), solved)
+    return Outcome(bound, solved)
 
 
 def _run_older(model: Any, interface: str, gap: float, clock: Clock, second_try: bool) -> Outcome:
@@ -107,9 +111,11 @@ def _run_older(model: Any, interface: str, gap: float, clock: Clock, second_try:
         return Outcome(0.0, False)
     model.solutions.load_from(results, default_variable_value=0)
     bound = _usable(results.problem.lower_bound)
-    if interface in _GAP_AND_THREADS and ending != endings.maxTimeLimit:
-        # These report the incumbent as the bound, or no bound, once they are within the gap.
-        bound = pyo.value(model.objective) * (1 - gap)
+    if interface in _GAP_AND_THREADS:
+        # Once within the gap, these report the incumbent as the bound, or no bound. GLPK says "feasible"
+        # both then and when its time is up, so only the clock can tell which it was.
+        within_gap = pyo.value(model.objective) * (1 - gap)
+        bound = within_gap if ending != endings.maxTimeLimit and clock.remaining() else min(bound, within_gap)
     return Outcome(bound, True)
 
 
@@ -138,7 +144,7 @@ def require_solver(name: str) -> None:
     if interface not in SolverFactory and (interface not in pyo.SolverFactory or name.startswith("_")):
         raise InputError(
             f"--solver is {name!r}, which Pyomo does not know. Use highs, which is built in, gurobi, or an "
-            "installed MILP solver such as cbc, glpk, cplex or scip"
+            "installed MILP solver such as cbc, glpk or scip_direct"
         )
     with LoggingIntercept(io.StringIO(), "pyomo"):
         try:
