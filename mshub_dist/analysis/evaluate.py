@@ -2,10 +2,11 @@
 
 import math
 import os
+import signal
 import time
 from collections import defaultdict
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -22,6 +23,7 @@ from mshub_dist.results.plan import CostSplit, Plan
 from mshub_dist.results.result import Progress, relative_gap
 from mshub_dist.results.verify import check_plan
 from mshub_dist.results.verify_routes import route_violations
+from mshub_dist.runtime.signals import stop_requests
 from mshub_dist.work import Clock, Context, Stopped
 
 _Place = tuple[int, int]  # tree node, and position in its scenario set
@@ -77,17 +79,30 @@ def evaluate(
     started = time.monotonic() if started is None else started
     instance = checked_instance(instance, gap, solver, time_limit)
     given = read_plan(instance, plan)
-    clock = Clock(math.inf if time_limit is None else started + 0.95 * time_limit)
-    router = _Router(Context(instance, HubLimits.free(instance), solver, clock), given)
-
     # Against a clock, routing everything matters more than routing anything well.
     gaps = (gap,) if time_limit is None else (_FEASIBLE_ENOUGH, gap)
-    steps = [(each, place) for each in gaps for place in router.alike]
-    for done, (each, place) in enumerate(steps):
-        if on_progress is not None:
-            on_progress(Progress(time.monotonic() - started, "routing", done / len(steps), None, None))
-        router.improve(place, each)
+    with _interruptible_clock(math.inf if time_limit is None else started + 0.95 * time_limit) as clock:
+        router = _Router(Context(instance, HubLimits.free(instance), solver, clock), given)
+        steps = [(each, place) for each in gaps for place in router.alike]
+        for done, (each, place) in enumerate(steps):
+            if on_progress is not None:
+                on_progress(Progress(time.monotonic() - started, "routing", done / len(steps), None, None))
+            router.improve(place, each)
     return _conclude(instance, given, router)
+
+
+@contextmanager
+def _interruptible_clock(deadline: float) -> Iterator[Clock]:
+    """A solver's callback would swallow Ctrl-C, so a signal stops the clock and is delivered afterwards."""
+    with stop_requests() as stop:
+
+        class Listening(Clock):
+            def remaining(self) -> float:
+                return 0.0 if stop.reason else super().remaining()
+
+        yield Listening(deadline)
+    if stop.reason:
+        signal.raise_signal(signal.SIGINT if stop.reason == "interrupted" else signal.SIGTERM)
 
 
 class _Router:

@@ -49,7 +49,7 @@ def value(
     instance: Instance | str | os.PathLike[str],
     *,
     fixed_stages: int = 1,
-    gap: float = 0.01,
+    gap: float = 0.001,
     solver: str = "highs",
     time_limit: float | None = None,
     workers: int | None = None,
@@ -59,7 +59,8 @@ def value(
     """The value of the stochastic solution and of perfect information, as ranges from proven bounds.
 
     The mean-value plan is followed for `fixed_stages` stages, and later stages adapt to the branch. Each
-    problem is solved to within `gap`, so a range can be as wide as twice that share of the cost.
+    problem is solved to within `gap`, so a range can be as wide as twice that share of the cost. The
+    default is tighter than that of `solve`, since these values are often below 1% of the cost.
     """
     started = time.monotonic() if started is None else started
     instance = checked_instance(instance, gap, solver, time_limit, workers)
@@ -145,7 +146,7 @@ def _mean_value_plan(
     mean = solves.run("mean-value plan", mean_instance(instance), share=0.2, tighter=10)
     if mean is not None and mean.status == "infeasible":
         return None, [f"The VSS is undefined, as the mean-value problem is itself infeasible. {mean.message}"]
-    if mean is None or mean.plan is None:
+    if mean is None or mean.plan is None or mean.status != "optimal":  # or it is not the mean-value plan
         return UNKNOWN, []
     fixed = instance.tree.stage <= fixed_stages
     modules = mean.plan.modules[instance.tree.stage[fixed] - 1]

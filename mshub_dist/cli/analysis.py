@@ -66,7 +66,7 @@ def value(
     fixed_stages: Annotated[
         int, typer.Option(metavar="N", help="Stages in which the mean-value plan is followed.")
     ] = 1,
-    gap: options.Gap = Settings.gap,
+    gap: options.Gap = 0.001,
     solver: DirectSolver = Settings.solver,
     time_limit: options.TimeLimit = None,
     workers: options.Workers = None,

@@ -13,7 +13,7 @@ from mshub_dist.model.operational import add_routing, leg_costs
 from mshub_dist.model.strategic import add_hubs, fixed_parent, rows
 from mshub_dist.model.submodel import HubLimits, Submodel
 
-_BYTES_A_FLOW = 1000  # less than a flow variable and its rows were measured to take in Pyomo alone
+_BYTES_A_FLOW = 600  # with its share of the rows, in Pyomo alone; a solver needs more
 
 
 def refuse_if_too_large(instance: Instance, submodel: Submodel) -> None:

@@ -1,4 +1,5 @@
 import math
+import signal
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -143,3 +144,21 @@ def test_equal_blocks_are_routed_once(monkeypatch):
 def test_running_out_of_time_is_no_shortfall():
     found = evaluate(PLAIN, [{"hub": "A", "modules": 4}], time_limit=1, started=time.monotonic() - 2)
     assert (found.cost, found.shortfalls, found.undecided) == (None, (), 12)
+
+
+def test_ctrl_c_ends_the_routing_and_reaches_the_caller(monkeypatch):
+    route, calls = module.route_scenario, []
+
+    def interrupted(*args):
+        calls.append(args)
+        signal.raise_signal(signal.SIGINT)
+        return route(*args)
+
+    monkeypatch.setattr(module, "route_scenario", interrupted)
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            evaluate(PLAIN, [{"hub": "A", "modules": 4}])
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    assert len(calls) == 1
