@@ -51,29 +51,25 @@ class Rows:
         waited = state.seconds - (shown.seconds if shown else 0.0)
         first = shown is None or (shown.cost is None and state.cost is not None)
         if (self._news(state) and (first or waited >= SECONDS_BETWEEN_ROWS)) or waited >= self._silence:
-            self._show(state, self.activity())
+            self._show(state, self._activity(state))
 
     def close(self) -> None:
         if self._latest and self._news(self._latest):
             self._show(self._latest, "")
 
-    def seconds_left(self) -> float | None:
-        """In this phase, at its pace so far, and never past the time limit."""
+    def time_left(self) -> str:
+        """In this phase at its pace so far, or until the time limit if that comes first."""
         start, state = self._phase_start, self._latest
-        if start is None or state is None:
-            return None
-        left = max(0.0, self._deadline - time.monotonic())
-        if state.done > start.done:
-            pace = (state.seconds - start.seconds) / (state.done - start.done)
-            left = min(left, pace * max(0.0, 1 - state.done))
-        return left if left < math.inf else None
-
-    def activity(self) -> str:
-        if self._latest is None:
+        to_limit, at_pace = max(0.0, self._deadline - time.monotonic()), math.inf
+        if start is not None and state is not None and state.done > start.done:
+            at_pace = (state.seconds - start.seconds) / (state.done - start.done) * (1 - state.done)
+        left = min(to_limit, at_pace)
+        if not 1 <= left < math.inf:
             return ""
-        left = self.seconds_left()
-        text = f"{clean(self._latest.phase)} {self._latest.done:.0%}"
-        return f"{text}, about {duration(left)} left" if left and left >= 1 else text
+        return f"{'about' if at_pace < to_limit else 'at most'} {duration(left)} left"
+
+    def _activity(self, state: Progress) -> str:
+        return ", ".join(filter(None, [f"{clean(state.phase)} {state.done:.0%}", self.time_left()]))
 
     def _news(self, state: Progress) -> bool:
         return _figures(state) != (_figures(self._shown) if self._shown else ("-", "-"))
@@ -135,9 +131,7 @@ def _bar(deadline: float) -> Iterator[Callable[[Progress], None]]:
 
     def listener(state: Progress) -> None:
         rows.hear(state)
-        seconds = rows.seconds_left()
-        left = "" if seconds is None else f"about {duration(seconds)} left"
-        bar.update(task, description=clean(state.phase), completed=state.done, left=left)
+        bar.update(task, description=clean(state.phase), completed=state.done, left=rows.time_left())
 
     bar.start()
     console.show_cursor(True)  # a second Ctrl-C exits with no chance to bring it back

@@ -1,8 +1,6 @@
 import math
 import time
 
-import pytest
-
 from mshub_dist.cli.progress import Rows
 from mshub_dist.results.result import Progress
 
@@ -40,9 +38,9 @@ def test_notes_are_always_shown():
 
 def test_the_time_left_is_that_of_the_phase_and_within_the_limit():
     states = [Progress(0, "a", 0, 1, 1), Progress(500, "b", 0, 1, 1), Progress(600, "b", 0.1, 1, 1)]
-    unlimited, limited = Rows(print, math.inf, math.inf), Rows(print, time.monotonic() + 60, math.inf)
+    unlimited, limited = Rows(print, math.inf, math.inf), Rows(print, time.monotonic() + 600, math.inf)
     for state in states:
         unlimited.hear(state)
         limited.hear(state)
-    assert unlimited.seconds_left() == pytest.approx(900)
-    assert limited.seconds_left() <= 60
+    assert unlimited.time_left() == "about 15 min 00 s left"
+    assert limited.time_left().startswith("at most ")
