@@ -70,7 +70,7 @@ class RunFacts:
     instance: InstanceFacts
 
 
-def inspect(
+def describe(
     path: Location,
     *,
     flows: Location | None = None,

@@ -117,7 +117,7 @@ def inspect(
     """Check an instance, a network or a run, and say what it holds."""
     from mshub_dist import inspection
 
-    facts = inspection.inspect(
+    facts = inspection.describe(
         path, flows=flows, distances=distances, node_table=node_table, decimal=decimal, encoding=encoding
     )
     if as_json:

@@ -122,6 +122,8 @@ def _pick(
 ) -> str | None:
     """The one file or sheet that holds the table `name`."""
     found = [entry for entry, stem in stems.items() if key(stem) == key(name)]
+    # The workbook from which a table was exported often lies beside it.
+    found = [entry for entry in found if entry.lower().endswith(_SUFFIXES[:2])] or found
     if len(found) > 1:
         faults.add(
             f"{where}: both {quoted(found[0])} and {quoted(found[1])} hold the {kind} {name}; keep one"

@@ -69,6 +69,9 @@ NAMED_TEXTS = {
     ),
     "list in another language": as_text(named_pairs("Von", "Nach", "Menge", "Strecke"), "\t"),
     "list with remarks": as_text([[*row, "remark"] for row in named_pairs("from", "to", "flow", "km")]),
+    "list with other numbers": as_text(
+        [["from", "to", "flow", "km", "year", "change"], *([*row, 2031, -1.5] for row in named_pairs()[1:])]
+    ),
     "list with totals": as_text([*named_pairs("from", "to", "flow", "km"), ["Total", None, 14032.5, None]]),
     "nodes above a matrix": as_text([*NODE_TABLE, [], *labelled(FLOWS)]),
     "matrix above nodes": as_text([*labelled(FLOWS), [], ["Places"], *NODE_TABLE], ";"),

@@ -178,6 +178,8 @@ def test_bad_settings(old, new, expected):
 
 def test_faults_of_the_folder(tmp_path):
     folder = write_files(tmp_path / "sample", sample_files())
+    (folder / "links.xlsx").touch()
+    assert load(folder).name == "sample"
     with pytest.raises(InputError, match="did you mean 'sample'"):
         load(tmp_path / "smaple")
     with pytest.raises(InputError, match="not an instance"):

@@ -18,6 +18,7 @@ from mshub_dist.instance.networks.parts import (
     filled,
     refuse_many_nodes,
 )
+from mshub_dist.instance.reading.cells import Cells
 from mshub_dist.instance.reading.numbers import is_number
 from mshub_dist.instance.reading.table import Row, key
 
@@ -75,12 +76,15 @@ def read_pairs(
         )
         for order, (column, position) in enumerate(columns.items()):
             values = np.full((size, size), np.inf)
-            values[origin, destination] = cells.numbers(column, np.inf)
+            own = Faults()
+            numbers = Cells(cells.table, own, cells.decimal).numbers(column, np.inf)
+            values[origin, destination] = np.where(np.isnan(numbers), np.inf, numbers)
             name = cell_at(header, position)
             if len(columns) == 1:
                 name = name if heading in ("", name) else f"{heading} {name}".strip()
             role = ("flows", "distances")[order] if len(columns) == 2 and not name else None
-            parts.append(Matrix(name, "a list of pairs", sheet.source, values, tuple(names), role, True))
+            form = "a list of pairs"
+            parts.append(Matrix(name, form, sheet.source, values, tuple(names), role, True, tuple(own.found)))
     return parts
 
 

@@ -6,10 +6,11 @@ from mshub_dist.instance.networks.bare import is_data, read_bare
 from mshub_dist.instance.networks.counted import read_counted
 from mshub_dist.instance.networks.headed import is_header, pair_columns, read_node_table, read_pairs
 from mshub_dist.instance.networks.labelled import find_frame, read_labelled
-from mshub_dist.instance.networks.parts import NodeCount, Part, Sheet, filled
+from mshub_dist.instance.networks.parts import NodeCount, Part, Sheet, cell_at, filled
 from mshub_dist.instance.reading.numbers import is_number
 
 _HEADING_WORDS = 6
+_MOST_PROSE_ROWS = 1000
 
 
 def find_parts(sheet: Sheet) -> list[Part]:
@@ -18,7 +19,7 @@ def find_parts(sheet: Sheet) -> list[Part]:
         return counted
     faults = Faults()
     parts: list[Part] = []
-    rows, at = sheet.rows, 0
+    rows, at, last_table = sheet.rows, 0, 0
     above: list[str] = []
     while at < len(rows):
         cells = rows[at][1]
@@ -49,9 +50,15 @@ def find_parts(sheet: Sheet) -> list[Part]:
                 parts += found
             else:
                 above, at = cells, end
+                if at - last_table > _MOST_PROSE_ROWS:
+                    place = sheet.place(rows[last_table])
+                    faults.add(f"{place}: no table starts in the next {_MOST_PROSE_ROWS:,} rows")
+                    break
                 continue
-        above, at = [], end
+        above, at, last_table = [], end, end
     faults.raise_any()
+    if parts and above:
+        parts.append(f"the text from {sheet.place(rows[last_table])} on is not used")
     return parts
 
 
@@ -66,6 +73,11 @@ def _heads_list(sheet: Sheet, at: int) -> bool:
     if sheet.is_spaced:
         return len(below) == len(cells) and any(map(is_number, below))
     return not is_header(below) and find_frame(sheet, at + 1) is None
+
+
+def _last_number(cells: list[str]) -> int:
+    """Rows with a number in this same place belong together, which spares them the slower tests."""
+    return next((at for at in reversed(range(len(cells))) if is_number(cells[at])), len(cells) - 1)
 
 
 def _is_count(text: str) -> bool:
@@ -85,10 +97,10 @@ def _starts_run(sheet: Sheet, at: int) -> bool:
 
 def _end_of_run(sheet: Sheet, start: int) -> int:
     """A damaged row stays in the run, to be reported; only a heading or another table ends it."""
-    width = len(sheet.rows[start][1])
+    width, value = len(sheet.rows[start][1]), _last_number(sheet.rows[start][1])
     for at in range(start + 1, len(sheet.rows)):
         cells = sheet.rows[at][1]
-        if len(cells) == width and cells[0].strip() and is_number(cells[-1]) and len(filled(cells)) > 1:
+        if len(cells) == width and cells[0].strip() and is_number(cells[value]):
             continue
         if not any(map(is_number, cells)) or find_frame(sheet, at) is not None:
             return at
@@ -102,13 +114,20 @@ def _end_of_list(sheet: Sheet, header: int) -> int:
     """A list goes on until a heading or the header of another table."""
     first = sheet.rows[header][1]
     width = len(filled(first))
+    value = _last_number(sheet.rows[header + 1][1])
     for at in range(header + 1, len(sheet.rows)):
         cells = sheet.rows[at][1]
-        if cells == first or (len(cells) == len(first) and cells[0].strip() and is_number(cells[-1])):
+        if cells == first or (
+            len(cells) <= len(first) and cell_at(cells, 0) and is_number(cell_at(cells, value))
+        ):
             continue
         if find_frame(sheet, at) is not None or (width > 1 and _heads_list(sheet, at)):
             return at
         is_heading = len(filled(cells)) == 1 < width and not is_number(filled(cells)[0])
+        # The start of a name in the row above is a row cut short.
+        is_heading = is_heading and not any(
+            cell.startswith(filled(cells)[0]) for cell in sheet.rows[at - 1][1]
+        )
         if is_heading and (at + 1 == len(sheet.rows) or _opens_table(sheet, at + 1, len(first))):
             return at
     return len(sheet.rows)

@@ -62,6 +62,7 @@ class Matrix:
     labels: tuple[str, ...] | None = None
     usual_role: str | None = None  # "flows" or "distances", where its place in the layout says so
     may_omit_nodes: bool = False  # a list of pairs need not mention every node
+    faults: tuple[str, ...] = ()  # of a column in a list; they count only if the column is used
 
 
 @dataclass(frozen=True, eq=False)

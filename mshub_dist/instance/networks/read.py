@@ -76,6 +76,12 @@ def read_network(
     if "distances" not in chosen:
         chosen["distances"] = choose_distances(free(), matrices, located is not None)
     choices = {role: choice for role in ("flows", "distances") if (choice := chosen[role])}
+    # Where a role stays empty, a faulty column may be the one that was meant for it.
+    used = [choice.matrix for choice in choices.values()]
+    is_complete = "flows" in choices and ("distances" in choices or located is not None)
+    for matrix in used + ([] if is_complete else [matrix for matrix in free() if not matrix.name]):
+        faults.found += matrix.faults
+    faults.raise_any()
     if not choices and not any(table.labels or table.coordinates is not None for table in tables):
         raise InputError(
             f"{path}: it holds no matrix, no list of origins and destinations, and no table of nodes"
@@ -85,7 +91,7 @@ def read_network(
     if free():
         notes.append(f"not used: matrix {', '.join(call(matrix, matrices) for matrix in free())}")
     notes += [part for part in parts if isinstance(part, str)]
-    roster = Roster.of(tables, [choice.matrix for choice in choices.values()])
+    roster = Roster.of(tables, used)
     for count in parts:
         if isinstance(count, NodeCount) and count.count != len(roster.names):
             raise InputError(

@@ -64,7 +64,12 @@ def choose_distances(free: list[Matrix], matrices: Sequence[Matrix], has_coordin
         return Choice(named[0], "by its name")
     if named:
         raise _ambiguous("distances", named, matrices)
-    free = [matrix for matrix in free if not _says(matrix, "flows")]
+    free = [
+        matrix
+        for matrix in free
+        if not _says(matrix, "flows")
+        and (matrix.usual_role or _has_word(matrix, _COST_WORDS) or is_like_distances(matrix.values))
+    ]
     if len(free) == 1 and not has_coordinates:
         if free[0].usual_role == "distances":
             return Choice(free[0], "by its place in that layout")
@@ -85,6 +90,8 @@ def is_like_distances(values: Floats) -> bool:
     if np.nan_to_num(np.diag(block), posinf=0).any() or not apart.any():
         return False
     direct, back = block[apart], block.T[apart]
+    if len(block) > 2 and direct.min() == direct.max():  # such as a column that gives the year
+        return False
     detour = (block[:, :, None] + block[None, :, :]).min(axis=1)[apart]
     odd = (direct == 0) | (np.abs(direct - back) > 0.1 * direct) | (direct > 1.25 * detour)
     return bool(odd.mean() <= 0.1)
