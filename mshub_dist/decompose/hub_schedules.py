@@ -6,9 +6,10 @@ import numpy as np
 
 from mshub_dist.arrays import Bools, Floats, Ints
 from mshub_dist.decompose.outline import Outline
-from mshub_dist.decompose.states import States, TooLarge
+from mshub_dist.decompose.states import TooLarge
 
 CLOSED = -1
+MOST_STATES = 150
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,16 +20,14 @@ class HubValues:
 
 
 class HubPlanner:
-    def __init__(self, outline: Outline, states: States | None = None) -> None:
-        self.outline = outline
-        if states is None:
-            try:
-                states = outline.states(exact=True)
-            except TooLarge:
-                states = None
-            if states is None or len(states) > 200:
-                states = outline.states(exact=False)
-        self.states = states
+    """Where exact states would be too many, it lets expansions repeat, and says so in `exact`."""
+
+    def __init__(self, outline: Outline) -> None:
+        try:
+            states, self.exact = outline.states(exact=True, limit=MOST_STATES), True
+        except TooLarge:
+            states, self.exact = outline.states(exact=False), outline.instance.repeat_expansions
+        self.outline, self.states = outline, states
         nodes = range(len(outline))
         self.standing = np.array([outline.standing_cost(node, states) for node in nodes])
         self.opening = np.array([outline.opening_cost(node) for node in nodes])
@@ -37,6 +36,9 @@ class HubPlanner:
             [([state, *after] * widest)[:widest] for state, after in enumerate(states.successors)]
         )
         self.added = states.modules[self.reach] - states.modules[:, None]
+        self.is_chain = all(
+            len(after) == len(states) - 1 - state for state, after in enumerate(states.successors)
+        )
         depth = np.zeros(len(outline), np.int64)
         for node in nodes[1:]:
             depth[node] = depth[outline.parent[node]] + 1
@@ -47,8 +49,12 @@ class HubPlanner:
         """`charges`, by [node, state, hub], come on top of the hubs' own costs; rents make them negative."""
         inside = self.standing + charges
         for nodes in reversed(self.layers):
-            extra = self.outline.extra[nodes][:, None, None, :]
-            below = (inside[nodes][:, self.reach] + self.added[:, :, None] * extra).min(axis=2)
+            bought = self.states.modules[:, None] * self.outline.extra[nodes][:, None, :]
+            total = inside[nodes] + bought
+            if self.is_chain:
+                below = np.minimum.accumulate(total[:, ::-1], axis=1)[:, ::-1] - bought
+            else:
+                below = total[:, self.reach].min(axis=2) - bought
             if nodes[0]:
                 np.add.at(inside, self.parent[nodes], below)
         standing = sum(below[0, state, hub] for hub, state in self.states.start.items())
@@ -59,10 +65,9 @@ class HubPlanner:
         return -self.states.modules[:, None] * prices[:, None, :]
 
     def openings(self, values: HubValues) -> tuple[float, Bools]:
-        """Let each hub choose where to open, with no limit on their number: the cost, and where each is open."""
-        closed = np.where(
-            self.outline.fewest > 0, np.inf, 0.0
-        )  # the subtree's least cost if closed at the node
+        """The cost, and where each hub is open, if hubs choose for themselves and any number may open."""
+        # The subtree's least cost if the hub is closed at the node.
+        closed = np.where(self.outline.fewest > 0, np.inf, 0.0)
         for nodes in reversed(self.layers[1:]):
             np.add.at(closed, self.parent[nodes], np.minimum(closed[nodes], values.opening[nodes]))
         is_new = self.outline.before == 0

@@ -27,12 +27,14 @@ class Incumbent:
         return self.best.bound >= self.cutoff
 
     def raise_bound(self, bound: float) -> None:
-        if (bound := min(bound, self.best.cost)) > self.best.bound:
+        if bound == math.inf:  # a relaxed node can turn out impossible after it was priced
+            bound = self.best.cost
+        if bound > self.best.bound:
             self._keep(replace(self.best, bound=bound))
 
     def offer(self, solution: SubmodelSolution) -> None:
         if solution.cost < self.best.cost * (1 - 1e-12):
-            self._keep(replace(solution, bound=min(self.best.bound, solution.cost)))
+            self._keep(replace(solution, bound=self.best.bound))
 
     def try_schedule(
         self, workshop: Workshop, schedule: Ints, hurdle: float = math.inf

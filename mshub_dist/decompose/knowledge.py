@@ -47,7 +47,7 @@ class Dossier:
         return bounds
 
     def best_cuts(self, cases: Ints, modules: Floats) -> tuple[Ints, np.ndarray]:
-        """For each case: its highest cut at `modules` (or -1), and whether pricing it there would add nothing."""
+        """For each case: its highest cut at `modules` (or -1), and whether that is already tight."""
         if not len(self.cuts):
             return np.full(len(cases), -1), np.zeros(len(cases), dtype=bool)
         prices, priced_at = self.part(0), self.part(2)
@@ -114,7 +114,7 @@ class Knowledge:
 
     def news(self, earlier: "Knowledge", sets: set[Hubs], width: int) -> Arrays:
         """What was learned about these hub sets since `earlier`, packed for `absorb`."""
-        findings, hubs, cuts = [], [], []
+        findings, hubs, cuts = list[Finding](), [], []
         for (case, open_hubs), dossier in self.dossiers.items():
             if open_hubs in sets and dossier is not (old := earlier.dossiers.get((case, open_hubs))):
                 findings += dossier.findings[len(old.findings) if old else 0 :]

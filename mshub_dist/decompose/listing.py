@@ -87,7 +87,7 @@ class ListingSearch:
             self._refine(sets, None)
 
     def _refine(self, sets: HubSets, floor: float | None) -> None:
-        """Sharpen the best plans over `sets`. `floor` bounds all other plans; without it nothing is proven."""
+        """Sharpen the best plans over `sets`. `floor` bounds all others; without it nothing is proven."""
         incumbent, workshop = self.incumbent, self.workshop
         self._check_size(sets, self.relaxed_states)
         tables, exact = RoutingTables(self.screen, workshop.knowledge, sets), False
@@ -133,11 +133,11 @@ class ListingSearch:
     def _deepen(self, schedule: Ints, prove: bool) -> bool:
         """Route the programme's best plan, or narrow its slack. False if nothing is left to do for it."""
         incumbent, workshop = self.incumbent, self.workshop
+        cutoff = incumbent.cutoff
         estimates, worked = incumbent.try_schedule(workshop, schedule, incumbent.best.cost)
-        lower, _ = workshop.bracket(schedule, estimates)
         if not prove:
-            return worked and lower >= incumbent.best.cost
-        if worked or lower >= incumbent.cutoff:
+            return worked and workshop.bracket(schedule, estimates)[0] >= incumbent.best.cost
+        if worked or incumbent.cutoff < cutoff:
             return True
         orders = workshop.closing_orders(estimates, incumbent.best.cost - incumbent.cutoff)
         if orders:
@@ -146,7 +146,7 @@ class ListingSearch:
         return bool(orders)
 
     def _promising(self, sets: HubSets, states: States, sweep: Sweep, cutoff: float) -> list[Setting]:
-        """The modules that each set has in its best plan, for the more promising half of the live sets."""
+        """The modules that each live set has in its best plan, where they are still unpriced."""
         found: dict[Setting, float] = {}
         for group in self.outline.groups:
             for level, names in enumerate(sets.names):

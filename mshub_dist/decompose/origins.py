@@ -25,7 +25,7 @@ def route_by_origin(blocks: Blocks, cases: Ints, hubs: Ints, prices: Floats, fee
 
     result = Priced(np.empty(len(cases)), np.zeros(hubs.shape), np.empty((len(cases), blocks.size), np.int64))
     # Copies, because numba would compile again for arrays that are read-only or strided.
-    hubs, prices, fees = (np.array(part, order="C") for part in (hubs, prices, fees))
+    hubs, prices, fees = hubs.copy(), prices.copy(), fees.copy()
     route_rows(
         blocks.demand, blocks.collect, blocks.transfer, blocks.distribute, blocks.nonstop,
         blocks.allocation_setup, blocks.scenario[cases], hubs, prices, fees, *result,

@@ -13,7 +13,7 @@ from mshub_dist.work import Context
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """Nodes with the same weighted cases: their expected routing cost is one function of hubs and modules."""
+    """Nodes with the same weighted cases, whose routing cost is one function of hubs and modules."""
 
     cases: Ints
     weights: Floats
@@ -73,10 +73,10 @@ class Outline:
     def __len__(self) -> int:
         return len(self.parent)
 
-    def states(self, exact: bool) -> States:
+    def states(self, exact: bool, limit: int = 20_000) -> States:
         """Unless `exact`, expansions may repeat: a relaxation with fewer states."""
         repeats = self.instance.repeat_expansions or not exact
-        return list_states(self.most_modules, self.stages, self.submodel.before, repeats)
+        return list_states(self.most_modules, self.stages, self.submodel.before, repeats, limit)
 
     def standing_cost(self, node: int, states: States) -> Floats:
         """Maintenance by [state, network node]; infinite where the limits forbid that many modules."""

@@ -57,7 +57,7 @@ def list_choices(blocks: Blocks, case: int, open_hubs: Hubs) -> Choices:
 
 
 class PathModel:
-    """Columns: route shares, then non-stop, allocation and edge binaries. Rows: pairs, capacities, the rest."""
+    """Columns: route shares; non-stop, allocation and edge binaries. Rows: pairs, capacities, the rest."""
 
     def __init__(self, blocks: Blocks, choices: Choices, modules: tuple[int, ...]) -> None:
         s, hubs, count = blocks.scenario[choices.case], choices.hubs, len(choices.hubs)
@@ -143,7 +143,8 @@ class PathModel:
 
     def activity(self, values: Floats) -> Floats:
         program = self.program
-        return np.bincount(program.row, program.value * values[program.column], len(program.right_side))
+        terms = program.value * values[program.column]
+        return np.bincount(program.row, terms, len(program.right_side)).astype(float)
 
     def fits(self, clean: Floats) -> bool:
         excess = self.activity(clean) - self.program.right_side

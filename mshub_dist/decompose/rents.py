@@ -1,4 +1,4 @@
-"""Guesses capacity prices that suit every hub set. Any prices give a valid bound; good ones give a tight one."""
+"""Guesses capacity prices that suit every hub set. Any prices give a valid bound, good ones a tight one."""
 
 import numpy as np
 

@@ -56,7 +56,10 @@ def route_block(context: Context, order: Order) -> Finding:
     if not len(choices.demand):
         none = np.empty(0, np.int64)
         return replace(
-            nothing, cost=0.0, needs=(0,) * len(block.hubs), routes=Routes(*[none] * 4, np.empty(0))
+            nothing,
+            cost=0.0,
+            needs=(0,) * len(block.hubs),
+            routes=Routes(none, none, none, none, np.empty(0)),
         )
     if order.effort == DIVE and choices.allowed.sum() > MANY_ROUTES:
         finding = _route_narrowed(context, order, choices)

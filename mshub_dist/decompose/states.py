@@ -33,7 +33,7 @@ def open_or_not(before: HubState) -> States:
     return States(np.array([1]), np.array([0]), ((),), start)
 
 
-def list_states(most: int, stages: int, before: HubState, repeats: bool, limit: int = 20_000) -> States:
+def list_states(most: int, stages: int, before: HubState, repeats: bool, limit: int) -> States:
     """The states reachable within `stages`. With `repeats` there is one for each number of modules."""
 
     def state(modules: int, used: tuple[int, ...]) -> State:
@@ -54,7 +54,7 @@ def list_states(most: int, stages: int, before: HubState, repeats: bool, limit: 
         reached = set() if stage else set(fresh)
         for each in newest:
             reached.update(expansions(*each))
-            if len(known) + len(reached) > limit:
+            if len(known | reached) > limit:
                 raise TooLarge(f"one hub of up to {most} modules has more than {limit:,} states")
         newest = reached - known
         known |= newest

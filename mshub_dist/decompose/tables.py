@@ -16,7 +16,9 @@ class RoutingTables:
         self.outline, self.knowledge, self.sets = screen.outline, knowledge, sets
         most = self.outline.most_modules
         sizes = [hubs.shape[1] for hubs in sets.hubs]
-        self.grids = [1.0 + np.indices((most,) * size).reshape(size, most**size) for size in sizes]
+        self.grids: list[Floats] = [
+            1.0 + np.indices((most,) * size).reshape(size, most**size) for size in sizes
+        ]
         self.bounds: dict[Group, list[Floats]] = {}  # by level: [set, module vector]
         self.seen: dict[tuple[Group, tuple[int, ...]], Dossier] = {}
         self.latest: tuple[Group, States, Table] | None = None

@@ -106,7 +106,7 @@ class Workshop:
         return list(estimates.values())
 
     def bracket(self, schedule: Ints, estimates: list[Estimate]) -> tuple[float, float]:
-        """A schedule's lower bound, and its cost with the known routings and relaxed nodes at their bounds."""
+        """A schedule's lower bound, and its cost with known routings and relaxed nodes at their bounds."""
         if any(each.lower == math.inf for each in estimates):
             return math.inf, math.inf
         lower = self.outline.hub_cost(schedule) + sum(

@@ -107,7 +107,7 @@ class GeneratingSearch:
         self, boxes: list[HubLimits], starts: list[tuple[Bools, Floats]], iterations: int = ITERATIONS,
         moves: int = MOVES, floors: list[float] | None = None,
     ) -> list[Box]:  # fmt: skip
-        """Bound `boxes`, which are known to cost at least `floors`, and search from `starts`, side by side."""
+        """Bound `boxes`, which cost at least `floors`, and search from `starts`, side by side."""
         submodel, knowledge = self.outline.submodel, self.workshop.knowledge
         enough = self.incumbent.cutoff if iterations == ITERATIONS else math.inf
         bounding = [

@@ -14,7 +14,7 @@ MOST_ROUNDS = 30
 class Tuner:
     def __init__(self, workshop: Workshop) -> None:
         self.workshop, self.outline = workshop, workshop.outline
-        self.planner = HubPlanner(self.outline, self.outline.states(exact=True))
+        self.planner = HubPlanner(self.outline)
         self.sizes = self.planner.states.modules
 
     def nearest(self, pattern: Bools, wanted: Floats) -> Ints | None:
@@ -26,7 +26,7 @@ class Tuner:
             * (self.outline.initial + self.outline.extra + self.outline.upkeep).sum()
         )
         values = self.planner.values(scale * np.abs(self.sizes[:, None] - wanted[:, None, :]))
-        schedule = self.planner.schedule(values, pattern)
+        schedule = self._without_repeats(self.planner.schedule(values, pattern))
         return schedule if self.outline.allows(schedule) else None
 
     def value(self, schedule: Ints) -> float:
@@ -42,8 +42,8 @@ class Tuner:
         )
 
     def tune(self, start: Ints, reach: int, hurdle: float = math.inf) -> tuple[Ints, float]:
-        """Improve the modules in steps of at most `reach`. Gives up once the cuts promise nothing below `hurdle`."""
-        best, value = start, self.value(start)
+        """Improve the modules in steps of at most `reach`, while they may still get below `hurdle`."""
+        best, value, tried = start, self.value(start), set[bytes]()
         if (
             value == math.inf
             and (ample := self.nearest(start > 0, self.outline.most.astype(float))) is not None
@@ -55,12 +55,31 @@ class Tuner:
                 gain += self._replan(trial, hub, reach)
             if gain <= 1e-6 * value or (number and value - 2 * gain >= hurdle):
                 break
+            trial = self._without_repeats(trial)
+            if not self.outline.allows(trial) or trial.tobytes() in tried:
+                break
+            tried.add(trial.tobytes())
             if (found := self.value(trial)) < value:
                 best, value = trial, found
         return best, value
 
+    def _without_repeats(self, schedule: Ints) -> Ints:
+        """If the planner let expansions repeat, move each repeat to the nearest unused size, upwards first."""
+        if self.planner.exact:
+            return schedule
+        outline, schedule = self.outline, schedule.copy()
+        for hub in np.flatnonzero(schedule.any(axis=0)).tolist():
+            state = {-1: (int(outline.before[hub]), outline.submodel.before.expansions[hub])}
+            for node, parent in enumerate(outline.parent):
+                (old, used), new = state[parent], int(schedule[node, hub])
+                if old:
+                    choices = [*range(max(old, new), outline.most[node, hub] + 1), *range(new, old, -1), old]
+                    new = next(modules for modules in choices if modules - old not in used)
+                schedule[node, hub], state[node] = new, (new, (*used, new - old) if 0 < old < new else used)
+        return schedule
+
     def _replan(self, schedule: Ints, hub: int, reach: int) -> float:
-        """Give `hub` its best modules, with the others' as they are. Returns the gain that the cuts promise."""
+        """Give `hub` its best modules, the others' being fixed. Returns the gain that the cuts promise."""
         outline, own = self.outline, schedule[:, hub].copy()
         costs, known = np.zeros((len(outline), outline.most_modules + 1)), dict[Setting, Floats]()
         for node, setting in enumerate(self.workshop.settings(schedule)):

@@ -13,9 +13,11 @@ from mshub_dist.decompose.search import Aim
 from mshub_dist.decompose.sizing import screen_work
 from mshub_dist.instance.data import Instance
 from mshub_dist.instance.infeasibility import explain_infeasibility
+from mshub_dist.methods.memory import check_memory
 from mshub_dist.methods.parameters import Parameters
 from mshub_dist.methods.sfr3 import Sfr3
 from mshub_dist.methods.submodels import Submodels
+from mshub_dist.methods.unlikely import UnlikelyBranches
 from mshub_dist.methods.whole import bound_by_relaxation, solve_whole
 from mshub_dist.model.submodel import HubLimits, Submodel
 from mshub_dist.settings import Settings
@@ -34,6 +36,8 @@ def run_method(
     if reason := explain_infeasibility(instance, pool.context.limits):
         raise Infeasible(reason)
     submodels, start = Submodels(settings, pool, reporter), None
+    if not instance.tree.probability.all():
+        submodels.reporter = UnlikelyBranches(reporter, submodels)
     if settings.method == "auto":
         start = Sfr3(submodels, settings, _quick_parameters(instance), Aim.FIRST_PLAN).run()
     for gap in (settings.gap, *tighter_gaps):
@@ -50,6 +54,7 @@ def run_method(
 
 def check_method(instance: Instance, settings: Settings) -> None:
     """Refuse, with an InputError, a run that cannot work."""
+    check_memory(instance, settings)
     if settings.method == "dem" or settings.submodels == "milp":
         from mshub_dist.model.milp import check_solver
 

@@ -60,7 +60,7 @@ def draw(
 
 
 def bounds_whole_instance(instance: Instance, submodel: Submodel) -> bool:
-    """Only a relaxation does: the root's submodel, with nothing sampled. It may stop short of the last stage."""
+    """Only the root's submodel does, with nothing sampled. It may stop short of the last stage."""
     tree, nodes = instance.tree, submodel.nodes
     last = tree.stage[nodes[-1].tree_node]
     return len(nodes) == (tree.stage <= last).sum() and all(

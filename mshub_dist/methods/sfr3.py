@@ -100,7 +100,7 @@ class Sfr3:
         for job in winners.values():
             self.submodels.learn(answer_of[job])
         return [
-            (job.submodel, answer_of[job].solution) if (job := winners.get(root)) else None for root in roots
+            (won.submodel, answer_of[won].solution) if (won := winners.get(root)) else None for root in roots
         ]
 
     def _rank_on_common_sample(self, jobs: list[list[Job]], answers: dict[Job, Answer]) -> list[list[Job]]:

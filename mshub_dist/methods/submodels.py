@@ -11,10 +11,9 @@ from mshub_dist.decompose.blocks import blocks_of
 from mshub_dist.decompose.facts import pack_routes, unpack_routes
 from mshub_dist.decompose.knowledge import Knowledge
 from mshub_dist.decompose.search import Aim, Search
-from mshub_dist.errors import MshubError
 from mshub_dist.model.submodel import HubLimits, Submodel, SubmodelSolution
 from mshub_dist.settings import Settings
-from mshub_dist.work import Context, PlainPool, Pool, Reporter, Task
+from mshub_dist.work import Context, NoPlan, PlainPool, Pool, Reporter, Task
 
 Listener = Callable[[SubmodelSolution], None]
 
@@ -129,7 +128,5 @@ class Submodels:
         """Having no solution is no proof that there is none."""
         if solution.modules is None and solution.bound < math.inf:
             self.pool.context.clock.check()
-            raise MshubError(
-                f"{job.label}: the solver ended with neither a solution nor a proof that none exists"
-            )
+            raise NoPlan(f"for {job.label} there is neither a solution nor a proof that none exists")
         return solution

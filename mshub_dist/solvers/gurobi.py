@@ -29,7 +29,7 @@ class GurobiSession:
         self.program, self.clock = program, clock
         self.environment = open_environment()
         self.model: Any = gurobipy.Model(env=self.environment)
-        self.columns = self.model.addMVar(len(program.cost), ub=1.0, obj=program.cost)
+        self.columns: Any = self.model.addMVar(len(program.cost), ub=1.0, obj=program.cost)
         variables = self.columns.tolist()
         starts, indices, values = (part.tolist() for part in program.compressed_rows())
         for row, (first, end) in enumerate(pairwise(starts)):
@@ -79,7 +79,8 @@ class GurobiSession:
             if error.errno != GRB.Error.SIZE_LIMIT_EXCEEDED:
                 raise
             raise InputError(
-                f"--solver gurobi: the licence is too small for a routing problem of {len(self.program.cost):,} "
-                f"variables and {len(self.program.right_side):,} constraints; use a full licence or --solver highs"
+                "--solver gurobi: the licence is too small for a routing problem of "
+                f"{len(self.program.cost):,} variables and {len(self.program.right_side):,} constraints; "
+                "use a full licence or --solver highs"
             ) from None
         return int(self.model.Status)

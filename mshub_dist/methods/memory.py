@@ -1,0 +1,53 @@
+"""Refuses a run at its start if the memory cannot hold it."""
+
+import os
+
+from mshub_dist.decompose.outline import Outline
+from mshub_dist.decompose.sizing import relaxation_bytes
+from mshub_dist.errors import InputError
+from mshub_dist.instance.data import Instance
+from mshub_dist.methods.parameters import Parameters
+from mshub_dist.methods.sampling import draw
+from mshub_dist.model.submodel import HubLimits, HubState, Submodel
+from mshub_dist.settings import Settings
+from mshub_dist.work import Context
+
+PROGRAM_BYTES = 300e6  # Python with the libraries loaded
+BYTES_PER_LINK = 7 * 8 * 2  # seven numbers, in the instance and again in the blocks
+BYTES_PER_ROUTE = 200  # in the incumbent, the known routings and the tables that are written
+BYTES_PER_PYOMO_FLOW = 2500
+
+
+def check_memory(instance: Instance, settings: Settings) -> None:
+    needed = _least_bytes(instance, settings)
+    if settings.memory_limit is not None:
+        if needed > settings.memory_limit:
+            raise InputError(
+                f"--memory-limit is {settings.memory_limit / 1e9:.2f} GB, but this instance needs about "
+                f"{needed / 1e9:.2f} GB with method {settings.method}"
+            )
+    elif hasattr(os, "sysconf") and needed > (
+        size := os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    ):
+        raise InputError(
+            f"this instance needs about {needed / 1e9:.0f} GB with method {settings.method}, and this machine has "
+            f"{size / 1e9:.0f} GB; use fewer candidates or scenarios, or give a cluster's memory as --memory-limit"
+        )
+
+
+def _least_bytes(instance: Instance, settings: Settings) -> float:
+    largest = whole = Submodel.whole(instance)
+    if settings.method == "sfr3" and not (settings.bound or settings.bound_only):
+        parameters = Parameters.of_settings(settings, instance.tree.stages)
+        largest = draw(instance, parameters, 0, HubState.after(instance), settings.seed, 1)
+    pairs = len(instance.nodes) ** 2
+    data = pairs * BYTES_PER_LINK * sum(len(group.scenarios) for group in instance.scenario_sets)
+    plan = pairs * BYTES_PER_ROUTE * sum(len(node.scenarios) for node in whole.nodes)
+    if settings.method == "dem" or settings.submodels == "milp":
+        flows = (
+            len(instance.nodes) * len(instance.candidates) * (len(instance.nodes) + len(instance.candidates))
+        )
+        solving = BYTES_PER_PYOMO_FLOW * flows * sum(len(node.scenarios) for node in largest.nodes)
+    else:
+        solving = relaxation_bytes(Outline(Context(instance, HubLimits.free(instance)), largest))
+    return PROGRAM_BYTES + data + plan + solving

@@ -1,0 +1,85 @@
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+import pytest
+
+from mshub_dist.decompose import routing
+from mshub_dist.decompose.blocks import NO_HUB, UNREACHABLE, blocks_of
+from mshub_dist.decompose.facts import Block, pack_findings, unpack_findings
+from mshub_dist.decompose.origins import route_by_origin
+from mshub_dist.decompose.pricing import price_blocks
+from mshub_dist.decompose.routing import Order, route_block
+from tests.random_instances import random_instance
+from tests.solving import context_of, known, run
+
+
+def all_sets(instance):
+    blocks = blocks_of(instance)
+    return [hubs for size in range(blocks.width + 1) for hubs in combinations(instance.candidates, size)]
+
+
+def with_eight_hubs(blocks, rng):
+    """Enough hubs for the kernel to prune its search over subsets."""
+    names = ("demand", "collect", "transfer", "distribute", "nonstop", "allocation_setup")
+    data = {name: rng.uniform(0, 5, (1, 12, 12)) for name in names}
+    for leg in ("collect", "transfer", "distribute"):
+        np.fill_diagonal(data[leg][0], 0)
+    data["nonstop"] = data["demand"] * np.where(rng.random((12, 12)) < 0.5, 1e150, 3 * data["nonstop"])
+    return replace(blocks, scenario=np.array([0]), **data)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_kernel_agrees_with_trying_every_subset(seed):
+    instance, rng = random_instance(seed), np.random.default_rng(seed)
+    blocks = blocks_of(instance)
+    hubs = np.array([blocks.pad(hubs, NO_HUB) for hubs in all_sets(instance)])
+    if seed % 4 == 0:
+        blocks = with_eight_hubs(blocks, rng)
+        hubs = np.array([np.sort(rng.choice(12, 8, replace=False)) for _ in range(10)])
+    cases = rng.integers(len(blocks.scenario), size=len(hubs))
+    prices, fees = rng.uniform(0, 3, (2, *hubs.shape)) * (hubs != NO_HUB)
+    fast, plain = (
+        route_by_origin(replace(blocks, compiled=c), cases, hubs, prices, fees) for c in (True, False)
+    )
+    possible = plain.value < UNREACHABLE
+    assert ((fast.value < UNREACHABLE) == possible).all()
+    assert fast.value[possible] == pytest.approx(plain.value[possible])
+    assert fast.loads[possible] == pytest.approx(plain.loads[possible])
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_cuts_hold_for_other_modules(seed):
+    instance, rng = random_instance(seed), np.random.default_rng(seed)
+    context, blocks = context_of(instance), blocks_of(instance)
+    for hubs in all_sets(instance)[1:]:
+        case, zero = int(rng.integers(len(blocks.scenario))), np.zeros((1, len(hubs)))
+        here, there = rng.integers(1, 5, (2, len(hubs)))
+        priced = price_blocks(
+            context, np.array([case]), np.array([hubs]), here[None] * 1.0, zero, zero, zero, 40
+        )
+        linear = route_block(context, Order(Block(case, hubs, tuple(here.tolist())))).cut
+        cost = route_block(context, Order(Block(case, hubs, tuple(there.tolist())), effort=4)).cost
+        assert priced["constant"][0] - priced["prices"][0] @ there <= cost * (1 + 1e-9)
+        assert linear[0] - linear[1:] @ there <= cost * (1 + 1e-9)
+
+
+def test_findings_survive_packing():
+    instance = random_instance(1)
+    found = [route_block(context_of(instance), Order(Block(0, h, (2,) * len(h)))) for h in all_sets(instance)]
+    assert any(finding.routes is not None for finding in found)
+    for old, new in zip(found, unpack_findings(pack_findings(found)), strict=True):
+        assert (old.block, old.bound, old.cost, *old.cut) == (new.block, new.bound, new.cost, *new.cut)
+        if old.routes is not None:
+            assert old.needs == new.needs
+            assert all(
+                np.array_equal(a, b) for a, b in zip(vars(old.routes).values(), vars(new.routes).values())
+            )
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_narrowed_routing_leaves_the_optimum_alone(seed, monkeypatch):
+    monkeypatch.setattr(routing, "MANY_ROUTES", 0)
+    instance, optimum = known(seed)
+    heard = run(instance, method="exact", gap=1e-7)
+    assert (heard.cost, heard.lower_bound) == pytest.approx((optimum, optimum), rel=1e-6)

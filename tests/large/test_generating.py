@@ -1,0 +1,82 @@
+"""The path for large instances, forced onto small ones whose optimum is known."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from mshub_dist import load
+from mshub_dist.decompose import hub_schedules, sizing
+from mshub_dist.decompose.outline import Outline
+from mshub_dist.decompose.screen import guess_tariffs
+from mshub_dist.large import generating
+from mshub_dist.large.relaxation import relax
+from mshub_dist.model.submodel import HubLimits, Submodel
+from mshub_dist.work import NoPlan, PlainPool
+from tests.oracle import solve_whole
+from tests.solving import CASES, EXPECTED, FEASIBLE_CASES, context_of, known, run
+
+
+@pytest.fixture
+def forced(monkeypatch):
+    monkeypatch.setattr(sizing, "MOST_SETS", 0)
+    monkeypatch.setattr(generating, "ITERATIONS", 150)
+    monkeypatch.setattr(generating, "STALLED_ROUNDS", 2)
+
+
+@pytest.mark.parametrize("name", FEASIBLE_CASES)
+def test_cases(name, forced):
+    heard = run(load(CASES / name))
+    assert any("Generating hub sets" in note for note in heard.notes)
+    assert 0.8 * EXPECTED[name] <= heard.lower_bound <= EXPECTED[name] * (1 + 1e-7)
+    assert heard.cost <= 1.01 * EXPECTED[name]
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_bounds_and_plans_against_the_pyomo_model(seed, forced):
+    instance, optimum = known(seed)
+    try:
+        heard = run(instance)
+    except NoPlan:
+        assert optimum == math.inf
+        return
+    assert heard.lower_bound * (1 - 1e-7) <= optimum <= heard.cost * (1 + 1e-7) <= 1.01 * optimum
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_relaxation_bounds_each_box(seed):
+    instance, rng = known(seed)[0], np.random.default_rng(seed)
+    limits, node, hub = (
+        HubLimits.free(instance),
+        rng.integers(len(instance.tree)),
+        rng.choice(instance.candidates),
+    )
+    (limits.fewest if seed % 2 else limits.most)[node, hub] = seed % 2
+    context, whole = context_of(instance), Submodel.whole(instance)
+    tariffs = tuple(guess_tariffs(PlainPool(context), Outline(context, whole))[0].values())
+    bound = relax(context, whole, limits, tariffs, 300, math.inf)["bound"][0]
+    assert 0 < bound <= solve_whole(instance, limits).cost * (1 + 1e-7)
+
+
+@pytest.mark.parametrize("strategy", [1, 4])
+def test_sfr3_uses_it_too(strategy, forced):
+    assert EXPECTED["plain"] <= run(load(CASES / "plain"), strategy=strategy).cost < 1.5 * EXPECTED["plain"]
+
+
+def test_many_small_modules(monkeypatch):
+    """With too many states to tell apart, expansions still never repeat."""
+    monkeypatch.setattr(hub_schedules, "MOST_STATES", 1)
+    monkeypatch.setattr(generating, "STALLED_ROUNDS", 1)
+    plain = load(CASES / "plain")
+    costs = {
+        name: getattr(plain, name) / 15
+        for name in ("initial_module_cost", "extra_module_cost", "maintenance_cost")
+    }
+    heard = run(
+        replace(
+            plain, max_modules=15 * plain.max_modules, module_capacity=plain.module_capacity / 15, **costs
+        )
+    )
+    assert any("module states" in note or "states" in note for note in heard.notes)
+    assert heard.lower_bound <= heard.cost <= EXPECTED["plain"]

@@ -1,0 +1,76 @@
+"""Runs methods in this process and keeps all that they report, so that tests can check every word of it."""
+
+import csv
+import math
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+
+import pytest
+
+from mshub_dist.methods.run import run_method
+from mshub_dist.model.submodel import HubLimits
+from mshub_dist.results.verify import check_plan
+from mshub_dist.settings import Settings
+from mshub_dist.work import Clock, Context, Infeasible, PlainPool
+from tests.oracle import solve_whole
+from tests.random_instances import random_instance
+
+CASES = Path(__file__).parent / "cases"
+with (CASES / "expected.csv").open() as _file:
+    EXPECTED = {row["case"]: float(row["optimal_cost"] or math.inf) for row in csv.DictReader(_file)}
+FEASIBLE_CASES = [name for name, cost in EXPECTED.items() if cost < math.inf]
+
+
+def public_file(*parts):
+    path = Path(__file__).parents[2].joinpath("shared", *parts)
+    if not path.exists():
+        pytest.skip(f"{parts[-1]} is public data that the project does not ship")
+    return path
+
+
+@cache
+def known(seed):
+    """A random instance and its optimum by the Pyomo model."""
+    instance = random_instance(seed)
+    return instance, solve_whole(instance).cost
+
+
+def context_of(instance, limits=None, solver="highs", clock=None):
+    return Context(instance, limits or HubLimits.free(instance), solver, clock or Clock())
+
+
+@dataclass
+class Heard:
+    """Every plan must pass the verifier at the cost that the method claims."""
+
+    instance: object
+    cost: float = math.inf
+    best: object = None
+    lower_bound: float = 0.0
+    notes: list = field(default_factory=list)
+
+    def plan(self, plan, cost):
+        verdict = check_plan(self.instance, plan)
+        assert not verdict.violations
+        assert cost == pytest.approx(verdict.costs.total, rel=1e-7)
+        if cost < self.cost:
+            self.cost, self.best = cost, plan
+
+    def bound(self, value):
+        self.lower_bound = max(self.lower_bound, value)
+
+    def progress(self, phase, done):
+        assert 0 <= done <= 1
+
+    def note(self, text):
+        self.notes.append(text)
+
+
+def run(instance, limits=None, tighter_gaps=(), **options):
+    settings, heard = Settings(**options), Heard(instance)
+    try:
+        run_method(settings, PlainPool(context_of(instance, limits, settings.solver)), heard, tighter_gaps)
+    except Infeasible:
+        heard.lower_bound = math.inf
+    return heard
