@@ -18,6 +18,7 @@ from mshub_dist.decompose.workshop import Setting, Workshop
 from mshub_dist.work import Pool
 
 SHORTLIST = 6  # sets of each size from which a first plan is made
+LIKELY = 1.04  # sets this close to the screen's bound are priced before the programme asks
 SCREEN_STEPS = (5, 15)
 QUICK_SWEEP = 5e5  # table entries; up to here the exact states cost too little to be worth relaxing
 
@@ -89,7 +90,9 @@ class ListingSearch:
     def _refine(self, sets: HubSets, floor: float | None) -> None:
         """Sharpen the best plans over `sets`. `floor` bounds all others; without it nothing is proven."""
         incumbent, workshop = self.incumbent, self.workshop
+        workshop.tolerance = incumbent.gap / 20
         self._check_size(sets, self.relaxed_states)
+        workshop.price(self._middling(sets))
         tables, exact = RoutingTables(self.screen, workshop.knowledge, sets), False
         while True:
             exact |= len(self.exact_states) == len(self.relaxed_states)
@@ -110,10 +113,15 @@ class ListingSearch:
                 return
 
             own = workshop.settings(sweep.schedule)
-            settled = all(setting in workshop.priced for setting in own)
+            was_priced = workshop.priced.issuperset(own)
+            learned = workshop.price(own + self._promising(sets, states, sweep, cutoff))
+            lower = workshop.bracket(sweep.schedule, workshop.estimate(sweep.schedule))[0]
+            # The best plan is worth routing once pricing it has hardly raised its bound.
+            rise = incumbent.gap / (20 if exact else 5)
+            settled = was_priced or lower <= min(cutoff, sweep.best * (1 + rise))
             if settled and exact:
                 worked = self._deepen(sweep.schedule, prove=floor is not None)
-                if not worked:
+                if not worked and (was_priced or floor is None):
                     return
             elif settled and floor is None and len(sets) <= len(self._around(sweep.schedule)):
                 exact = True
@@ -121,7 +129,7 @@ class ListingSearch:
                 self._explore(self._around(sweep.schedule))
                 if floor is None:
                     return
-            if not workshop.price(own + self._promising(sets, states, sweep, cutoff)) and settled:
+            if settled and not learned:
                 exact = True
 
             through = [np.minimum.reduce(level) for level in zip(*sweep.through)]
@@ -144,6 +152,21 @@ class ListingSearch:
             workshop.route(orders)
             incumbent.try_schedule(workshop, schedule, incumbent.best.cost)
         return bool(orders)
+
+    def _middling(self, sets: HubSets) -> list[Setting]:
+        """A first setting for each new set; with only the screen's cut, the programme tries extremes."""
+        settings, most = [], self.outline.instance.max_modules
+        cutoff = self.incumbent.cutoff
+        for group in self.outline.groups:
+            level = self.screen.tariffs[group].modules
+            for names, rows, through, at in zip(
+                sets.names, sets.hubs, self.screen.through[group], self.screen.sets.places(sets)
+            ):
+                modules = np.clip(np.round(level / max(rows.shape[1], 1)), 1, most[rows]).astype(int).tolist()
+                for row in np.flatnonzero(through[at] < min(cutoff, self.screen.bound * LIKELY)).tolist():
+                    if not len(self.workshop.knowledge.dossier(group.cases[0], names[row]).cuts):
+                        settings.append((group, names[row], tuple(modules[row])))
+        return settings
 
     def _promising(self, sets: HubSets, states: States, sweep: Sweep, cutoff: float) -> list[Setting]:
         """The modules that each live set has in its best plan, where they are still unpriced."""

@@ -20,7 +20,7 @@ class Group:
     nodes: tuple[int, ...] = ()
 
     def expected(self, costs: Floats) -> Floats:
-        """Weigh `costs`, which is by [case, anything]. An impossible case stays impossible at probability 0."""
+        """Weigh `costs`, by [case, anything]. An impossible case stays impossible at probability 0."""
         if self.weights.all():
             return (self.weights[:, None] * costs).sum(axis=0)
         impossible = np.isinf(costs)

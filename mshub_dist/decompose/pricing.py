@@ -10,7 +10,7 @@ from mshub_dist.work import Context
 DILATION = 2.0
 FIRST_STEP = 0.2
 GROWTH, SHRINK = 1.2, 0.87
-SETTLED = 2e-5  # a step that promises less than this share of the value is not taken
+FINEST_TOLERANCE = 2e-5
 TASK_WORK = 1e8  # pairs x hubs x rows x steps: about a quarter of a second
 
 
@@ -21,12 +21,13 @@ def rows_per_task(blocks: Blocks, steps: int) -> int:
 
 def price_blocks(
     context: Context, cases: Ints, hubs: Ints, modules: Floats, prices: Floats, fees: Floats, floor: Floats,
-    steps: int,
+    steps: int, tolerance: float = FINEST_TOLERANCE,
 ) -> Arrays:  # fmt: skip
     """Raise each row's bound at `modules`, from the given prices and fees, keeping prices above `floor`.
 
     Whatever the search finds, a block with these hubs and any modules m costs at least
-    `constant - prices . m`. The search is Shor's r-algorithm, run on all rows at once.
+    `constant - prices . m`. The search is Shor's r-algorithm, run on all rows at once. A row stops when
+    its next step promises less than the share `tolerance` of its value.
     """
     blocks = blocks_of(context.instance)
     rows, width = hubs.shape
@@ -48,8 +49,8 @@ def price_blocks(
         best_loads[improved] = priced.loads[better]
         if number == steps - 1 or not context.clock.remaining():
             break
-        origins = np.column_stack([(priced.chosen >> k & 1).sum(axis=1) for k in range(width)])
-        slope = np.hstack([priced.loads, origins]) - available[live]
+        origins = (priced.chosen[:, None, :] >> np.arange(width)[:, None] & 1).sum(axis=2)
+        slope = np.concatenate([priced.loads, origins], axis=1) - available[live]
         slope[(point <= lowest[live]) & (slope < 0)] = 0
         if number == 0:
             size = np.where((priced.value > 0) & (priced.value < UNREACHABLE), priced.value, 1.0)
@@ -59,7 +60,8 @@ def price_blocks(
             step, direction, previous = np.full(rows, FIRST_STEP), np.zeros(point.shape), slope
 
         # Past the top of the last direction: stretch space along the change of slope, and turn.
-        turn = np.flatnonzero((direction * slope).sum(axis=1) <= 0)
+        climbing = (direction * slope).sum(axis=1) > 0
+        turn = np.flatnonzero(~climbing)
         part = metric[turn]
         change = _unit(np.einsum("rij,ri->rj", part, slope[turn] - previous[turn]))
         part += (1 / DILATION - 1) * np.einsum("rij,rj->ri", part, change)[:, :, None] * change[:, None, :]
@@ -70,8 +72,11 @@ def price_blocks(
         promise = step * (direction * slope).sum(axis=1)
         point = np.maximum(point + step[:, None] * direction, lowest[live])
 
-        going = (promise > SETTLED * size[live]) | ((promise > 0) & (number < 8))
-        going[np.setdiff1d(np.flatnonzero(promise > 0), turn, assume_unique=True)] = True
+        going = (
+            climbing
+            | (promise > max(tolerance, FINEST_TOLERANCE) * size[live])
+            | ((promise > 0) & (number < 5))
+        )
         going &= value < blocks.ceiling[cases[live]]
         if not going.all():
             live, point, metric, step = live[going], point[going], metric[going], step[going]

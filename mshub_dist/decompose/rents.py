@@ -17,19 +17,25 @@ def guess_prices(context: Context, submodel: Submodel) -> Arrays:
     """`prices` by [case, network node] and `fees` by [case, hub count], for the groups' cases in turn."""
     outline = Outline(context, submodel)
     chain, rents = _reference_chain(context, outline), _rents(outline)
-    prices, fees = [], []
+    prices, fees, levels = [], [], []
     for group in outline.groups:
         hubs = chain[min(outline.max_hubs[group.nodes[0]], len(chain) - 1)]
         weights = outline.weight[list(group.nodes)].sum()
         rent = rents[list(group.nodes)].sum(axis=0) / (weights or 1)
         usual = rent[hubs[hubs != NO_HUB]].mean() if hubs[0] != NO_HUB else 0.0
-        split = _split_rent(context, group, hubs, usual)
+        split, level = _split_rent(context, group, hubs, usual)
+        levels.append(level)
         prices.append(split[:, None] * (np.clip(rent / usual, 0.2, 5) if usual else np.ones(len(rent))))
         rows = np.tile(chain, (len(group.cases), 1))
         floor = np.take_along_axis(np.repeat(prices[-1], len(chain), axis=0), rows, axis=1)
         found = _price(context, np.repeat(group.cases, len(chain)), rows, floor, 15)["fees"]
         fees.append((found.sum(axis=1) / np.maximum((rows != NO_HUB).sum(axis=1), 1)).reshape(-1, len(chain)))
-    return {"prices": np.concatenate(prices), "fees": np.concatenate(fees), "chain": chain}
+    return {
+        "prices": np.concatenate(prices),
+        "fees": np.concatenate(fees),
+        "chain": chain,
+        "modules": np.array(levels),
+    }
 
 
 def _price(
@@ -66,14 +72,14 @@ def _rents(outline: Outline) -> Floats:
     return np.maximum(rents, 0)
 
 
-def _split_rent(context: Context, group: Group, hubs: Ints, rent: float) -> Floats:
+def _split_rent(context: Context, group: Group, hubs: Ints, rent: float) -> tuple[Floats, float]:
     """Prices by case that average to `rent` and leave the priced cases with equal loads on these hubs."""
     count, blocks = len(group.cases), blocks_of(context.instance)
     flow = blocks.demand[blocks.scenario[group.cases]].sum(axis=(1, 2))
     rows = np.tile(hubs, (count, 1))
     cost = _price(context, group.cases, rows, np.zeros(rows.shape), 1)["bound"]
     if not flow.any() or hubs[0] == NO_HUB or cost.max() > UNREACHABLE:
-        return np.full(count, rent)
+        return np.full(count, rent), float(flow.max())
     grid = PRICE_GRID * max(cost.sum() / flow.sum(), rent)
     rows = np.tile(hubs, (count * len(grid), 1))
     floor = np.tile(grid, count)[:, None] * np.ones(len(hubs))
@@ -84,4 +90,7 @@ def _split_rent(context: Context, group: Group, hubs: Ints, rent: float) -> Floa
     capacity = context.instance.max_modules[hubs[hubs != NO_HUB]].sum()
     levels = np.unique(np.minimum(loads, capacity))[::-1]
     prices = np.array([np.interp(-levels, -own, grid) for own in loads])  # [case, level], rising
-    return np.array([np.interp(rent, group.weights @ prices, own) for own in prices])
+    expected = group.weights @ prices
+    return np.array([np.interp(rent, expected, own) for own in prices]), float(
+        np.interp(rent, expected, levels)
+    )

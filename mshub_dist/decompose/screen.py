@@ -27,16 +27,20 @@ class Tariff:
     prices: Floats  # [case, network node]
     fees: Floats  # [case, hub count]
     slope: Floats  # the expected price, by network node
+    modules: float  # of all hubs together, at which these prices are right
 
 
 def guess_tariffs(pool: Pool, outline: Outline) -> tuple[dict[Group, Tariff], Ints]:
     """The tariffs, and the chain of growing hub sets on which they were fitted."""
     guess = pool.map([Task("guess capacity prices", guess_prices, (outline.submodel,))])[0]
     ends = np.cumsum([len(group.cases) for group in outline.groups])[:-1]
-    parts = zip(outline.groups, np.split(guess["prices"], ends), np.split(guess["fees"], ends))
-    return {group: Tariff(prices, fees, group.weights @ prices) for group, prices, fees in parts}, guess[
-        "chain"
-    ]
+    parts = zip(
+        outline.groups, np.split(guess["prices"], ends), np.split(guess["fees"], ends), guess["modules"]
+    )
+    return {
+        group: Tariff(prices, fees, group.weights @ prices, float(level))
+        for group, prices, fees, level in parts
+    }, guess["chain"]
 
 
 def rented_costs(

@@ -47,6 +47,7 @@ class Workshop:
     ) -> None:
         self.pool, self.outline, self.knowledge, self.tariffs = pool, outline, knowledge, tariffs
         self.blocks = outline.blocks
+        self.tolerance = 0.0  # of pricing, as a share of each block's cost
         self.priced: set[Setting] = set()
 
     def settings(self, schedule: Ints) -> list[Setting]:
@@ -72,7 +73,10 @@ class Workshop:
         count = -(-len(rows) // rows_per_task(self.blocks, STEPS // 2))
         parts = zip(*(np.array_split(column, count) for column in columns))
         results = self.pool.map(
-            [Task(f"price {len(part[0])} blocks", price_blocks, (*part, STEPS)) for part in parts]
+            [
+                Task(f"price {len(part[0])} blocks", price_blocks, (*part, STEPS, self.tolerance))
+                for part in parts
+            ]
         )
         found = {name: np.concatenate([result[name] for result in results]) for name in results[0]}
         # Where capacity is free, the prices are as good for any modules that hold the load.

@@ -104,12 +104,12 @@ class GeneratingSearch:
         ]
 
     def _run(
-        self, boxes: list[HubLimits], starts: list[tuple[Bools, Floats]], iterations: int = ITERATIONS,
+        self, boxes: list[HubLimits], starts: list[tuple[Bools, Floats]], iterations: int | None = None,
         moves: int = MOVES, floors: list[float] | None = None,
     ) -> list[Box]:  # fmt: skip
         """Bound `boxes`, which cost at least `floors`, and search from `starts`, side by side."""
         submodel, knowledge = self.outline.submodel, self.workshop.knowledge
-        enough = self.incumbent.cutoff if iterations == ITERATIONS else math.inf
+        iterations, enough = iterations or ITERATIONS, self.incumbent.cutoff
         bounding = [
             Task("bound all hub sets", relax, (submodel, box, self.tariffs, iterations, enough))
             for box in boxes

@@ -64,7 +64,7 @@ class Tuner:
         return best, value
 
     def _without_repeats(self, schedule: Ints) -> Ints:
-        """If the planner let expansions repeat, move each repeat to the nearest unused size, upwards first."""
+        """If the planner let expansions repeat, move each repeat to an unused size, upwards first."""
         if self.planner.exact:
             return schedule
         outline, schedule = self.outline, schedule.copy()

@@ -30,8 +30,9 @@ def check_memory(instance: Instance, settings: Settings) -> None:
         size := os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     ):
         raise InputError(
-            f"this instance needs about {needed / 1e9:.0f} GB with method {settings.method}, and this machine has "
-            f"{size / 1e9:.0f} GB; use fewer candidates or scenarios, or give a cluster's memory as --memory-limit"
+            f"this instance needs about {needed / 1e9:.0f} GB with method {settings.method}, and this "
+            f"machine has {size / 1e9:.0f} GB; use fewer candidates or scenarios, or give the memory of a "
+            "cluster's nodes as --memory-limit"
         )
 
 
