@@ -98,8 +98,8 @@ class Reporter(Protocol):
     def bound(self, value: float) -> None:
         """A proven lower bound on the whole instance, which need not be the best so far."""
 
-    def progress(self, phase: str, done: float) -> None:
-        """An estimate, from 0 to 1, of how much of the phase is done."""
+    def progress(self, phase: str, done: float, after_map: float | None = None) -> None:
+        """An estimate, from 0 to 1, of how much of the phase is done, and will be after the next `map`."""
 
     def note(self, text: str) -> None:
         """Something that the user should be told, such as a change of approach."""

@@ -60,8 +60,8 @@ class Heard:
     def bound(self, value):
         self.lower_bound = max(self.lower_bound, value)
 
-    def progress(self, phase, done):
-        assert 0 <= done <= 1
+    def progress(self, phase, done, after_map=None):
+        assert 0 <= done <= (after_map or done) <= 1
 
     def note(self, text):
         self.notes.append(text)

@@ -10,7 +10,7 @@ import typer
 from typer import Argument, Option
 
 from mshub_dist.cli import options
-from mshub_dist.cli.text import clean, count, duration, number, percent, say, table, tell
+from mshub_dist.cli.text import clean, count, duration, gap_percent, number, say, table, tell
 
 if TYPE_CHECKING:
     from mshub_dist.inspection import InstanceFacts, NetworkFacts, RunFacts
@@ -178,7 +178,7 @@ def _run(facts: "RunFacts") -> str:
         ("method", facts.method or "-"),
         ("cost", number(facts.cost)),
         ("lower bound", number(facts.lower_bound)),
-        ("gap", percent(facts.gap)),
+        ("gap", gap_percent(facts.gap)),
         ("time", duration(facts.seconds)),
     ]
     if facts.hubs_now is not None:

@@ -8,7 +8,7 @@ import numpy as np
 import typer
 
 from mshub_dist.arrays import Ints
-from mshub_dist.cli.text import clean, count, duration, number, percent, say, table, tell
+from mshub_dist.cli.text import clean, count, duration, gap_percent, number, percent, say, table, tell
 from mshub_dist.instance.data import Instance
 from mshub_dist.results.plan import CostSplit, Plan
 from mshub_dist.results.result import Result
@@ -44,7 +44,7 @@ def describe(result: Result) -> str:
     if result.lower_bound is not None:
         facts.append(("Lower bound", number(result.lower_bound)))
     if result.gap is not None:
-        facts.append(("Gap", percent(result.gap)))
+        facts.append(("Gap", gap_percent(result.gap)))
     elif result.plan is not None:
         facts.append(("Gap", "unknown: no lower bound was proven"))
     facts += [("Stopped", result.message), ("Time", duration(result.seconds))]

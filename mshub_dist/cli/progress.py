@@ -7,7 +7,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 
-from mshub_dist.cli.text import clean, count, duration, number, percent, tell
+from mshub_dist.cli.text import clean, count, duration, gap_percent, number, tell
 from mshub_dist.instance.data import Instance
 from mshub_dist.results.result import Progress
 from mshub_dist.settings import Settings
@@ -78,7 +78,7 @@ class Rows:
         if self._shown is None:
             self._write(ROW.format("time", "bound", "incumbent", "gap", "").rstrip())
         self._write(
-            ROW.format(duration(state.seconds), *_figures(state), percent(state.gap), activity).rstrip()
+            ROW.format(duration(state.seconds), *_figures(state), gap_percent(state.gap), activity).rstrip()
         )
         self._shown = state
 

@@ -54,6 +54,11 @@ def percent(share: float | None) -> str:
     return f"{100 * share:.2g}%" if 1e-12 < abs(share) < 1e-4 else f"{share:.2%}"
 
 
+def gap_percent(gap: float | None) -> str:
+    """Rounded up, since a gap is a proof."""
+    return percent(gap if gap is None or gap < 1e-4 else math.ceil(gap * 1e4 - 1e-9) / 1e4)
+
+
 def duration(seconds: float) -> str:
     if seconds < 59.95:
         return f"{seconds:.1f} s"

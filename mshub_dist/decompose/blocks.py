@@ -1,5 +1,6 @@
 """The routing data of every scenario, stacked for the block solvers. Flow is counted in modules."""
 
+import hashlib
 from dataclasses import dataclass
 from math import comb
 from weakref import WeakKeyDictionary
@@ -23,7 +24,7 @@ Hubs = tuple[int, ...]
 class Blocks:
     """A *case* is one scenario under one origins limit; with hubs and modules it makes a block.
 
-    Tree nodes with the same scenario set and limit share their cases, which are numbered consecutively.
+    Tree nodes with equal scenario sets and limits share their cases, which are numbered consecutively.
     """
 
     demand: Floats  # these seven are [scenario, origin, destination]
@@ -34,6 +35,7 @@ class Blocks:
     allocation_setup: Floats
     edge_setup: Floats
     scenario: Ints  # by case
+    flow: Floats  # by case: the whole demand
     origins_limit: Ints  # by case; the number of nodes where there is none
     ceiling: Floats  # by case; no routing costs this much, so a higher bound proves that none exists
     first_case: Ints  # by tree node
@@ -67,6 +69,20 @@ def blocks_of(instance: Instance) -> Blocks:
     return _known[instance]
 
 
+def _first_equals(instance: Instance) -> Ints:
+    """For each scenario set, the first with the same data: up then down may equal down then up."""
+    first: dict[bytes, int] = {}
+    equals = []
+    for number, group in enumerate(instance.scenario_sets):
+        digest = hashlib.sha256()
+        for scenario in group.scenarios:
+            for values in vars(scenario).values():
+                if isinstance(values, np.ndarray):
+                    digest.update(values.tobytes())
+        equals.append(first.setdefault(digest.digest(), number))
+    return np.array(equals)
+
+
 def _stack(instance: Instance) -> Blocks:
     size, capacity = len(instance.nodes), instance.module_capacity
     scenarios = [scenario for group in instance.scenario_sets for scenario in group.scenarios]
@@ -97,7 +113,7 @@ def _stack(instance: Instance) -> Blocks:
     first: dict[tuple[int, int], int] = {}
     cases: list[tuple[int, int]] = []
     first_case = []
-    for node, group in enumerate(instance.tree.scenario_set.tolist()):
+    for node, group in enumerate(_first_equals(instance)[instance.tree.scenario_set].tolist()):
         limit = instance.max_origins_at(node)
         limit = size if limit is None else min(limit, size)
         if (group, limit) not in first:
@@ -108,7 +124,8 @@ def _stack(instance: Instance) -> Blocks:
     width = max(1, min(max(instance.max_hubs), len(instance.candidates)))
     sets = sum(comb(len(instance.candidates), count) for count in range(width + 1))
     return Blocks(
-        demand, collect, transfer, distribute, nonstop, allocation, edge, scenario, limits,
+        demand, collect, transfer, distribute, nonstop, allocation, edge, scenario,
+        demand.sum(axis=(1, 2))[scenario], limits,
         np.where(ceiling > 0, 2 * ceiling, 1.0)[scenario], np.array(first_case), width,
         compiled=sets * len(cases) * size**2 * 2**width > SMALL_WORK,
     )  # fmt: skip

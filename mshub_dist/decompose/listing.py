@@ -20,6 +20,7 @@ from mshub_dist.work import Pool
 SHORTLIST = 6  # sets of each size from which a first plan is made
 LIKELY = 1.04  # sets this close to the screen's bound are priced before the programme asks
 SCREEN_STEPS = (5, 15)
+ENTRIES_PER_DOSSIER = 2000  # so cuts take about a quarter of the memory that the tables may
 QUICK_SWEEP = 5e5  # table entries; up to here the exact states cost too little to be worth relaxing
 
 
@@ -137,6 +138,8 @@ class ListingSearch:
             if len(kept) < len(sets):
                 sets, floor = kept, None if floor is None else min(floor, dropped)
                 tables.restrict(sets)
+                if len(workshop.knowledge.dossiers) > self.entries / ENTRIES_PER_DOSSIER:
+                    workshop.forget({hubs for names in sets.names for hubs in names})
 
     def _deepen(self, schedule: Ints, prove: bool) -> bool:
         """Route the programme's best plan, or narrow its slack. False if nothing is left to do for it."""

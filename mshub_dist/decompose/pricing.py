@@ -11,7 +11,7 @@ DILATION = 2.0
 FIRST_STEP = 0.2
 GROWTH, SHRINK = 1.2, 0.87
 FINEST_TOLERANCE = 2e-5
-TASK_WORK = 1e8  # pairs x hubs x rows x steps: about a quarter of a second
+TASK_WORK = 5e7  # pairs x hubs x rows x steps: about a tenth of a second
 
 
 def rows_per_task(blocks: Blocks, steps: int) -> int:
@@ -54,7 +54,7 @@ def price_blocks(
         slope[(point <= lowest[live]) & (slope < 0)] = 0
         if number == 0:
             size = np.where((priced.value > 0) & (priced.value < UNREACHABLE), priced.value, 1.0)
-            flow = np.maximum(blocks.demand.sum(axis=(1, 2))[blocks.scenario[cases]], 1e-12)
+            flow = np.maximum(blocks.flow[cases], 1e-12)
             units = np.repeat(np.column_stack([size / flow, size / blocks.size]), width, axis=1)
             metric = units[:, :, None] * np.eye(2 * width)
             step, direction, previous = np.full(rows, FIRST_STEP), np.zeros(point.shape), slope

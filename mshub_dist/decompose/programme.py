@@ -36,6 +36,11 @@ class Sweep:
     state: list[list[Ints]]  # the states of that plan's hubs there, as one flat index
 
 
+def _by_state(values: Floats, place: int) -> Floats:
+    """A view whose first axis is the state of the hub at `place`."""
+    return values.transpose(place, *range(place), *range(place + 1, values.ndim))
+
+
 class Programme:
     def __init__(self, outline: Outline, sets: HubSets, states: States, clock: Clock) -> None:
         self.outline, self.sets, self.states, self.clock = outline, sets, states, clock
@@ -76,7 +81,7 @@ class Programme:
             totals = self._forward(outside, costs)
             for total, own in zip(totals, inside):
                 total += own
-                flat = total.reshape(-1, total.shape[-1])
+                flat = total.reshape(-1, np.size(total, -1))
                 sweep.state[node].append(state := flat.argmin(axis=0))
                 sweep.through[node].append(flat[state, np.arange(len(state))])
             if schedule is not None:
@@ -111,10 +116,13 @@ class Programme:
     def _backward(self, table: Table, costs: NodeCosts) -> Table:
         for level in reversed(range(1, len(table))):
             for place, order, starts, smaller in self.steps[level]:
-                opening, before = costs.opening[:, self.columns[level][place]], (slice(None),) * place
-                best = table[level][(*before, 0)] + opening[0]
+                opening, by_state = (
+                    costs.opening[:, self.columns[level][place]],
+                    _by_state(table[level], place),
+                )
+                best = by_state[0] + opening[0]
                 for size, state in enumerate(self.states.fresh[1:], 1):
-                    np.minimum(best, table[level][(*before, state)] + opening[size], out=best)
+                    np.minimum(best, by_state[state] + opening[size], out=best)
                 best = np.minimum.reduceat(best.take(order, axis=-1), starts, axis=-1)
                 table[level - 1][..., smaller] = np.minimum(table[level - 1][..., smaller], best)
         self._expand(table, costs, backward=True)
@@ -124,12 +132,11 @@ class Programme:
         self._expand(table, costs, backward=False)
         for level in range(1, len(table)):
             for place, *_ in self.steps[level]:
-                smaller, before = self.sets.without[level][place], (slice(None),) * place
+                smaller, by_state = self.sets.without[level][place], _by_state(table[level], place)
                 opening = np.where(smaller < 0, np.inf, costs.opening[:, self.columns[level][place]])
                 source = table[level - 1].take(smaller, axis=-1)
                 for size, state in enumerate(self.states.fresh):
-                    target = table[level][(*before, state)]
-                    np.minimum(target, source + opening[size], out=target)
+                    np.minimum(by_state[state], source + opening[size], out=by_state[state])
         return table
 
     def _expand(self, table: Table, costs: NodeCosts, backward: bool) -> None:
@@ -144,7 +151,7 @@ class Programme:
             shift = self._by_hub(level, prices)
             values += shift
             for place in range(values.ndim - 1):
-                slices = list(np.moveaxis(values, place, 0))
+                slices = list(_by_state(values, place))
                 for target, source in moves:  # in an order that reads each source before changing it
                     np.minimum(slices[target], slices[source], out=slices[target])
             values -= shift
@@ -157,7 +164,7 @@ class Programme:
             reach = [state, *states.successors[state]]
             move[:, hub] = np.inf
             move[reach, hub] = (states.modules[reach] - states.modules[state]) * costs.expansion[hub]
-        is_kept = np.zeros(move.shape[1], dtype=bool)
+        is_kept = np.zeros(len(costs.expansion), dtype=bool)
         is_kept[list(parent)] = True
         best, chosen = np.inf, parent
         for level, columns in enumerate(self.columns):

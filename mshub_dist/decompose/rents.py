@@ -75,7 +75,7 @@ def _rents(outline: Outline) -> Floats:
 def _split_rent(context: Context, group: Group, hubs: Ints, rent: float) -> tuple[Floats, float]:
     """Prices by case that average to `rent` and leave the priced cases with equal loads on these hubs."""
     count, blocks = len(group.cases), blocks_of(context.instance)
-    flow = blocks.demand[blocks.scenario[group.cases]].sum(axis=(1, 2))
+    flow = blocks.flow[group.cases]
     rows = np.tile(hubs, (count, 1))
     cost = _price(context, group.cases, rows, np.zeros(rows.shape), 1)["bound"]
     if not flow.any() or hubs[0] == NO_HUB or cost.max() > UNREACHABLE:

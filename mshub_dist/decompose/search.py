@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from enum import IntEnum
+from functools import cached_property
 
 from mshub_dist.decompose.incumbent import Incumbent
 from mshub_dist.decompose.knowledge import Knowledge
@@ -12,6 +13,11 @@ from mshub_dist.decompose.states import TooLarge
 from mshub_dist.large.generating import GeneratingSearch
 from mshub_dist.model.submodel import Submodel, SubmodelSolution
 from mshub_dist.work import Pool
+
+# Listing that takes longer than this, in hub sets x hubs for each node of the network, waits until a
+# greedy plan is there; and beyond the second figure, until the relaxation has had its chance to prove it.
+GREEDY_FIRST, RELAXATION_FIRST = 2_000, 10_000
+FINEST_RELAXED_GAP = 0.002
 
 
 class Aim(IntEnum):
@@ -29,35 +35,50 @@ class Search:
     ) -> None:  # fmt: skip
         self.pool, self.knowledge, self.memory_limit, self.note = pool, knowledge, memory_limit, note
         self.outline, self.incumbent = Outline(pool.context, submodel), Incumbent(1.0)
-        self.way: ListingSearch | GeneratingSearch
+        self.can_list = True
         try:
             check_listing(self.outline, table_entries(memory_limit))
         except TooLarge as reason:
-            self._generate(reason)
-        else:
-            note(f"Listing all {count_sets(self.outline):,} hub sets.")
-            self.way = ListingSearch(
-                pool, self.outline, knowledge, self.incumbent, table_entries(memory_limit)
-            )
+            self._stop_listing(reason)
 
     def solve(self, gap: float, aim: Aim = Aim.PROVE) -> SubmodelSolution:
-        self.incumbent.gap = gap
-        try:
-            if aim == Aim.FIRST_PLAN:
-                self.way.find_plan()
-            if aim > Aim.FIRST_PLAN or self.incumbent.best.modules is None:
-                if isinstance(self.way, ListingSearch):
-                    self.way.prove()
-                else:
-                    self.way.prove(persist=aim == Aim.PROVE)
-        except TooLarge as reason:
-            if isinstance(self.way, GeneratingSearch):
-                raise
-            self._generate(reason)
-            return self.solve(gap, aim)
-        return self.incumbent.best
+        incumbent, blocks = self.incumbent, self.outline.blocks
+        incumbent.gap = gap
+        if self.can_list:
+            length = count_sets(self.outline) * blocks.width / blocks.size
+            if length > GREEDY_FIRST:
+                self.generating.find_plan()
+            if length > RELAXATION_FIRST and aim > Aim.FIRST_PLAN and gap >= FINEST_RELAXED_GAP:
+                self.generating.prove(persist=False)
+            try:
+                if self._wants_more(aim) and aim == Aim.FIRST_PLAN:
+                    self.listing.find_plan()
+                if self._wants_more(aim):
+                    self.listing.prove()
+            except TooLarge as reason:
+                self._stop_listing(reason)
+        if not self.can_list:
+            self.generating.find_plan()
+            if self._wants_more(aim):
+                self.generating.prove(persist=aim == Aim.PROVE)
+        return incumbent.best
 
-    def _generate(self, reason: TooLarge) -> None:
-        self.note(f"{reason}. Generating hub sets by local search, and bounding all of them at once.")
+    @cached_property
+    def listing(self) -> ListingSearch:
+        self.note(f"Listing all {count_sets(self.outline):,} hub sets.")
+        entries = table_entries(self.memory_limit)
+        return ListingSearch(self.pool, self.outline, self.knowledge, self.incumbent, entries)
+
+    @cached_property
+    def generating(self) -> GeneratingSearch:
+        self.note("Generating hub sets by local search, with one relaxation to bound them all.")
         at_once = relaxations_at_once(self.outline, self.memory_limit)
-        self.way = GeneratingSearch(self.pool, self.outline, self.knowledge, self.incumbent, at_once)
+        return GeneratingSearch(self.pool, self.outline, self.knowledge, self.incumbent, at_once)
+
+    def _wants_more(self, aim: Aim) -> bool:
+        return not self.incumbent.proven and (aim > Aim.FIRST_PLAN or self.incumbent.best.modules is None)
+
+    def _stop_listing(self, reason: TooLarge) -> None:
+        self.note(f"{reason}.")
+        self.can_list = False
+        vars(self).pop("listing", None)  # frees its tables

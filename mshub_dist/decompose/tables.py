@@ -17,7 +17,7 @@ class RoutingTables:
         most = self.outline.most_modules
         sizes = [hubs.shape[1] for hubs in sets.hubs]
         self.grids: list[Floats] = [
-            1.0 + np.indices((most,) * size).reshape(size, most**size) for size in sizes
+            np.indices((most,) * size, np.float64).reshape(size, most**size) + 1 for size in sizes
         ]
         self.bounds: dict[Group, list[Floats]] = {}  # by level: [set, module vector]
         self.seen: dict[tuple[Group, tuple[int, ...]], Dossier] = {}
@@ -34,6 +34,8 @@ class RoutingTables:
         for group, levels in self.bounds.items():
             self.bounds[group] = [level[at] for level, at in zip(levels, places)]
         self.sets, self.latest = sets, None
+        kept = {hubs for names in sets.names for hubs in names}
+        self.seen = {key: dossier for key, dossier in self.seen.items() if key[1] in kept}
 
     def update(self) -> None:
         self.latest, dossiers = None, self.knowledge.dossiers

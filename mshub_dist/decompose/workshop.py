@@ -89,6 +89,13 @@ class Workshop:
             self.knowledge.add_cuts(open_hubs, cuts[end : (end := end + len(start)), kept[len(open_hubs)]])
         return True
 
+    def forget(self, kept: set[Hubs]) -> None:
+        """Free the memory of the cuts on other hub sets. They can be found again if they are ever needed."""
+        dossiers = self.knowledge.dossiers
+        for key in [key for key, dossier in dossiers.items() if key[1] not in kept and not dossier.findings]:
+            del dossiers[key]
+        self.priced = {setting for setting in self.priced if setting[1] in kept}
+
     def estimate(self, schedule: Ints) -> list[Estimate]:
         outline, by_setting = self.outline, dict[Setting, list[int]]()
         for node, setting in enumerate(self.settings(schedule)):

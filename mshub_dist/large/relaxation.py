@@ -86,8 +86,10 @@ class Relaxation:
             )
             paid, earned = zip(*(case.route(is_open, modules, self.most, step, blend) for case in cases))
             value += weights.sum() * (group.weights @ paid)
-            income[np.ix_(nodes, hubs)] = group.weights @ np.array(earned)
-            rent[np.ix_(nodes, hubs)] = group.weights @ np.array([case.trial_prices for case in cases])
+            income[np.array(nodes)[:, None], hubs] = group.weights @ np.array(earned)
+            rent[np.array(nodes)[:, None], hubs] = group.weights @ np.array(
+                [case.trial_prices for case in cases]
+            )
 
         self.trial_place_prices = price = np.maximum(
             self.place_prices + step * PLACE_STEP * self.count_scale * self.excess, 0

@@ -34,9 +34,7 @@ class Sfr3:
         tree, waiting = self.instance.tree, [0]
         while waiting:
             stage = int(tree.stage[waiting[0]])
-            self.reporter.progress(
-                "SFR3", 1 - (1 - (stage - 1) / tree.stages) ** 3
-            )  # early stages take longest
+            self.reporter.progress("SFR3", self._share_before(stage))
             roots = [node for node in waiting if tree.stage[node] == stage]
             dead_ends, waiting = [], waiting[len(roots) :]
             for root, choice in zip(roots, self._decide(roots)):
@@ -52,6 +50,10 @@ class Sfr3:
         cost = plan_cost(self.submodels.pool.context, plan)
         self.reporter.plan(plan, cost)
         return SubmodelSolution(0.0, cost, plan.modules, self.routes)
+
+    def _share_before(self, stage: int) -> float:
+        """Of the whole time, roughly: the early stages have the most hub sets to choose from."""
+        return 1 - max(0, 1 - (stage - 1) / self.instance.tree.stages) ** 3
 
     def _draw(self, root: int, execution: int) -> Submodel:
         before = HubState.after(self.instance, self.modules[self.instance.tree.path(root)[:-1]])
@@ -84,6 +86,9 @@ class Sfr3:
                 Answer(self.submodels.solve_one(flat[0], lambda found: self._hear(flat[0].submodel, found)))
             ]
         else:
+            stage = int(self.instance.tree.stage[roots[0]])
+            shares = self._share_before(stage), self._share_before(stage + self.parameters.fixed_stages)
+            self.reporter.progress("SFR3", *shares)
             answers = self.submodels.solve_many(flat)
         answer_of = dict(zip(flat, answers))
         for job, answer in answer_of.items():
@@ -122,7 +127,8 @@ class Sfr3:
 
     def _hear(self, submodel: Submodel, found: SubmodelSolution) -> None:
         if found.bound < math.inf and bounds_whole_instance(self.instance, submodel):
-            self.reporter.bound(found.bound)
+            if found.bound > 0:
+                self.reporter.bound(found.bound)
             if found.modules is not None and self._fixed_count(submodel) == len(self.instance.tree):
                 self.reporter.plan(Plan(found.modules, found.routes), found.cost)
 

@@ -42,8 +42,8 @@ class UnlikelyBranches:
     def bound(self, value: float) -> None:
         self.reporter.bound(value)
 
-    def progress(self, phase: str, done: float) -> None:
-        self.reporter.progress(phase, done)
+    def progress(self, phase: str, done: float, after_map: float | None = None) -> None:
+        self.reporter.progress(phase, done, after_map)
 
     def note(self, text: str) -> None:
         self.reporter.note(text)

@@ -30,7 +30,7 @@ class HubState:
 
 @dataclass(frozen=True, eq=False)
 class HubLimits:
-    """The fewest and the most modules that may stand, by [tree node, node]; how hubs are forced or forbidden."""
+    """The fewest and the most modules allowed, by [tree node, node]: how hubs are forced or forbidden."""
 
     fewest: Ints
     most: Ints

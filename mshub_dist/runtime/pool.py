@@ -84,6 +84,7 @@ class RunPool:
         missing = [(index, task) for index, task in enumerate(tasks) if index not in results]
         for finished in self._compute(missing, shared) if missing else ():
             results[finished.index] = finished.result
+            self._tracker.task_finished(len(tasks) - len(results))
             if finished.cut_short:
                 self.cancel()  # so that nothing built on this result is journalled either
             if self.journal:

@@ -36,6 +36,7 @@ class Tracker:
         self._bound: float | None = None
         self._history: list[Progress] = []
         self._phase, self._done = "starting", 0.0
+        self._after_map: float | None = None
         self._closed = False
         self._lock = threading.RLock()
 
@@ -69,9 +70,17 @@ class Tracker:
                 self._bound = max(0.0, float(value))  # no cost is negative
                 self._add_row()
 
-    def progress(self, phase: str, done: float) -> None:
+    def progress(self, phase: str, done: float, after_map: float | None = None) -> None:
         with self._lock:
             self._phase, self._done = phase, min(1.0, max(0.0, float(done)))
+            self._after_map = after_map
+
+    def task_finished(self, left: int) -> None:
+        """Move the progress on by one task of a map that has `left` more to go."""
+        with self._lock:
+            if self._after_map is not None:
+                self._done += (self._after_map - self._done) / (left + 1)
+                self._after_map = self._after_map if left else None
 
     def note(self, text: str) -> None:
         self.news.append(replace(self.now(), note=text))
