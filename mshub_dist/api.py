@@ -10,9 +10,9 @@ from mshub_dist.instance.data import Instance
 from mshub_dist.instance.load import load
 from mshub_dist.model.submodel import HubLimits
 from mshub_dist.results.result import Progress, Result
-from mshub_dist.results.run_folder import Problem, RunFolder
-from mshub_dist.results.run_folder_reading import read_result, verify_folder
-from mshub_dist.results.run_folder_store import open_store
+from mshub_dist.results.run_folder.folder import Problem, RunFolder
+from mshub_dist.results.run_folder.reading import read_result, verify_folder
+from mshub_dist.results.run_folder.store import open_store
 from mshub_dist.results.verify import Verdict
 from mshub_dist.runtime.resources import Resources
 from mshub_dist.settings import Settings

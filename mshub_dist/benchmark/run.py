@@ -18,10 +18,10 @@ from mshub_dist.benchmark.scaling import read_scaling
 from mshub_dist.errors import InputError
 from mshub_dist.flags import flags, settings_flags
 from mshub_dist.instance.save import save
-from mshub_dist.results.run_folder import HISTORY_FILE, SUMMARY_FILE, read_json
-from mshub_dist.results.run_folder_lock import LOCK_FILE, acquire
-from mshub_dist.results.run_folder_parquet import from_parquet
-from mshub_dist.results.run_folder_store import PARTIAL, LocalStore
+from mshub_dist.results.run_folder.folder import HISTORY_FILE, SUMMARY_FILE, read_json
+from mshub_dist.results.run_folder.lock import LOCK_FILE, acquire
+from mshub_dist.results.run_folder.parquet import from_parquet
+from mshub_dist.results.run_folder.store import PARTIAL, LocalStore
 from mshub_dist.runtime.resources import Resources
 from mshub_dist.settings import Settings
 

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from mshub_dist.errors import InputError
-from mshub_dist.results.run_folder import SUMMARY_FILE, TASKS_FILE, read_json
-from mshub_dist.results.run_folder_parquet import UNREADABLE, from_parquet
-from mshub_dist.results.run_folder_store import open_store
+from mshub_dist.results.run_folder.folder import SUMMARY_FILE, TASKS_FILE, read_json
+from mshub_dist.results.run_folder.parquet import UNREADABLE, from_parquet
+from mshub_dist.results.run_folder.store import open_store
 
 
 @dataclass(frozen=True)

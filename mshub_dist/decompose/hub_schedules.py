@@ -36,7 +36,7 @@ class HubPlanner:
             [([state, *after] * widest)[:widest] for state, after in enumerate(states.successors)]
         )
         self.added = states.modules[self.reach] - states.modules[:, None]
-        self.is_chain = all(
+        self.is_chain = len(states) == outline.most_modules and all(
             len(after) == len(states) - 1 - state for state, after in enumerate(states.successors)
         )
         depth = np.zeros(len(outline), np.int64)
@@ -49,12 +49,12 @@ class HubPlanner:
         """`charges`, by [node, state, hub], come on top of the hubs' own costs; rents make them negative."""
         inside = self.standing + charges
         for nodes in reversed(self.layers):
-            bought = self.states.modules[:, None] * self.outline.extra[nodes][:, None, :]
-            total = inside[nodes] + bought
-            if self.is_chain:
-                below = np.minimum.accumulate(total[:, ::-1], axis=1)[:, ::-1] - bought
+            below, extra = inside[nodes], self.outline.extra[nodes][:, None, :]
+            if self.is_chain:  # any expansion is a sum of powers of two
+                for size in 2 ** np.arange((len(self.states) - 1).bit_length()):
+                    below[:, :-size] = np.minimum(below[:, :-size], below[:, size:] + size * extra)
             else:
-                below = total[:, self.reach].min(axis=2) - bought
+                below = (below[:, self.reach] + self.added[:, :, None] * extra[:, None]).min(axis=2)
             if nodes[0]:
                 np.add.at(inside, self.parent[nodes], below)
         standing = sum(below[0, state, hub] for hub, state in self.states.start.items())

@@ -16,6 +16,7 @@ class HubSets:
     """Level d holds sets of d hubs beyond the standing ones; with each set come all its subsets."""
 
     standing: Hubs
+    others: Ints  # the hubs that may be added, ascending
     added: list[Ints]  # by level: [set, hub], rows ascending and sorted as `_ranks` does
 
     @classmethod
@@ -25,20 +26,19 @@ class HubSets:
             counts = [comb(place, level - 1) for place in range(len(free))]
             smaller = np.concatenate([added[-1][:count] for count in counts])
             added.append(np.column_stack([smaller, np.repeat(free, counts)]))
-        return cls(standing, added)
+        return cls(standing, free, added)
 
-    @classmethod
-    def around(cls, standing: Hubs, sets: Iterable[Hubs]) -> "HubSets":
+    def around(self, sets: Iterable[Hubs]) -> "HubSets":
         """The given sets and their subsets."""
-        extras = [[hub for hub in hubs if hub not in standing] for hubs in sets]
+        extras = [[hub for hub in hubs if hub not in self.standing] for hubs in sets]
         added = [np.empty((1, 0), np.int64)]
         for level in range(1, max(map(len, extras), default=0) + 1):
             added.append(np.array([row for row in extras if len(row) == level], np.int64).reshape(-1, level))
         for level in range(len(added) - 1, 0, -1):
             above = added[level + 1] if level + 1 < len(added) else np.empty((0, level + 1), np.int64)
             rows = np.concatenate([added[level], *(np.delete(above, a, axis=1) for a in range(level + 1))])
-            added[level] = rows[np.unique(_ranks(rows), return_index=True)[1]]
-        return cls(standing, added)
+            added[level] = rows[np.unique(self._ranks(rows), return_index=True)[1]]
+        return HubSets(self.standing, self.others, added)
 
     def __len__(self) -> int:
         return sum(map(len, self.added))
@@ -58,7 +58,7 @@ class HubSets:
 
     @cached_property
     def ranks(self) -> list[Ints]:
-        return [_ranks(rows) for rows in self.added]
+        return [self._ranks(rows) for rows in self.added]
 
     @cached_property
     def without(self) -> list[Ints]:
@@ -68,7 +68,7 @@ class HubSets:
             smaller = np.full((len(self.standing) + level, len(rows)), -1)
             for a in range(level):
                 place = a + np.searchsorted(np.array(self.standing), rows[:, a])
-                found = np.searchsorted(self.ranks[level - 1], _ranks(np.delete(rows, a, axis=1)))
+                found = np.searchsorted(self.ranks[level - 1], self._ranks(np.delete(rows, a, axis=1)))
                 smaller[place, np.arange(len(rows))] = found
             without.append(smaller)
         return without
@@ -84,13 +84,14 @@ class HubSets:
             smaller = self.without[level][:, kept[level]]
             kept[level - 1][smaller[smaller >= 0]] = True
         kept[0][:] = True
-        return HubSets(self.standing, [rows[mask] for rows, mask in zip(self.added, kept) if mask.any()])
+        return HubSets(
+            self.standing, self.others, [rows[mask] for rows, mask in zip(self.added, kept) if mask.any()]
+        )
 
-
-def _ranks(rows: Ints) -> Ints:
-    """Each set's place among all the sets of its size, ordered by their largest hubs."""
-    ranks = np.zeros(len(rows), np.int64)
-    for place in range(rows.shape[1]):
-        table = np.array([comb(hub, place + 1) for hub in range(int(rows.max(initial=0)) + 1)], np.int64)
-        ranks += table[rows[:, place]]
-    return ranks
+    def _ranks(self, rows: Ints) -> Ints:
+        """Each set's place among all the sets of its size, ordered by their largest hubs."""
+        ranks = np.zeros(len(rows), np.int64)
+        for place in range(rows.shape[1]):
+            table = np.array([comb(number, place + 1) for number in range(len(self.others))], np.int64)
+            ranks += table[np.searchsorted(self.others, rows[:, place])]
+        return ranks

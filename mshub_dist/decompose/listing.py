@@ -197,9 +197,7 @@ class ListingSearch:
         )
 
     def _around(self, schedule: Ints) -> HubSets:
-        return HubSets.around(
-            self.outline.standing, {hubs for _, hubs, _ in self.workshop.settings(schedule)}
-        )
+        return self.screen.sets.around({hubs for _, hubs, _ in self.workshop.settings(schedule)})
 
     def _size(self, sets: HubSets, states: States | None = None) -> float:
         count = len(states or self.relaxed_states)

@@ -75,7 +75,8 @@ class Outline:
 
     def states(self, exact: bool, limit: int = 20_000) -> States:
         """Unless `exact`, expansions may repeat: a relaxation with fewer states."""
-        repeats = self.instance.repeat_expansions or not exact
+        cannot_repeat = self.stages + bool(self.standing) <= 2 and not any(self.submodel.before.expansions)
+        repeats = self.instance.repeat_expansions or cannot_repeat or not exact
         return list_states(self.most_modules, self.stages, self.submodel.before, repeats, limit)
 
     def standing_cost(self, node: int, states: States) -> Floats:

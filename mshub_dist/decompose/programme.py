@@ -140,21 +140,21 @@ class Programme:
         return table
 
     def _expand(self, table: Table, costs: NodeCosts, backward: bool) -> None:
-        """Let each hub expand once. Expansion is linear in modules, so a shift makes every move free."""
+        """Let each hub expand once."""
+        modules = self.states.modules.tolist()
         moves = [(state, later) for state, after in enumerate(self.states.successors) for later in after]
         if not moves:
             return
         if not backward:
             moves = sorted(((later, state) for state, later in moves), reverse=True)
-        prices = self.states.modules[:, None] * costs.expansion * (1 if backward else -1)
-        for level, values in enumerate(table):
-            shift = self._by_hub(level, prices)
-            values += shift
-            for place in range(values.ndim - 1):
-                slices = list(_by_state(values, place))
+        prices = np.arange(max(modules))[:, None] * costs.expansion
+        for values, columns in zip(table, self.columns):
+            for place, hubs in enumerate(columns):
+                slices, price = list(_by_state(values, place)), list(prices[:, hubs])
+                moved = np.empty(slices[0].shape)
                 for target, source in moves:  # in an order that reads each source before changing it
-                    np.minimum(slices[target], slices[source], out=slices[target])
-            values -= shift
+                    np.add(slices[source], price[abs(modules[target] - modules[source])], out=moved)
+                    np.minimum(slices[target], moved, out=slices[target])
 
     def _choose(self, parent: dict[int, int], inside: Table, costs: NodeCosts) -> dict[int, int]:
         """The best hubs and states at a node, given its parent's."""

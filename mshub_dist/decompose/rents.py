@@ -10,6 +10,7 @@ from mshub_dist.model.submodel import Submodel
 from mshub_dist.work import Context
 
 PRICE_GRID = np.concatenate([[0], np.geomspace(0.004, 2, 11)])  # times the routing cost of a module of flow
+HIGHEST_RENT = 1000  # in the same unit
 SAMPLE = 6  # cases on which the reference hubs are chosen
 
 
@@ -78,8 +79,10 @@ def _split_rent(context: Context, group: Group, hubs: Ints, rent: float) -> tupl
     flow = blocks.flow[group.cases]
     rows = np.tile(hubs, (count, 1))
     cost = _price(context, group.cases, rows, np.zeros(rows.shape), 1)["bound"]
-    if not flow.any() or hubs[0] == NO_HUB or cost.max() > UNREACHABLE:
-        return np.full(count, rent), float(flow.max())
+    if not flow.any() or hubs[0] == NO_HUB or not 0 < cost.max() < UNREACHABLE:
+        return np.zeros(count), float(flow.max())
+    # Rents are added to routing and taken off the hubs, so a huge one would round the true costs away.
+    rent = min(rent, HIGHEST_RENT * cost.sum() / flow.sum())
     grid = PRICE_GRID * max(cost.sum() / flow.sum(), rent)
     rows = np.tile(hubs, (count * len(grid), 1))
     floor = np.tile(grid, count)[:, None] * np.ones(len(hubs))

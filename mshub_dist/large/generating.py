@@ -5,7 +5,7 @@ from itertools import count
 
 import numpy as np
 
-from mshub_dist.arrays import Arrays, Bools, Floats
+from mshub_dist.arrays import Arrays, Bools, Floats, Ints
 from mshub_dist.decompose.blocks import NO_HUB
 from mshub_dist.decompose.incumbent import Incumbent
 from mshub_dist.decompose.knowledge import Knowledge
@@ -20,7 +20,7 @@ from mshub_dist.model.submodel import HubLimits
 from mshub_dist.work import Pool, Task
 
 FIRST_ITERATIONS, ITERATIONS = 200, 1000
-MOVES = 50
+MOVES, SECOND_THOUGHTS = 50, 10
 # Branching ends when this many rounds have together closed less than this share of the gap.
 STALLED_ROUNDS, STALLED_SHARE = 5, 0.05
 
@@ -35,12 +35,14 @@ class GeneratingSearch:
         self.workshop, self.tariffs = Workshop(pool, outline, knowledge, tariffs), tuple(tariffs.values())
         self.patterns = Patterns(outline)
         self.started: set[bytes] = set()
+        self.tried_greedy = False
+        self.favourite: tuple[float, Ints] | None = None  # the schedule with the lowest bound, and that bound
         self.boxes: list[Box] = []  # together they hold every plan
 
     def find_plan(self) -> None:
         """Greedy hubs, with their modules tuned."""
-        if not self.started:
-            self.started.add(b"")
+        if not self.tried_greedy:
+            self.tried_greedy = True
             scores = np.zeros(self.outline.build.shape)
             for hubs in self.chain:
                 scores[:, hubs[hubs != NO_HUB]] += 1
@@ -90,11 +92,11 @@ class GeneratingSearch:
     def _raise_bound(self) -> None:
         self.incumbent.raise_bound(min(box.bound for box in self.boxes))
 
-    def _best_start(self) -> list[tuple[Bools, Floats]]:
+    def _best_start(self) -> list[tuple[Bools, Floats, Ints]]:
         best = self.incumbent.best.modules
         return [] if best is None else [(best > 0, best.astype(float))]
 
-    def _starts(self, box: Box, number: int) -> list[tuple[Bools, Floats]]:
+    def _starts(self, box: Box, number: int) -> list[tuple[Bools, Floats, Ints]]:
         """The relaxation's hubs, rounded as they are and after a seeded shake."""
         shake = np.random.default_rng(number).random(box.is_open.shape[1])
         modules = box.modules / np.maximum(box.is_open, 0.01)
@@ -104,7 +106,7 @@ class GeneratingSearch:
         ]
 
     def _run(
-        self, boxes: list[HubLimits], starts: list[tuple[Bools, Floats]], iterations: int | None = None,
+        self, boxes: list[HubLimits], starts: list[tuple[Bools, Floats, Ints]], iterations: int | None = None,
         moves: int = MOVES, floors: list[float] | None = None,
     ) -> list[Box]:  # fmt: skip
         """Bound `boxes`, which cost at least `floors`, and search from `starts`, side by side."""
@@ -136,19 +138,25 @@ class GeneratingSearch:
         for result in sorted(results[len(bounding) :], key=lambda result: result["value"][0]):
             if result["value"][0] < self.incumbent.best.cost:
                 knowledge.absorb(result)
+                if self.favourite is None or result["value"][0] < self.favourite[0]:
+                    self.favourite = float(result["value"][0]), result["schedule"]
                 self.incumbent.try_schedule(self.workshop, result["schedule"], self.incumbent.best.cost)
         return found
 
     def _close_slack(self) -> None:
-        """Where rounding left the best plan's routings loose, let MILPs improve them."""
-        incumbent = self.incumbent
-        for _ in range(2):
-            if incumbent.proven or (schedule := incumbent.best.modules) is None:
+        """Searches judge plans by bounds. Where routing costs more, use MILPs and search again."""
+        incumbent, workshop = self.incumbent, self.workshop
+        for _ in range(SECOND_THOUGHTS):
+            if incumbent.proven or self.favourite is None:
                 return
-            estimates = self.workshop.estimate(schedule)
-            lower, cost = self.workshop.bracket(schedule, estimates)
-            allowed = max(incumbent.gap, 0.002) / 2 * incumbent.best.cost
-            if cost - lower <= allowed or not (orders := self.workshop.closing_orders(estimates, allowed)):
+            (promise, schedule), self.favourite = self.favourite, None
+            allowed = max(incumbent.gap, 0.002) / 2 * promise
+            if incumbent.best.cost - promise <= allowed:
                 return
-            self.workshop.route(orders)
-            incumbent.try_schedule(self.workshop, schedule)
+            if orders := workshop.closing_orders(workshop.estimate(schedule), allowed / 2):
+                workshop.route(orders)
+                incumbent.try_schedule(workshop, schedule, incumbent.best.cost)
+            if workshop.bracket(schedule, workshop.estimate(schedule))[0] <= promise * (1 + 1e-6):
+                return
+            self.started.clear()
+            self._run([], [(schedule > 0, schedule.astype(float)), *self._best_start()])

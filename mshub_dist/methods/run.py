@@ -1,6 +1,7 @@
 """Runs the method that the settings name."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from importlib import import_module
 
@@ -22,7 +23,7 @@ from mshub_dist.methods.whole import bound_by_relaxation, solve_whole
 from mshub_dist.model.submodel import HubLimits, Submodel
 from mshub_dist.settings import Settings
 from mshub_dist.solvers.choice import check_direct_solver
-from mshub_dist.work import Context, Infeasible, Pool, Reporter
+from mshub_dist.work import Context, Infeasible, NoPlan, Pool, Reporter
 
 QUICK_CASES = 200  # the quick pass fixes as many stages at a time as have this many cases together
 WORTH_WORKERS = 4e8  # screen work; about ten seconds of solving on one core
@@ -39,7 +40,8 @@ def run_method(
     if not instance.tree.probability.all():
         submodels.reporter = UnlikelyBranches(reporter, submodels)
     if settings.method == "auto":
-        start = Sfr3(submodels, settings, _quick_parameters(instance), Aim.FIRST_PLAN).run()
+        with suppress(NoPlan):  # the exact method may still find one
+            start = Sfr3(submodels, settings, _quick_parameters(instance), Aim.FIRST_PLAN).run()
     for gap in (settings.gap, *tighter_gaps):
         if settings.method != "sfr3":
             solve_whole(submodels, gap, start)

@@ -7,17 +7,17 @@ import numpy as np
 
 from mshub_dist.decompose.costing import plan_cost
 from mshub_dist.decompose.search import Aim
-from mshub_dist.errors import MshubError
 from mshub_dist.methods.parameters import Parameters
 from mshub_dist.methods.sampling import bounds_whole_instance, draw
 from mshub_dist.methods.submodels import Answer, Job, Submodels
 from mshub_dist.model.submodel import HubState, Submodel, SubmodelSolution
 from mshub_dist.results.plan import Plan, Routes
 from mshub_dist.settings import Settings
-from mshub_dist.work import Infeasible
+from mshub_dist.work import Infeasible, NoPlan
 
 SHARED_DRAW = 0  # executions count from 1
 NO_PLAN = "no choice of hubs and modules can carry the demand of every scenario"
+UNDECIDED = "it found neither a plan nor a proof that none exists"
 
 
 class Sfr3:
@@ -93,10 +93,10 @@ class Sfr3:
         answer_of = dict(zip(flat, answers))
         for job, answer in answer_of.items():
             self._hear(job.submodel, answer.solution)
-            if answer.solution.modules is None and bounds_whole_instance(self.instance, job.submodel):
+            if answer.solution.bound == math.inf and bounds_whole_instance(self.instance, job.submodel):
                 raise Infeasible(NO_PLAN)
 
-        # Sampling only drops constraints, so one infeasible draw shows the dead end.
+        # Sampling only drops constraints, so one draw without a solution shows the dead end.
         alive = [own for own in jobs if all(answer_of[job].solution.modules is not None for job in own)]
         ranked = [sorted(own, key=lambda job: answer_of[job].solution.cost) for own in alive]
         if self.settings.select == "common-sample":
@@ -158,7 +158,7 @@ class Sfr3:
         elif old.relaxed_stages:
             self.widened[root] = replace(old, relaxed_stages=0)
         else:
-            raise MshubError(f"tree node {tree.names[root]}: the solver's answers contradict each other")
+            raise NoPlan(UNDECIDED)
         self.reporter.note(
             f"Dead end below tree node {tree.names[root]}: deciding it again with a wider look-ahead."
         )

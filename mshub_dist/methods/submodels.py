@@ -13,7 +13,7 @@ from mshub_dist.decompose.knowledge import Knowledge
 from mshub_dist.decompose.search import Aim, Search
 from mshub_dist.model.submodel import HubLimits, Submodel, SubmodelSolution
 from mshub_dist.settings import Settings
-from mshub_dist.work import Context, NoPlan, PlainPool, Pool, Reporter, Task
+from mshub_dist.work import Context, PlainPool, Pool, Reporter, Task
 
 Listener = Callable[[SubmodelSolution], None]
 
@@ -90,12 +90,12 @@ class Submodels:
             solution = self._fan_out([job])[0].solution
         if listener:
             listener(solution)
-        return self._checked(job, solution)
+        return self._checked(solution)
 
     def solve_many(self, jobs: list[Job]) -> list[Answer]:
         answers = self._fan_out(jobs)
-        for job, answer in zip(jobs, answers):
-            self._checked(job, answer.solution)
+        for answer in answers:
+            self._checked(answer.solution)
         return answers
 
     def learn(self, answer: Answer) -> None:
@@ -124,9 +124,8 @@ class Submodels:
             answers.append(Answer(SubmodelSolution(bound, cost, modules, routes), result))
         return answers
 
-    def _checked(self, job: Job, solution: SubmodelSolution) -> SubmodelSolution:
-        """Having no solution is no proof that there is none."""
+    def _checked(self, solution: SubmodelSolution) -> SubmodelSolution:
+        """A solver that the clock cut short says nothing about whether a solution exists."""
         if solution.modules is None and solution.bound < math.inf:
             self.pool.context.clock.check()
-            raise NoPlan(f"for {job.label} there is neither a solution nor a proof that none exists")
         return solution

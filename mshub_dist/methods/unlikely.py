@@ -11,7 +11,7 @@ from mshub_dist.methods.sampling import draw
 from mshub_dist.methods.submodels import Job, Submodels
 from mshub_dist.model.submodel import HubState, Submodel, SubmodelSolution
 from mshub_dist.results.plan import Plan
-from mshub_dist.work import NoPlan, Reporter, Stopped
+from mshub_dist.work import Reporter, Stopped
 
 GAP = 0.01
 
@@ -28,7 +28,7 @@ class UnlikelyBranches:
         instance = self.submodels.pool.context.instance
         modules, routes = plan.modules.copy(), dict(plan.routes)
         whole = Parameters(instance.tree.stages, 0, 0, 0, 0, 1)
-        with suppress(Stopped, NoPlan):  # the plan is good as it stands
+        with suppress(Stopped):  # the plan is good as it stands
             for root in np.flatnonzero(instance.tree.probability == 0).tolist():
                 before = HubState.after(instance, modules[instance.tree.path(root)[:-1]])
                 if (submodel := draw(instance, whole, root, before, 0, 1)) not in self.solved:

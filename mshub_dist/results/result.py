@@ -40,9 +40,8 @@ class Result:
     instance: Instance
     settings: Settings
     status: str  # optimal (within the asked gap), feasible, infeasible or no_plan
-    stop_reason: (
-        str  # gap_reached, finished, bound_only, time_limit, interrupted, terminated, infeasible, failed
-    )
+    # gap_reached, finished, bound_only, time_limit, interrupted, terminated, infeasible or failed
+    stop_reason: str
     message: str  # the reason in a sentence
     plan: Plan | None  # verified
     costs: CostSplit | None

@@ -10,7 +10,7 @@ from mshub_dist.arrays import Ints
 from mshub_dist.errors import InputError
 from mshub_dist.instance.data import Instance
 from mshub_dist.results.plan import NONSTOP, Plan, Routes
-from mshub_dist.results.run_folder_parquet import from_parquet, integers, named, reals, table_of, to_parquet
+from mshub_dist.results.run_folder.parquet import from_parquet, integers, named, reals, table_of, to_parquet
 
 PLAN_FILE = "plan.parquet"
 ROUTES_FILE = "routes.parquet"

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Set
 import numpy as np
 
 from mshub_dist.errors import MshubError
-from mshub_dist.results.run_folder import FORMAT, to_json
+from mshub_dist.results.run_folder.folder import FORMAT, to_json
 from mshub_dist.runtime.outcomes import Failed
 from mshub_dist.runtime.task_keys import function_name
 from mshub_dist.work import Task

@@ -19,8 +19,8 @@ from mshub_dist.errors import InputError, MshubError
 from mshub_dist.flags import flags, settings_flags
 from mshub_dist.instance.data import Instance
 from mshub_dist.results.result import Result
-from mshub_dist.results.run_folder import RunFolder, check_vacant
-from mshub_dist.results.run_folder_store import open_store
+from mshub_dist.results.run_folder.folder import RunFolder, check_vacant
+from mshub_dist.results.run_folder.store import open_store
 from mshub_dist.runtime import jobs_files
 from mshub_dist.runtime.jobs_head import STARTED
 from mshub_dist.runtime.jobs_http import JobServer, NoAnswer, NotFound

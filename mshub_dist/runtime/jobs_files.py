@@ -17,16 +17,17 @@ from mshub_dist.errors import InputError, MshubError
 from mshub_dist.instance.data import Instance
 from mshub_dist.instance.load import load
 from mshub_dist.instance.save import instance_files
-from mshub_dist.results import run_folder, run_folder_checkpoints
-from mshub_dist.results.run_folder_lock import acquire
-from mshub_dist.results.run_folder_store import PARTIAL, open_store
+from mshub_dist.results.run_folder import checkpoints
+from mshub_dist.results.run_folder import folder as run_folder
+from mshub_dist.results.run_folder.lock import acquire
+from mshub_dist.results.run_folder.store import PARTIAL, open_store
 from mshub_dist.results.tables import PLAN_FILE, ROUTES_FILE
 from mshub_dist.runtime import jobs_head
 
 HEAD_PROGRAM = "mshub_job.py"
 # A user's own files in a run folder stay where they are. What makes a folder a run comes last.
 RUN_PARTS = (
-    run_folder.INSTANCE_FOLDER, run_folder_checkpoints.FOLDER, PLAN_FILE, ROUTES_FILE,
+    run_folder.INSTANCE_FOLDER, checkpoints.FOLDER, PLAN_FILE, ROUTES_FILE,
     run_folder.HISTORY_FILE, run_folder.TASKS_FILE, run_folder.FAILURE_FILE, run_folder.SUMMARY_FILE,
     run_folder.RUN_FILE,
 )  # fmt: skip

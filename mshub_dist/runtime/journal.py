@@ -4,9 +4,9 @@ import threading
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
 
-from mshub_dist.results.run_folder_arrays import Packed
-from mshub_dist.results.run_folder_checkpoints import Checkpoints
-from mshub_dist.results.run_folder_output import TaskRecord
+from mshub_dist.results.run_folder.arrays import Packed
+from mshub_dist.results.run_folder.checkpoints import Checkpoints
+from mshub_dist.results.run_folder.output import TaskRecord
 from mshub_dist.runtime.task_keys import TaskKeys, code_digest
 from mshub_dist.work import Task
 

@@ -7,7 +7,7 @@ import traceback
 from dataclasses import dataclass
 
 from mshub_dist.errors import InputError, MshubError
-from mshub_dist.results.run_folder_arrays import Packed, pack
+from mshub_dist.results.run_folder.arrays import Packed, pack
 from mshub_dist.work import Context, Infeasible, NoPlan, Stopped, Task
 
 # A solver keeps its own time, and may stop a moment before our clock does.

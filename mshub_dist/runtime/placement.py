@@ -5,7 +5,7 @@ import sys
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from mshub_dist.results.run_folder import Problem
+from mshub_dist.results.run_folder.folder import Problem
 from mshub_dist.runtime.resources import Resources, default_workers
 
 LONG_RUN_SECONDS = 10.0  # a run that was expected to be short gets its workers after this long

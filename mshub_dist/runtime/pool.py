@@ -10,8 +10,8 @@ from dataclasses import replace
 
 from mshub_dist.arrays import Arrays
 from mshub_dist.errors import MshubError
-from mshub_dist.results.run_folder_arrays import Packed, unpack
-from mshub_dist.results.run_folder_output import TaskRecord
+from mshub_dist.results.run_folder.arrays import Packed, unpack
+from mshub_dist.results.run_folder.output import TaskRecord
 from mshub_dist.runtime.failures import TaskFailure
 from mshub_dist.runtime.in_process import InProcess
 from mshub_dist.runtime.journal import Journal

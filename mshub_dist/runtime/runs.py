@@ -6,10 +6,10 @@ from dataclasses import replace
 from mshub_dist.errors import InputError
 from mshub_dist.methods import run as methods
 from mshub_dist.results.result import Progress, Result
-from mshub_dist.results.run_folder import RUN_FILE, Problem, RunFolder, check_vacant, clear, read_json
-from mshub_dist.results.run_folder_lock import LOCK_FILE, acquire
-from mshub_dist.results.run_folder_reading import read_result, read_summary
-from mshub_dist.results.run_folder_store import Store
+from mshub_dist.results.run_folder.folder import RUN_FILE, Problem, RunFolder, check_vacant, clear, read_json
+from mshub_dist.results.run_folder.lock import LOCK_FILE, acquire
+from mshub_dist.results.run_folder.reading import read_result, read_summary
+from mshub_dist.results.run_folder.store import Store
 from mshub_dist.runtime.resources import Resources
 from mshub_dist.runtime.saver import Saver
 from mshub_dist.runtime.sitting import Listener, open_sitting

@@ -5,11 +5,11 @@ from contextlib import suppress
 
 from mshub_dist.errors import InputError
 from mshub_dist.results.result import Result
-from mshub_dist.results.run_folder import FAILURE_FILE, RunFolder
-from mshub_dist.results.run_folder_lock import Lock
-from mshub_dist.results.run_folder_output import write_result
-from mshub_dist.results.run_folder_reading import read_result, read_summary
-from mshub_dist.results.run_folder_standing import Standing, read_standing, save_plan, save_progress
+from mshub_dist.results.run_folder.folder import FAILURE_FILE, RunFolder
+from mshub_dist.results.run_folder.lock import Lock
+from mshub_dist.results.run_folder.output import write_result
+from mshub_dist.results.run_folder.reading import read_result, read_summary
+from mshub_dist.results.run_folder.standing import Standing, read_standing, save_plan, save_progress
 from mshub_dist.runtime.failures import TaskFailure
 from mshub_dist.runtime.journal import Journal
 from mshub_dist.runtime.tracker import Tracker

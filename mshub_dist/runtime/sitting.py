@@ -12,9 +12,9 @@ from mshub_dist.arrays import Arrays
 from mshub_dist.errors import InputError, MshubError
 from mshub_dist.methods import run as methods
 from mshub_dist.results.result import Progress, Result
-from mshub_dist.results.run_folder import FAILURE_FILE, Problem
-from mshub_dist.results.run_folder_reading import status_of
-from mshub_dist.results.run_folder_store import StorageError
+from mshub_dist.results.run_folder.folder import FAILURE_FILE, Problem
+from mshub_dist.results.run_folder.reading import status_of
+from mshub_dist.results.run_folder.store import StorageError
 from mshub_dist.runtime.failures import TaskFailure
 from mshub_dist.runtime.outcomes import describe
 from mshub_dist.runtime.placement import choose_placement

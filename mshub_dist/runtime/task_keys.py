@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mshub_dist.results.run_folder_arrays import Packed
+from mshub_dist.results.run_folder.arrays import Packed
 from mshub_dist.work import Task
 
 _COMPUTING_PACKAGES = ("decompose", "large", "methods", "model", "solvers")

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 from mshub_dist.errors import MshubError
 from mshub_dist.results.plan import CostSplit, Plan
 from mshub_dist.results.result import Progress
-from mshub_dist.results.run_folder import Problem
-from mshub_dist.results.run_folder_reading import check_against
-from mshub_dist.results.run_folder_standing import Standing
+from mshub_dist.results.run_folder.folder import Problem
+from mshub_dist.results.run_folder.reading import check_against
+from mshub_dist.results.run_folder.standing import Standing
 
 BOUND_TOLERANCE = 1e-5  # solvers' tolerances can lift a bound this far above a cost, relative to it
 

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -52,6 +53,22 @@ def test_forced_and_forbidden_hubs(seed):
     check(run(instance, limits, gap=1e-7), solve_whole(instance, limits).cost, 1e-7)
 
 
+@pytest.mark.parametrize("seed", [19, 29, 30, 37])
+def test_a_forbidding_cost_does_not_round_the_others_away(seed):
+    instance = rescaled(random_instance(seed), money=1e-3)
+    dear, forbidding = (
+        replace(instance, extra_module_cost=np.full(instance.build_cost.shape, cost)) for cost in (10.0, 1e12)
+    )
+    optimum = solve_whole(dear).cost
+    assert optimum < 1  # so nothing is ever expanded
+    check(run(forbidding, gap=1e-7), optimum, 1e-7)
+
+
+def test_many_hubs_with_high_numbers_can_be_ranked():
+    sets = HubSets.every((), range(136, 150), 14)
+    assert all((ranks == np.arange(len(ranks))).all() for ranks in sets.ranks)
+
+
 def test_a_tighter_gap_carries_on():
     instance, optimum = known(3)
     check(run(instance, gap=0.3, tighter_gaps=(1e-7,)), optimum, 1e-7)
@@ -70,7 +87,7 @@ def test_hub_sets_know_their_subsets():
                 if hubs[place] == 2
                 else sets.names[level - 1][smaller] == hubs[:place] + hubs[place + 1 :]
             )
-    assert HubSets.around((2,), [(1, 2, 6)]).names == [[(2,)], [(1, 2), (2, 6)], [(1, 2, 6)]]
+    assert sets.around([(1, 2, 6)]).names == [[(2,)], [(1, 2), (2, 6)], [(1, 2, 6)]]
 
 
 @pytest.mark.parametrize(("repeats", "count"), [(False, 9), (True, 5)])

@@ -64,6 +64,12 @@ def test_sfr3_uses_it_too(strategy, forced):
     assert EXPECTED["plain"] <= run(load(CASES / "plain"), strategy=strategy).cost < 1.5 * EXPECTED["plain"]
 
 
+@pytest.mark.parametrize("seed", [104, 126])
+def test_sfr3_goes_back_from_a_dead_end_that_it_cannot_prove(seed, forced):
+    instance, optimum = known(seed)
+    assert optimum * (1 - 1e-7) <= run(instance, strategy=1, gap=0.2).cost < math.inf
+
+
 def test_many_small_modules(monkeypatch):
     """With too many states to tell apart, expansions still never repeat."""
     monkeypatch.setattr(hub_schedules, "MOST_STATES", 1)
@@ -78,5 +84,5 @@ def test_many_small_modules(monkeypatch):
             plain, max_modules=15 * plain.max_modules, module_capacity=plain.module_capacity / 15, **costs
         )
     )
-    assert any("module states" in note or "states" in note for note in heard.notes)
+    assert any("states" in note for note in heard.notes)
     assert heard.lower_bound <= heard.cost <= EXPECTED["plain"]

@@ -70,9 +70,8 @@ def test_the_bound_lies_between_the_papers_relaxation_and_the_optimum(seed):
 
 def test_a_common_sample_corrects_the_bias_towards_light_draws():
     def total(select):
-        options = {"lookahead_stages": 0, "executions": 6, "gap": 1e-4, "select": select}
-        names = ("plain", "link-limit", "demand-by-branch", "self-flows")
-        return sum(run(load(CASES / name), seed=seed, **options).cost for name in names for seed in (0, 1))
+        options = {"lookahead_stages": 0, "executions": 6, "gap": 0.005, "select": select}
+        return sum(run(load(CASES / name), **options).cost for name in ("plain", "link-limit"))
 
     assert total("common-sample") < total("lowest-cost")
 

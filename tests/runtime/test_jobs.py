@@ -16,8 +16,8 @@ import pytest
 
 from mshub_dist import api
 from mshub_dist.errors import InputError, MshubError
-from mshub_dist.results.run_folder_lock import acquire
-from mshub_dist.results.run_folder_store import open_store
+from mshub_dist.results.run_folder.lock import acquire
+from mshub_dist.results.run_folder.store import open_store
 from mshub_dist.runtime import jobs_files, jobs_head
 from mshub_dist.runtime.jobs import Cluster
 from tests.command import mshub

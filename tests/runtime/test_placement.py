@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from mshub_dist.results.run_folder import Problem
+from mshub_dist.results.run_folder.folder import Problem
 from mshub_dist.runtime.placement import Place, Placement, choose_placement
 from mshub_dist.runtime.resources import Resources, cpu_quota, default_workers
 from mshub_dist.settings import Settings

@@ -10,8 +10,8 @@ from moto.server import ThreadedMotoServer
 
 from mshub_dist import api
 from mshub_dist.errors import InputError
-from mshub_dist.results import run_folder_lock as locks
-from mshub_dist.results.run_folder_store import open_store
+from mshub_dist.results.run_folder import lock as locks
+from mshub_dist.results.run_folder.store import open_store
 from tests.runtime import scripted
 from tests.runtime.scripted import CASE, launch, marked, use, wait_until
 from tests.runtime.test_resume import BOUND

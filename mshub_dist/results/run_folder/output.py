@@ -7,9 +7,9 @@ from dataclasses import asdict, dataclass, fields
 import mshub_dist
 from mshub_dist.results.plan import CostSplit
 from mshub_dist.results.result import Progress, Result
-from mshub_dist.results.run_folder import FORMAT, HISTORY_FILE, SUMMARY_FILE, TASKS_FILE, to_json
-from mshub_dist.results.run_folder_parquet import integers, reals, strings, table_of, to_parquet
-from mshub_dist.results.run_folder_store import Store
+from mshub_dist.results.run_folder.folder import FORMAT, HISTORY_FILE, SUMMARY_FILE, TASKS_FILE, to_json
+from mshub_dist.results.run_folder.parquet import integers, reals, strings, table_of, to_parquet
+from mshub_dist.results.run_folder.store import Store
 from mshub_dist.results.tables import PLAN_FILE, ROUTES_FILE, plan_file, routes_file
 
 COST_KINDS = tuple(kind.name for kind in fields(CostSplit))

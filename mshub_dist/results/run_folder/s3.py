@@ -11,7 +11,7 @@ import pyarrow as pa
 from pyarrow import fs
 
 from mshub_dist.errors import InputError
-from mshub_dist.results.run_folder_store import StorageError
+from mshub_dist.results.run_folder.store import StorageError
 
 _OPTIONS = ("endpoint_override", "region", "scheme")
 _SECRETS = ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN")

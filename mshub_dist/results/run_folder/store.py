@@ -38,7 +38,7 @@ class Store(Protocol):
 def open_store(location: str | os.PathLike[str]) -> Store:
     text = os.fspath(location)
     if "://" in text:
-        from mshub_dist.results.run_folder_s3 import S3Store
+        from mshub_dist.results.run_folder.s3 import S3Store
 
         return S3Store(text)
     if text.startswith("s3:/"):  # what pathlib makes of a URL

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from mshub_dist.errors import InputError
-from mshub_dist.results.run_folder_arrays import Packed, PackedArray
-from mshub_dist.results.run_folder_parquet import (
+from mshub_dist.results.run_folder.arrays import Packed, PackedArray
+from mshub_dist.results.run_folder.parquet import (
     blobs,
     from_parquet,
     metadata_of,
@@ -17,7 +17,7 @@ from mshub_dist.results.run_folder_parquet import (
     table_of,
     to_parquet,
 )
-from mshub_dist.results.run_folder_store import PARTIAL, Store
+from mshub_dist.results.run_folder.store import PARTIAL, Store
 
 FORMAT = 1
 FOLDER = "checkpoints"

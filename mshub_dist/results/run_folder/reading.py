@@ -10,10 +10,10 @@ import pyarrow as pa
 from mshub_dist.errors import InputError
 from mshub_dist.results.plan import CostSplit, Plan
 from mshub_dist.results.result import Progress, Result, relative_gap
-from mshub_dist.results.run_folder import HISTORY_FILE, SUMMARY_FILE, Problem, RunFolder, read_json
-from mshub_dist.results.run_folder_output import COST_KINDS
-from mshub_dist.results.run_folder_parquet import UNREADABLE, from_parquet
-from mshub_dist.results.run_folder_standing import read_standing
+from mshub_dist.results.run_folder.folder import HISTORY_FILE, SUMMARY_FILE, Problem, RunFolder, read_json
+from mshub_dist.results.run_folder.output import COST_KINDS
+from mshub_dist.results.run_folder.parquet import UNREADABLE, from_parquet
+from mshub_dist.results.run_folder.standing import read_standing
 from mshub_dist.results.tables import PLAN_FILE, ROUTES_FILE, plan_from_tables, step_faults
 from mshub_dist.results.verify import Verdict, check_plan
 

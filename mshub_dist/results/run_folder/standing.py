@@ -7,8 +7,8 @@ import numpy as np
 
 from mshub_dist.results.plan import Plan, Routes
 from mshub_dist.results.result import Progress
-from mshub_dist.results.run_folder_arrays import pack, unpack
-from mshub_dist.results.run_folder_checkpoints import Checkpoints
+from mshub_dist.results.run_folder.arrays import pack, unpack
+from mshub_dist.results.run_folder.checkpoints import Checkpoints
 
 _COLUMNS = [column.name for column in fields(Routes)]
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from mshub_dist.errors import InputError, MshubError
-from mshub_dist.results.run_folder_store import StorageError, Store
+from mshub_dist.results.run_folder.store import StorageError, Store
 
 LOCK_FILE = "coordinator.lock"
 RENEW_SECONDS = 2.0

@@ -13,9 +13,9 @@ from mshub_dist.instance.fingerprint import fingerprint
 from mshub_dist.instance.load import load, load_files
 from mshub_dist.instance.save import instance_files
 from mshub_dist.model.submodel import HubLimits
-from mshub_dist.results import run_folder_checkpoints as checkpoints
-from mshub_dist.results.run_folder_lock import LOCK_FILE
-from mshub_dist.results.run_folder_store import PARTIAL, Store
+from mshub_dist.results.run_folder import checkpoints
+from mshub_dist.results.run_folder.lock import LOCK_FILE
+from mshub_dist.results.run_folder.store import PARTIAL, Store
 from mshub_dist.results.tables import PLAN_FILE, ROUTES_FILE
 from mshub_dist.settings import Settings
 

@@ -1,0 +1,1 @@
+"""The run folder: its files, checkpoints and lock, on a disk or in object storage."""
