@@ -13,6 +13,7 @@ from mshub_dist.instance.data import Instance
 # Stands in for infinity where 0 x infinity must be 0. A sum above UNREACHABLE contains it.
 ABSENT = 1e150
 UNREACHABLE = 1e100
+MOST_OPEN = 62  # hubs in one block, since an origin's choice is the bits of one integer
 NO_HUB = -1  # pads the rows of hub sets that are narrower than the widest
 # Up to this much arithmetic for one look at every block, numpy is done before numba has loaded.
 SMALL_WORK = 3e6
@@ -51,13 +52,10 @@ class Blocks:
 
     def forced_edge_cost(self, cases: Ints, hubs: Ints) -> Floats:
         """Two open hubs that exchange demand can only use their own edge, so they pay for it."""
-        scenario, total = self.scenario[cases], np.zeros(len(cases))
-        for second in range(1, hubs.shape[1]):
-            for first in range(second):
-                k, l = hubs[:, first], hubs[:, second]
-                used = (self.demand[scenario, k, l] + self.demand[scenario, l, k] > 0) & (l != NO_HUB)
-                total += used * self.edge_setup[scenario, k, l]
-        return total
+        first, second = np.triu_indices(hubs.shape[1], 1)
+        s, k, l = self.scenario[cases, None], hubs[:, first], hubs[:, second]
+        used = (self.demand[s, k, l] + self.demand[s, l, k] > 0) & (l != NO_HUB)
+        return (used * self.edge_setup[s, k, l]).sum(axis=1)
 
 
 _known: WeakKeyDictionary[Instance, Blocks] = WeakKeyDictionary()

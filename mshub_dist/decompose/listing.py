@@ -20,8 +20,9 @@ from mshub_dist.work import Pool
 SHORTLIST = 6  # sets of each size from which a first plan is made
 LIKELY = 1.04  # sets this close to the screen's bound are priced before the programme asks
 SCREEN_STEPS = (5, 15)
+WORTH_SCREENING = 5e5  # table entries of the surviving sets
 ENTRIES_PER_DOSSIER = 2000  # so cuts take about a quarter of the memory that the tables may
-QUICK_SWEEP = 5e5  # table entries; up to here the exact states cost too little to be worth relaxing
+QUICK_SWEEP = 1.5e5  # table entries; up to here the exact states cost too little to be worth relaxing
 
 
 class ListingSearch:
@@ -63,7 +64,7 @@ class ListingSearch:
             if (
                 steps > screen.steps
                 and not incumbent.proven
-                and self._size(self._survivors()[0]) > QUICK_SWEEP
+                and self._size(self._survivors()[0]) > WORTH_SCREENING
             ):
                 screen.sharpen(incumbent.cutoff, steps)
                 incumbent.raise_bound(screen.bound)

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mshub_dist.arrays import Floats, Ints
-from mshub_dist.decompose.blocks import ABSENT, NO_HUB, Blocks
+from mshub_dist.decompose.blocks import ABSENT, MOST_OPEN, NO_HUB, Blocks
+from mshub_dist.errors import InputError
 
 
 class Priced(NamedTuple):
@@ -18,7 +19,12 @@ def route_by_origin(blocks: Blocks, cases: Ints, hubs: Ints, prices: Floats, fee
     """For each row, let every origin choose its best subset of the hubs.
 
     `prices` are paid on each module of load and `fees` on each allocation. Edge set-ups are left out.
+    Among more than ten hubs the value is a lower bound on the best choice.
     """
+    if hubs.shape[1] > MOST_OPEN:
+        raise InputError(
+            f"{hubs.shape[1]} hubs are open at once, and only --method dem takes more than {MOST_OPEN}"
+        )
     if not blocks.compiled:
         return _with_numpy(blocks, blocks.scenario[cases], hubs, prices, fees)
     from mshub_dist.decompose.origins_kernel import route_rows

@@ -6,6 +6,50 @@ from mshub_dist.arrays import Floats, Ints
 from mshub_dist.decompose.blocks import ABSENT, UNREACHABLE
 from mshub_dist.decompose.compiling import kernel
 
+MOST_EXACT = 10  # hubs; among more, trying subsets can take exponential time
+
+
+@kernel
+def _ascend_duals(cost: Floats, charge: Floats, nonstop: Floats) -> tuple[float, int]:
+    """A lower bound on one origin's best subset, by Erlenkotter's dual ascent, and a good subset."""
+    options, size = cost.shape
+    slack, offer = charge.copy(), nonstop.copy()
+    for o in range(options):
+        for j in range(size):
+            offer[j] = min(offer[j], cost[o, j])
+    rising = True
+    while rising:  # each destination offers more, as long as no hub is offered more than its charge
+        rising = False
+        for j in range(size):
+            target, room = nonstop[j], np.inf
+            for o in range(options):
+                if cost[o, j] > offer[j]:
+                    target = min(target, cost[o, j])
+                else:
+                    room = min(room, slack[o])
+            if room > 0 and target > offer[j]:
+                rise = min(room, target - offer[j])
+                for o in range(options):
+                    slack[o] -= rise * (cost[o, j] <= offer[j])
+                rising = True
+                offer[j] = offer[j] + rise if rise == room else target
+
+    mask = 0
+    for o in range(options):
+        mask |= (slack[o] <= 0) << o
+    for o in range(options):  # drop the hubs that the others make needless
+        if mask >> o & 1:
+            loss = 0.0
+            for j in range(size):
+                other = nonstop[j]
+                for p in range(options):
+                    if p != o and mask >> p & 1:
+                        other = min(other, cost[p, j])
+                loss += max(0.0, other - cost[o, j])
+            if loss < charge[o]:
+                mask ^= 1 << o
+    return offer.sum(), mask
+
 
 @kernel
 def route_rows(
@@ -66,7 +110,10 @@ def route_rows(
                     options += 1
 
             best, best_mask = 0.0, (1 << options) - 1
-            if not free:
+            estimated = not free and options > MOST_EXACT
+            if estimated:
+                best, best_mask = _ascend_duals(cost[:options], charge[:options], level[0])
+            elif not free:
                 for j in range(size):
                     best += level[0, j]
                 bounded = options > 4  # with fewer, the bound costs more than it saves
@@ -103,22 +150,24 @@ def route_rows(
                         depth += 1
                     o += 1
 
+            paying = 0.0
             for j in range(size):
                 first[j] = -1
             for o in range(options):
                 if best_mask >> o & 1:
-                    value += charge[o]
+                    paying += charge[o]
                     k = option[o]
                     for j in range(size):
                         first[j] = k if cost[o, j] < level[0, j] else first[j]
                         level[0, j] = min(cost[o, j], level[0, j])
             used = 0
             for j in range(size):
-                value += level[0, j]
+                paying += level[0, j]
                 k = first[j]
                 if k >= 0:
                     used |= 1 << k
                     loads[row, k] += demand[s, i, j]
                     loads[row, last[k, j]] += demand[s, i, j] * (last[k, j] != k)
             chosen[row, i] = used
+            value += best if estimated else paying
         values[row] = value

@@ -30,7 +30,10 @@ def price_blocks(
     its next step promises less than the share `tolerance` of its value.
     """
     blocks = blocks_of(context.instance)
-    rows, width = hubs.shape
+    padded, width = hubs.shape[1], max(1, int((hubs != NO_HUB).any(axis=0).sum()))
+    hubs = hubs[:, :width]
+    modules, prices, fees, floor = (part[:, :width] for part in (modules, prices, fees, floor))
+    rows = len(hubs)
     limit = blocks.origins_limit[cases]
     is_open = hubs != NO_HUB
     lowest = np.hstack([floor * is_open, np.zeros(hubs.shape)])
@@ -84,13 +87,10 @@ def price_blocks(
         if not len(live):
             break
 
-    prices = best_point[:, :width]
-    return {
-        "constant": best + (prices * modules).sum(axis=1),
-        "prices": prices,
-        "fees": best_point[:, width:],
-        "loads": best_loads,
-    }
+    found = np.zeros((3, rows, padded))
+    found[:, :, :width] = best_point[:, :width], best_point[:, width:], best_loads
+    constant = best + (best_point[:, :width] * modules).sum(axis=1)
+    return {"constant": constant, "prices": found[0], "fees": found[1], "loads": found[2]}
 
 
 def _unit(vectors: Floats) -> Floats:

@@ -150,11 +150,17 @@ class Programme:
         prices = np.arange(max(modules))[:, None] * costs.expansion
         for values, columns in zip(table, self.columns):
             for place, hubs in enumerate(columns):
-                slices, price = list(_by_state(values, place)), list(prices[:, hubs])
-                moved = np.empty(slices[0].shape)
+                # A contiguous copy with long rows: NumPy is slow on the short rows of a few sets.
+                by_state = _by_state(values, place)
+                run = len(modules) ** min(2, len(columns) - 1) if len(hubs) < 64 else 1
+                work = np.ascontiguousarray(by_state) if run > 1 else by_state
+                slices = list(work.reshape(len(work), -1, run * len(hubs)) if run > 1 else work)
+                price, moved = list(np.tile(prices[:, hubs], run)), np.empty(slices[0].shape)
                 for target, source in moves:  # in an order that reads each source before changing it
                     np.add(slices[source], price[abs(modules[target] - modules[source])], out=moved)
                     np.minimum(slices[target], moved, out=slices[target])
+                if work is not by_state:
+                    by_state[...] = work
 
     def _choose(self, parent: dict[int, int], inside: Table, costs: NodeCosts) -> dict[int, int]:
         """The best hubs and states at a node, given its parent's."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mshub_dist.arrays import Arrays, Floats, Ints
-from mshub_dist.decompose.blocks import NO_HUB, UNREACHABLE, blocks_of
+from mshub_dist.decompose.blocks import MOST_OPEN, NO_HUB, UNREACHABLE, blocks_of
 from mshub_dist.decompose.outline import Group, Outline
 from mshub_dist.decompose.pricing import price_blocks
 from mshub_dist.model.submodel import Submodel
@@ -11,6 +11,7 @@ from mshub_dist.work import Context
 
 PRICE_GRID = np.concatenate([[0], np.geomspace(0.004, 2, 11)])  # times the routing cost of a module of flow
 HIGHEST_RENT = 1000  # in the same unit
+FEW_HUBS = 10
 SAMPLE = 6  # cases on which the reference hubs are chosen
 
 
@@ -30,7 +31,8 @@ def guess_prices(context: Context, submodel: Submodel) -> Arrays:
         rows = np.tile(chain, (len(group.cases), 1))
         floor = np.take_along_axis(np.repeat(prices[-1], len(chain), axis=0), rows, axis=1)
         found = _price(context, np.repeat(group.cases, len(chain)), rows, floor, 15)["fees"]
-        fees.append((found.sum(axis=1) / np.maximum((rows != NO_HUB).sum(axis=1), 1)).reshape(-1, len(chain)))
+        mean = (found.sum(axis=1) / np.maximum((rows != NO_HUB).sum(axis=1), 1)).reshape(-1, len(chain))
+        fees.append(mean[:, np.minimum(np.arange(outline.blocks.width + 1), len(chain) - 1)])
     return {
         "prices": np.concatenate(prices),
         "fees": np.concatenate(fees),
@@ -52,11 +54,19 @@ def _reference_chain(context: Context, outline: Outline) -> Ints:
     blocks, cases = outline.blocks, np.concatenate([group.cases for group in outline.groups])
     cases = cases[np.unique(np.linspace(0, len(cases) - 1, SAMPLE).astype(int))]
     order = list(outline.standing[: blocks.width])
-    while len(order) < blocks.width and (others := [hub for hub in outline.others if hub not in order]):
+    cost, most = np.inf, min(blocks.width, MOST_OPEN)
+    while len(order) < most and (others := [hub for hub in outline.others if hub not in order]):
         trials = np.array([blocks.pad(tuple(sorted([*order, hub])), NO_HUB) for hub in others])
         rows = np.repeat(trials, len(cases), axis=0)
         bounds = _price(context, np.tile(cases, len(others)), rows, np.zeros(rows.shape), 4)["bound"]
-        order.append(others[bounds.reshape(len(others), -1).sum(axis=1).argmin()])
+        costs = bounds.reshape(len(others), -1).mean(axis=1) * outline.weight.sum()
+        # A generous max_hubs is no reason to go on once hubs stop paying for themselves.
+        best = int(costs.argmin())
+        works = cost < blocks.ceiling[cases].min() * outline.weight.sum()
+        if len(order) >= FEW_HUBS and works and cost - costs[best] < outline.build[0, others[best]]:
+            break
+        order.append(others[best])
+        cost = costs[best]
     return np.array([blocks.pad(tuple(sorted(order[:count])), NO_HUB) for count in range(len(order) + 1)])
 
 

@@ -19,6 +19,7 @@ from mshub_dist.model.submodel import SubmodelSolution
 from mshub_dist.work import Pool, Task
 
 STEPS = 60
+ROUGH = 4e-4  # for this tolerance, half the steps are enough
 ROUTES_PER_TASK = 30_000  # LPs are batched until they have about this many columns together
 
 Setting = tuple[Group, Hubs, tuple[int, ...]]  # a group with its hubs and their modules
@@ -70,11 +71,12 @@ class Workshop:
         cases, hubs = rows[:, 0].astype(np.int64), rows[:, 1 : 1 + width].astype(np.int64)
         modules, prices, fees = np.split(rows[:, 1 + width :], 3, axis=1)
         columns = (cases, hubs, modules, prices, fees, np.zeros(hubs.shape))
-        count = -(-len(rows) // rows_per_task(self.blocks, STEPS // 2))
+        steps = STEPS if self.tolerance < ROUGH else STEPS // 2
+        count = -(-len(rows) // rows_per_task(self.blocks, steps // 2))
         parts = zip(*(np.array_split(column, count) for column in columns))
         results = self.pool.map(
             [
-                Task(f"price {len(part[0])} blocks", price_blocks, (*part, STEPS, self.tolerance))
+                Task(f"price {len(part[0])} blocks", price_blocks, (*part, steps, self.tolerance))
                 for part in parts
             ]
         )

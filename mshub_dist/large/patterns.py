@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mshub_dist.arrays import Bools, Floats
+from mshub_dist.decompose.blocks import MOST_OPEN
 from mshub_dist.decompose.outline import Outline
 
 MOST_BRANCHES = 8  # of a hub that opens at many nodes, the heaviest are moved on their own
@@ -13,7 +14,7 @@ MOST_BRANCHES = 8  # of a hub that opens at many nodes, the heaviest are moved o
 class Patterns:
     def __init__(self, outline: Outline) -> None:
         self.outline, count = outline, len(outline)
-        self.parent, self.max_hubs = np.array(outline.parent), np.array(outline.max_hubs)
+        self.parent, self.max_hubs = np.array(outline.parent), np.minimum(outline.max_hubs, MOST_OPEN)
         self.depth = np.zeros(count, np.int64)
         self.required = (outline.fewest > 0) | (outline.before > 0)
         for node in range(1, count):

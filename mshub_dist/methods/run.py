@@ -73,7 +73,9 @@ def repays_workers(instance: Instance, settings: Settings) -> bool:
         return len(instance.tree) * len(instance.nodes) ** 3 > 5000
     work = screen_work(Outline(Context(instance, HubLimits.free(instance)), Submodel.whole(instance)))
     if settings.method == "sfr3":
-        work *= Parameters.of_settings(settings, instance.tree.stages).executions
+        parameters = Parameters.of_settings(settings, instance.tree.stages)
+        if 0 < parameters.node_keep < 1:  # each draw is a search of its own, with its fixed costs
+            work *= 10 * parameters.executions
     return work * max(1, 0.01 / max(settings.gap, 0.001)) > WORTH_WORKERS
 
 

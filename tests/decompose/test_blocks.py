@@ -19,13 +19,12 @@ def all_sets(instance):
     return [hubs for size in range(blocks.width + 1) for hubs in combinations(instance.candidates, size)]
 
 
-def with_eight_hubs(blocks, rng):
-    """Enough hubs for the kernel to prune its search over subsets."""
+def with_room_for_many_hubs(blocks, rng):
     names = ("demand", "collect", "transfer", "distribute", "nonstop", "allocation_setup")
-    data = {name: rng.uniform(0, 5, (1, 12, 12)) for name in names}
+    data = {name: rng.uniform(0, 5, (1, 16, 16)) for name in names}
     for leg in ("collect", "transfer", "distribute"):
         np.fill_diagonal(data[leg][0], 0)
-    data["nonstop"] = data["demand"] * np.where(rng.random((12, 12)) < 0.5, 1e150, 3 * data["nonstop"])
+    data["nonstop"] = data["demand"] * np.where(rng.random((16, 16)) < 0.5, 1e150, 3 * data["nonstop"])
     return replace(blocks, scenario=np.array([0]), **data)
 
 
@@ -35,8 +34,8 @@ def test_kernel_agrees_with_trying_every_subset(seed):
     blocks = blocks_of(instance)
     hubs = np.array([blocks.pad(hubs, NO_HUB) for hubs in all_sets(instance)])
     if seed % 4 == 0:
-        blocks = with_eight_hubs(blocks, rng)
-        hubs = np.array([np.sort(rng.choice(12, 8, replace=False)) for _ in range(10)])
+        blocks = with_room_for_many_hubs(blocks, rng)
+        hubs = np.array([np.sort(rng.choice(16, 8, replace=False)) for _ in range(10)])
     cases = rng.integers(len(blocks.scenario), size=len(hubs))
     prices, fees = rng.uniform(0, 3, (2, *hubs.shape)) * (hubs != NO_HUB)
     fast, plain = (
@@ -46,6 +45,15 @@ def test_kernel_agrees_with_trying_every_subset(seed):
     assert ((fast.value < UNREACHABLE) == possible).all()
     assert fast.value[possible] == pytest.approx(plain.value[possible])
     assert fast.loads[possible] == pytest.approx(plain.loads[possible])
+
+
+def test_among_many_hubs_the_kernel_gives_a_close_lower_bound():
+    rng = np.random.default_rng(0)
+    blocks = with_room_for_many_hubs(blocks_of(random_instance(0)), rng)
+    hubs = np.array([np.sort(rng.choice(16, 11, replace=False)) for _ in range(10)])
+    arguments = np.zeros(10, np.int64), hubs, *rng.uniform(0, 3, (2, 10, 11))
+    fast, exact = (route_by_origin(replace(blocks, compiled=c), *arguments).value for c in (True, False))
+    assert (0.99 * exact <= fast).all() and (fast <= exact * (1 + 1e-12)).all()
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -30,6 +30,7 @@ def test_bound_holds_when_the_first_plan_is_poor(seed, monkeypatch):
     """As on a large instance: the kernel, a sharpened screen, dropped sets and relaxed states."""
     monkeypatch.setattr(listing, "SHORTLIST", 1)
     monkeypatch.setattr(listing, "QUICK_SWEEP", 0)
+    monkeypatch.setattr(listing, "WORTH_SCREENING", 0)
     monkeypatch.setattr(blocks, "SMALL_WORK", 0)
     gap = (0.2, 0.03, 1e-7)[seed % 3]
     check(run(random_instance(seed), method="exact", gap=gap), known(seed)[1], gap)
