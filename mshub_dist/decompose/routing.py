@@ -86,6 +86,14 @@ def route_scenario(
     return best
 
 
+def try_licence(context: Context) -> None:
+    """Solve the LP of one full-sized block, so that a licence that is too small says so before the run."""
+    instance, blocks = context.instance, blocks_of(context.instance)
+    case = int(np.count_nonzero(blocks.demand, axis=(1, 2))[blocks.scenario].argmax())
+    hubs = instance.candidates[: min(blocks.width, 4)]
+    route_block(context, Order(Block(case, hubs, tuple(instance.max_modules[list(hubs)].tolist())), LINEAR))
+
+
 def _route_narrowed(context: Context, order: Order, choices: Choices) -> Finding:
     block, blocks = order.block, blocks_of(context.instance)
     modules, zero = np.array([block.modules], dtype=float), np.zeros((1, len(block.hubs)))

@@ -92,11 +92,11 @@ class GeneratingSearch:
     def _raise_bound(self) -> None:
         self.incumbent.raise_bound(min(box.bound for box in self.boxes))
 
-    def _best_start(self) -> list[tuple[Bools, Floats, Ints]]:
+    def _best_start(self) -> list[tuple[Bools, Floats]]:
         best = self.incumbent.best.modules
         return [] if best is None else [(best > 0, best.astype(float))]
 
-    def _starts(self, box: Box, number: int) -> list[tuple[Bools, Floats, Ints]]:
+    def _starts(self, box: Box, number: int) -> list[tuple[Bools, Floats]]:
         """The relaxation's hubs, rounded as they are and after a seeded shake."""
         shake = np.random.default_rng(number).random(box.is_open.shape[1])
         modules = box.modules / np.maximum(box.is_open, 0.01)
@@ -106,7 +106,7 @@ class GeneratingSearch:
         ]
 
     def _run(
-        self, boxes: list[HubLimits], starts: list[tuple[Bools, Floats, Ints]], iterations: int | None = None,
+        self, boxes: list[HubLimits], starts: list[tuple[Bools, Floats]], iterations: int | None = None,
         moves: int = MOVES, floors: list[float] | None = None,
     ) -> list[Box]:  # fmt: skip
         """Bound `boxes`, which cost at least `floors`, and search from `starts`, side by side."""

@@ -1,5 +1,6 @@
 """Runs the method that the settings name."""
 
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -10,6 +11,7 @@ import numpy as np
 from mshub_dist.decompose.blocks import NO_HUB, blocks_of
 from mshub_dist.decompose.origins import route_by_origin
 from mshub_dist.decompose.outline import Outline
+from mshub_dist.decompose.routing import try_licence
 from mshub_dist.decompose.search import Aim
 from mshub_dist.decompose.sizing import screen_work
 from mshub_dist.instance.data import Instance
@@ -23,7 +25,7 @@ from mshub_dist.methods.whole import bound_by_relaxation, solve_whole
 from mshub_dist.model.submodel import HubLimits, Submodel
 from mshub_dist.settings import Settings
 from mshub_dist.solvers.choice import check_direct_solver
-from mshub_dist.work import Context, Infeasible, NoPlan, Pool, Reporter
+from mshub_dist.work import Clock, Context, Infeasible, NoPlan, Pool, Reporter
 
 QUICK_CASES = 200  # the quick pass fixes as many stages at a time as have this many cases together
 WORTH_WORKERS = 4e8  # screen work; about ten seconds of solving on one core
@@ -63,6 +65,8 @@ def check_method(instance: Instance, settings: Settings) -> None:
         check_solver(settings.solver, instance if settings.method == "dem" else None)
     else:
         check_direct_solver(settings.solver)
+        if settings.solver == "gurobi":
+            try_licence(Context(instance, HubLimits.free(instance), "gurobi", Clock(time.monotonic() + 1)))
 
 
 def repays_workers(instance: Instance, settings: Settings) -> bool:

@@ -1,10 +1,11 @@
 import csv
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from mshub_dist import InputError, Study, generate, load, solve, testbed
+from mshub_dist import InputError, Study, from_arrays, generate, load, solve, testbed
 from mshub_dist.instance.tree import Tree
 from tests.solving import CASES, EXPECTED, FEASIBLE_CASES, public_file, run
 
@@ -34,6 +35,23 @@ def test_gurobi_agrees_with_highs():
     pytest.importorskip("gurobipy")
     heard = run(load(CASES / "plain"), solver="gurobi", gap=1e-6)
     assert (heard.cost, heard.lower_bound) == pytest.approx((EXPECTED["plain"],) * 2, rel=1.01e-6)
+
+
+def test_too_small_a_gurobi_licence_is_refused_before_anything_is_written(tmp_path):
+    gurobipy = pytest.importorskip("gurobipy")
+    with gurobipy.Env(params={"OutputFlag": 0}) as environment, gurobipy.Model(env=environment) as model:
+        model.addVars(2001)
+        with suppress(gurobipy.GurobiError):
+            model.optimize()
+            pytest.skip("this Gurobi licence has no size limit")
+    costs = 1 - np.eye(40)
+    instance = from_arrays(
+        demand=costs, collection_cost=costs, transfer_cost=costs, distribution_cost=costs, module_capacity=2000,
+        max_modules=1, max_hubs=2, build_cost=1,
+    )  # fmt: skip
+    with pytest.raises(InputError, match="licence is too small for a routing problem of"):
+        solve(instance, tmp_path / "run", solver="gurobi", workers=1)
+    assert not (tmp_path / "run").exists()
 
 
 def test_a_branch_of_probability_zero_gets_the_plan_it_would_want():
