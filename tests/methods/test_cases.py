@@ -46,8 +46,8 @@ def test_too_small_a_gurobi_licence_is_refused_before_anything_is_written(tmp_pa
             pytest.skip("this Gurobi licence has no size limit")
     costs = 1 - np.eye(40)
     instance = from_arrays(
-        demand=costs, collection_cost=costs, transfer_cost=costs, distribution_cost=costs, module_capacity=2000,
-        max_modules=1, max_hubs=2, build_cost=1,
+        demand=costs, collection_cost=costs, transfer_cost=costs, distribution_cost=costs,
+        module_capacity=2000, max_modules=1, max_hubs=2, build_cost=1,
     )  # fmt: skip
     with pytest.raises(InputError, match="licence is too small for a routing problem of"):
         solve(instance, tmp_path / "run", solver="gurobi", workers=1)
