@@ -160,7 +160,10 @@ def _mean_value_plan(
     followed = solves.run("mean-value plan under uncertainty", instance, share=0.5, fix=limits)
     if followed is not None and followed.status == "infeasible":
         reason = followed.message.removeprefix("No plan exists: ").rstrip(".")
-        notes.append(f"The VSS is infinite, as the mean-value plan cannot carry the demand: {reason}.")
+        notes.append(
+            "The VSS is infinite, as the mean-value plan cannot carry the demand. "
+            f"With its first decisions fixed: {reason}."
+        )
     return _range(followed), notes
 
 

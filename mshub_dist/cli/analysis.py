@@ -148,7 +148,8 @@ def _value_text(found: "Value") -> str:
         ("Value of perfect information (EVPI)", *_ends(found.evpi)),
     ]
     if any(each and each.low == 0 < each.high for each in (found.vss, found.evpi)):
-        notes.append("A range that starts at 0 may be 0. A smaller --gap narrows it.")
+        remedy = "A smaller --gap" if found.stop_reason == "finished" else "More time"
+        notes.append(f"A range that starts at 0 may be 0. {remedy} narrows it.")
     figures = table(("", "at least", "at most"), rows, right=(1, 2))
     return "\n\n".join([figures, textwrap.fill(found.definition, 100), "\n".join(notes)]).rstrip()
 

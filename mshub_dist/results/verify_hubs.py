@@ -35,7 +35,8 @@ def hub_violations(instance: Instance, modules: Ints) -> Iterator[str]:
         place = f"tree node {tree.names[tree_node]!r}"
         for k in np.flatnonzero(now < before):
             change = "is closed" if now[k] == 0 else f"shrinks from {before[k]} to {now[k]} modules"
-            yield f"{place}: hub {instance.nodes[k]!r} {change}, but what is built stays (5, 7, 9)"
+            kind = "existing hub" if parent < 0 else "hub"
+            yield f"{place}: {kind} {instance.nodes[k]!r} {change}, but what is built stays (5, 7, 9)"
         if (count := np.count_nonzero(now)) > (most := instance.max_hubs_at(tree_node)):
             yield f"{place}: {count} hubs are open, but max_hubs is {most} (6)"
         if not instance.repeat_expansions:

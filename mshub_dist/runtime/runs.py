@@ -21,7 +21,7 @@ def start_run(
     problem: Problem, store: Store | None, overwrite: bool, resources: Resources, listener: Listener | None
 ) -> Result:
     if store is not None:
-        check_vacant(store, overwrite)
+        check_vacant(store, overwrite, problem.instance)
     methods.check_method(problem.instance, problem.settings)
     with open_sitting(problem, resources, listener) as sitting:
         if store is None:

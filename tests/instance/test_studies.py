@@ -182,7 +182,7 @@ def test_all_faults_of_a_study_file_come_at_once(tmp_path):
         ({"branches": [Branch(probability=0.5), Branch()]}, "only some"),
         ({"branches": [Branch(probability=0.5)]}, "sum to 0.5"),
         ({"branches": [Branch(stages=[2])]}, "no branch leads into stage 3"),
-        ({"branches": [Branch(demand_growth=1e30)]}, "demand grows beyond"),
+        ({"stage_demand": [1, 1, 1e30], "branches": [Branch(demand_growth=4)]}, "demand grows beyond"),
         ({"discount_rate": float("nan")}, "discount_rate is nan"),
         ({"nodes": 6}, "has only 5"),
         ({"candidates": ["Olso"]}, "did you mean 'Oslo'"),

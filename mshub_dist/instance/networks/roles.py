@@ -123,6 +123,6 @@ def _ambiguous(
     options = " or ".join(
         f"--{role} {name}" for name in (*(call(matrix, matrices) for matrix in among[:10]), *also)
     )
-    return InputError(
-        f"{among[0].source}: it is not clear which matrix holds the {role}; say so with {options}"
-    )
+    doubt = f"{among[0].source}: it is not clear which matrix holds the {role}; say so with {options}"
+    # Unreadable numbers may be the true cause, since the roles are told apart by the values.
+    return InputError([*(fault for matrix in among for fault in matrix.faults[:1]), doubt])

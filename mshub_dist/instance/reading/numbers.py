@@ -80,7 +80,7 @@ def why_no_number(text: str, decimal: str | None) -> str:
         return (
             f"may mean {digits.replace(',', '.')} or {re.sub('[.,]', '', digits)}; save it without thousands "
             "separators or state the decimal mark "
-            '(decimal = "," or "." in instance.toml, --decimal for a network)'
+            '(--decimal for a network, or decimal = "," or "." in instance.toml)'
         )
     except ValueError:
         pass

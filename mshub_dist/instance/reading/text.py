@@ -74,7 +74,8 @@ def parse_toml(data: bytes, source: str) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         place = re.search(r"at line (\d+)", str(error))
         line = f": {quoted(text.split(chr(10))[int(place[1]) - 1].strip())}" if place else ""
-        raise InputError(f"{source}: it is not valid TOML: {error}{line}") from None
+        hint = '; a name with accents or spaces needs quotes, as in { "Köln" = 1 }' * (" key" in str(error))
+        raise InputError(f"{source}: it is not valid TOML: {error}{line}{hint}") from None
 
 
 def _first_error(data: bytes, encoding: str) -> str | None:

@@ -79,7 +79,7 @@ class Study:
         "a list such as stages = [2] if it leads only into some stages.")
     stage_demand: tuple[float, ...] | None = key(
         None, rules.list_of(AMOUNT, "a list of numbers, 0 or more"), "Multiplies demand, stage by stage.")
-    discount_rate: float = key(0.0, AMOUNT, "From one stage to the next, on all costs.", 0.08)
+    discount_rate: float = key(0.0, rules.RATE, "From one stage to the next, on all costs.", 0.08)
 
     levels: tuple[float, ...] | None = key(
         None, rules.list_of(AMOUNT, "a list of numbers, 0 or more"),

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -100,10 +101,15 @@ class RunFolder:
         return checkpoints.Checkpoints(self.store, self.record["fingerprints"])
 
 
-def check_vacant(store: Store, overwrite: bool) -> None:
+def check_vacant(store: Store, overwrite: bool, instance: Instance | None = None) -> None:
     """Raises InputError unless a new run may be written here. Only a run's files are ever replaced."""
     names = {name.removesuffix(PARTIAL) for name in store.names()}
     if RUN_FILE in names and store.read(RUN_FILE) is not None and _is_run(store, names):
+        if not overwrite and instance is not None and _holds_another(store, instance):
+            raise InputError(
+                f"{store.location} already holds a run of another instance, or of this one before it was "
+                "changed. Choose another --out, or replace it with --overwrite"
+            )
         if not overwrite:
             raise InputError(
                 f"{store.location} already holds a run. Carry it on with `mshub resume`, "
@@ -121,6 +127,12 @@ def check_vacant(store: Store, overwrite: bool) -> None:
             f"{store.location} is not a run folder, and a run would replace its "
             f"{', '.join(sorted(clashes))}. Choose another --out"
         )
+
+
+def _holds_another(store: Store, instance: Instance) -> bool:
+    with suppress(InputError, KeyError, TypeError):
+        return bool((read_json(store, RUN_FILE) or {})["fingerprints"]["instance"] != fingerprint(instance))
+    return False
 
 
 def clear(store: Store) -> None:
