@@ -21,7 +21,7 @@ def test_a_burst_of_news_shows_the_first_plan_and_the_last():
     assert [row[2:5] for row in rows] == [
         ["100.000", "-", "-"],
         ["100.000", "200.000", "50.00%"],
-        ["100.000", "101.000", "0.99%"],
+        ["100.000", "101.000", "1.00%"],  # 0.9901%, rounded up
     ]
 
 
