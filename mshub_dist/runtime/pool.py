@@ -41,6 +41,8 @@ class RunPool:
         self._here = None if self._on_ray else InProcess(self._messages.put)
         self._ray: RayLink | None = None
         self._ray_due = math.inf
+        # On a busy machine, Ray's processes can give up waiting for one another while they start.
+        self._spare_starts = int(placement.place in (Place.LOCAL_RAY, Place.PROCESS_UNTIL_RAY))
         self._maps = 0
         self._parallel = False  # whether any map has had several tasks to compute
         self._closed = False
@@ -124,6 +126,13 @@ class RunPool:
                 raise Stopped
             elif isinstance(message, Failed):
                 raise TaskFailure(outstanding[message.index], self._maps, message)
+            elif isinstance(message, Broken) and self._spare_starts and self._ray is not None:
+                self._spare_starts -= 1
+                self._tracker.note(f"Starting Ray again, as {message.cause}")
+                self._ray.close()
+                self._start_ray()
+                if self._on_ray:
+                    self._submit(list(outstanding.items()), shared)
             else:
                 self._hear(message, shared)
 
@@ -136,9 +145,9 @@ class RunPool:
             if self._on_ray:
                 raise MshubError(message.cause)
             self._tracker.note(f"Carrying on in one process, as {message.cause}")
-        elif isinstance(message, Ready) and self._here is not None:
-            self._on_ray = True
-            if tasks := self._here.take_back():
+        elif isinstance(message, Ready):
+            self._on_ray, self._spare_starts = True, 0
+            if self._here is not None and (tasks := self._here.take_back()):
                 self._submit(tasks, shared)
 
     def _submit(self, tasks: list[tuple[int, Task]], shared: object) -> None:

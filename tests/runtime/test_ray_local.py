@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -15,6 +16,7 @@ import pytest
 from mshub_dist import api
 from mshub_dist.errors import InputError, MshubError
 from mshub_dist.runtime.ray_driver import ATTEMPTS
+from mshub_dist.runtime.ray_link import RayLink
 from mshub_dist.work import Task
 from tests.runtime import scripted
 from tests.runtime.scripted import CASE, alive, launch, marked, use, wait_until
@@ -85,9 +87,22 @@ def test_by_default_tasks_begin_in_process_and_move_to_ray(monkeypatch, tmp_path
     monkeypatch.setattr("mshub_dist.methods.run.repays_workers", lambda *_: False)
     monkeypatch.setattr("mshub_dist.runtime.placement.default_workers", lambda _: 2)
     monkeypatch.setattr("mshub_dist.runtime.placement.LONG_RUN_SECONDS", 0.3)
-    api.solve(CASE, tmp_path / "run")
+    api.solve(CASE, tmp_path / "run", on_progress=lambda state: state.note and print(state.note))
     pids = pq.read_table(tmp_path / "run" / "tasks.parquet")["pid"].to_pylist()
     assert pids[0] == os.getpid() != pids[-1]
+
+
+def test_a_ray_that_dies_while_starting_is_started_again(monkeypatch):
+    real, notes = RayLink._spawn, []
+
+    def die_once(link, descriptor):
+        monkeypatch.setattr(RayLink, "_spawn", real)
+        return subprocess.Popen([sys.executable, "-c", ""])
+
+    monkeypatch.setattr(RayLink, "_spawn", die_once)
+    result = api.solve(CASE, workers=2, on_progress=lambda state: notes.append(state.note or ""))
+    assert result.status == "optimal"
+    assert any(note.startswith("Starting Ray again") for note in notes)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's process groups")
