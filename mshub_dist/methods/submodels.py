@@ -93,10 +93,12 @@ class Submodels:
         return self._checked(solution)
 
     def solve_many(self, jobs: list[Job]) -> list[Answer]:
-        answers = self._fan_out(jobs)
-        for answer in answers:
+        # The largest first, so that no worker is left alone with one at the end.
+        ordered = sorted(jobs, key=lambda job: -sum(len(node.scenarios) for node in job.submodel.nodes))
+        answers = dict(zip(ordered, self._fan_out(ordered)))
+        for answer in answers.values():
             self._checked(answer.solution)
-        return answers
+        return [answers[job] for job in jobs]
 
     def learn(self, answer: Answer) -> None:
         if self.knowledge is not None and answer.news is not None:

@@ -40,13 +40,16 @@ def choose_placement(problem: Problem, resources: Resources, repays_workers: boo
     if address and address != "local":
         return Placement(Place.CLUSTER, cap, address.strip())
     if workers is not None:
-        return Placement(Place.LOCAL_RAY, cap) if workers > 1 else Placement(Place.PROCESS)
+        if workers == 1:
+            return Placement(Place.PROCESS)
+        # A long job will reach the workers anyway, and need not stand idle while they start.
+        return Placement(
+            Place.PROCESS_UNTIL_RAY if repays_workers and seats is None else Place.LOCAL_RAY, cap
+        )
     cores = default_workers(problem.settings.memory_limit)
     count = min(cores, cap or cores)
     if count == 1:
         return Placement(Place.PROCESS)
-    if (
-        seats is not None and seats <= cores
-    ):  # no seat is left for a task that goes on here during the handover
+    if seats is not None and seats <= cores:  # none is left for a task that goes on here during the handover
         return Placement(Place.LOCAL_RAY, count) if repays_workers else Placement(Place.PROCESS)
     return Placement(Place.PROCESS_UNTIL_RAY, count, ray_after=0.0 if repays_workers else LONG_RUN_SECONDS)

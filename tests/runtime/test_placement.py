@@ -15,6 +15,7 @@ from mshub_dist.settings import Settings
         ({}, None, "highs", False, Placement(Place.PROCESS_UNTIL_RAY, 8, ray_after=10)),
         ({"workers": 1}, "head:1", "highs", True, Placement(Place.PROCESS)),
         ({"workers": 3}, None, "highs", False, Placement(Place.LOCAL_RAY, 3)),
+        ({"workers": 3}, None, "highs", True, Placement(Place.PROCESS_UNTIL_RAY, 3)),
         ({}, "head:1", "highs", False, Placement(Place.CLUSTER, None, "head:1")),
         (
             {"address": "other:2", "workers": 1},
