@@ -46,7 +46,15 @@ class GeneratingSearch:
             scores = np.zeros(self.outline.build.shape)
             for hubs in self.chain:
                 scores[:, hubs[hubs != NO_HUB]] += 1
-            self._run([], [(self.patterns.from_scores(scores, 0), self.outline.most / 2)], moves=0)
+            modules = self.outline.most / 2
+            self._run([], [(self.patterns.from_scores(scores, 0), modules)], moves=0)
+            # An open hub must hold its own traffic with the other hubs, so fewer or quieter ones may do.
+            order = np.argsort(-scores[0], kind="stable")[: len(self.chain) - 1]
+            for size in (len(order), len(order) // 2, len(order) // 4):
+                for skipped in (0, 1, 3):
+                    if self.incumbent.best.modules is None:
+                        kept = np.isin(np.arange(scores.shape[1]), order[skipped : skipped + size])
+                        self._run([], [(self.patterns.from_scores(scores * kept, 0), modules)], moves=0)
 
     def prove(self, persist: bool) -> None:
         """Search and bound until the gap is met; unless `persist`, without branching."""

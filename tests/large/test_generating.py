@@ -6,10 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mshub_dist import load
+from mshub_dist import from_arrays, load
 from mshub_dist.decompose import hub_schedules, sizing
+from mshub_dist.decompose.blocks import blocks_of
+from mshub_dist.decompose.knowledge import Knowledge
 from mshub_dist.decompose.outline import Outline
 from mshub_dist.decompose.screen import guess_tariffs
+from mshub_dist.decompose.search import Search
 from mshub_dist.large import generating
 from mshub_dist.large.relaxation import relax
 from mshub_dist.model.submodel import HubLimits, Submodel
@@ -86,3 +89,18 @@ def test_many_small_modules(monkeypatch):
     )
     assert any("states" in note for note in heard.notes)
     assert heard.lower_bound <= heard.cost <= EXPECTED["plain"]
+
+
+def test_a_first_plan_is_found_when_the_greedy_hubs_cannot_hold_their_own_traffic():
+    costs, demand = 1 - np.eye(4), np.ones((4, 4))
+    demand[0, 0] = 30
+    instance = from_arrays(
+        demand=demand, collection_cost=costs, transfer_cost=costs, distribution_cost=costs,
+        module_capacity=20, max_modules=[1, 5, 5, 5], max_hubs=2, build_cost=1,
+    )  # fmt: skip
+    search = Search(
+        PlainPool(context_of(instance)), Submodel.whole(instance), Knowledge.empty(blocks_of(instance)), None
+    )
+    search.generating.chain = np.array([[-1, -1], [0, -1], [0, 1]])
+    search.generating.find_plan()
+    assert np.flatnonzero(search.incumbent.best.modules[0]).tolist() == [1]
