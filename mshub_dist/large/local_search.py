@@ -48,13 +48,20 @@ class LocalSearch:
         self.opening = planner.values(planner.rents(self.outline.weight[:, None] * slopes)).opening
         self.rented: dict[tuple[Group, Hubs, int], float] = {}
         self.schedule, self.value = np.zeros(self.outline.build.shape, np.int64), math.inf
+        self.overloaded: set[int] = set()  # hubs whose latest move left no feasible routing
         self.reach = max(1, self.outline.most_modules // 5)
 
     def descend(self, pattern: Bools, modules: Floats, moves: int) -> None:
         self._try(pattern, modules)
-        tried = {pattern.tobytes()}
+        tried, shunned = {pattern.tobytes()}, set[int]()
         for _ in range(moves):
-            options = [move for move in self.patterns.neighbours(pattern) if move[0].tobytes() not in tried]
+            self.overloaded.clear()
+            options = [
+                move
+                for move in self.patterns.neighbours(pattern)
+                if move[0].tobytes() not in tried
+                and not (move[2] in shunned and not pattern[:, move[2]].any())
+            ]
             options = list({move[0].tobytes(): move for move in options}.values())
             for steps, keep in ((1, RANKED_TWICE), (SECOND_LOOK, TUNED)):
                 scores = self._scores([moved for moved, _, _ in options], steps)
@@ -64,21 +71,27 @@ class LocalSearch:
                 wanted = self.schedule.astype(float)
                 inherited = wanted[:, leaving] if leaving != entering else wanted.max(axis=1) / 2
                 wanted[:, entering] = np.where(wanted[:, entering] > 0, wanted[:, entering], inherited)
-                if self._try(moved, wanted):
+                if self._try(moved, wanted, entering):
                     pattern = moved
                     break
             else:
+                if self.value < math.inf and self.overloaded - shunned:
+                    # Rents favour busy nodes that cannot hold their own traffic; rank again without them.
+                    shunned |= self.overloaded
+                    continue
                 if self.value < math.inf or not options:
                     break
                 pattern = options[0][0]  # nothing works yet: move to what leaves least demand stranded
         if self.value < math.inf:
             self.schedule, self.value = self.tuner.tune(self.schedule, self.outline.most_modules)
 
-    def _try(self, pattern: Bools, wanted: Floats) -> bool:
+    def _try(self, pattern: Bools, wanted: Floats, entering: int | None = None) -> bool:
         start = self.tuner.nearest(pattern, wanted) if self.patterns.is_valid(pattern) else None
         if start is None:
             return False
         schedule, value = self.tuner.tune(start, self.reach, self.value)
+        if value == math.inf and entering is not None:
+            self.overloaded.add(entering)
         if better := value < self.value * (1 - 1e-6):
             self.schedule, self.value = schedule, value
         return better
