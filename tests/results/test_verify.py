@@ -85,7 +85,10 @@ SOUND = make_instance()
 BROKEN = {
     "is closed, but what is built stays (5": (SOUND, with_modules(2, B, 0)),
     "shrinks from 2 to 1": (SOUND, with_modules(2, A, 1)),
-    "'now': existing hub 'B' shrinks": (make_instance(existing_modules=np.array([0, 2, 0, 0, 0])), make_plan()),
+    "'now': existing hub 'B' shrinks": (
+        make_instance(existing_modules=np.array([0, 2, 0, 0, 0])),
+        make_plan(),
+    ),
     "3 hubs are open, but max_hubs is 2 (6)": (SOUND, with_modules(1, C, 1)),
     "expanded by 1 a second time": (SOUND, with_modules(2, A, 3)),
     "max_modules is 2 (11)": (SOUND, with_modules(2, B, 3)),
