@@ -1,6 +1,7 @@
 """`mshub submit` against a real head with token authentication."""
 
 import json
+import shutil
 import time
 from pathlib import Path
 
@@ -8,7 +9,9 @@ import pytest
 
 from mshub_dist import api
 from mshub_dist.runtime.jobs import Cluster
+from mshub_dist.runtime.jobs_http import JobServer
 from tests.command import mshub
+from tests.released.test_promises import each_release
 from tests.runtime.job_head import job_head
 
 CASES = Path(__file__).parents[1] / "cases"
@@ -59,3 +62,17 @@ def test_a_job_is_stopped_fetched_resumed_here_and_deleted(head, tmp_path):
     cluster.delete(job)
     assert not (head.runs / job).exists()
     assert "has no job" in mshub("submit", "--status", job).stderr
+
+
+@each_release
+def test_a_job_of_an_earlier_release_is_fetched_and_resumed(head, release):
+    """What that release leaves on a head is a run folder, and a job with its labels."""
+    request = json.loads((release / "job.json").read_text())
+    job = request["submission_id"]
+    shutil.copytree(release / "killed-run", head.runs / job)
+    JobServer(None).ask("POST", "/api/jobs/", request | {"entrypoint": "exit 143"})
+    cluster = Cluster()
+    assert cluster.wait(job).state == "stopped"
+    assert cluster.fetch(job, "fetched").cost == api.load_run(release / "killed-run").cost
+    resumed = cluster.wait(cluster.resume(job, workers=1))
+    assert cluster.fetch(resumed, "resumed").status == "optimal"

@@ -1,0 +1,67 @@
+"""What each release promised: its programs keep working, and what it stored still opens.
+
+A release's folder is written once, by that release, and never changed.
+"""
+
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import mshub_dist
+from tests.released.surface import surface
+from tests.solving import CASES, EXPECTED
+
+RELEASES = sorted(Path(__file__).parent.glob("[0-9]*"))
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+
+
+@each_release
+def test_its_client_program_runs_unchanged(release, tmp_path):
+    command = [sys.executable, release / "client.py", CASES / "plain"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.stdout == "done\n", done.stderr
+
+
+@each_release
+def test_its_names_arguments_flags_and_defaults_remain(release):
+    today = surface()
+    for name, promised in json.loads((release / "surface.json").read_text()).items():
+        assert promised.items() <= today[name].items(), name
+        assert not [key for key in today[name].keys() - promised if today[name][key].endswith("required")]
+
+
+@each_release
+def test_its_finished_run_opens_verifies_and_goes_further(release, tmp_path):
+    run = shutil.copytree(release / "finished-run", tmp_path / "run")
+    summary = json.loads((run / "summary.json").read_text())
+    stored = mshub_dist.load_run(run)
+    assert (stored.cost, stored.lower_bound) == pytest.approx((summary["cost"], summary["lower_bound"]))
+    assert (stored.settings.executions, stored.limits.fewest.any(), len(stored.history) > 1) == (
+        2,
+        True,
+        True,
+    )
+    assert mshub_dist.verify(run).violations == ()
+    assert mshub_dist.resume(run, workers=1).seconds == stored.seconds
+
+    further = mshub_dist.resume(run, gap=0.001, workers=1)
+    assert further.cost <= stored.cost and further.lower_bound >= stored.lower_bound
+    assert further.history[: len(stored.history)] == stored.history
+    assert mshub_dist.verify(run).violations == ()
+
+
+@each_release
+def test_its_killed_run_keeps_its_plan_and_resumes_to_the_optimum(release, tmp_path):
+    run, heard = shutil.copytree(release / "killed-run", tmp_path / "run"), []
+    stored = mshub_dist.load_run(run)
+    assert (stored.status, stored.stop_reason) == ("feasible", "interrupted")
+
+    result = mshub_dist.resume(run, workers=1, on_progress=heard.append)
+    assert (result.status, result.cost) == ("optimal", pytest.approx(EXPECTED["plain"], rel=2e-6))
+    assert result.history[: len(stored.history)] == stored.history
+    assert not any("checkpoints/" in (row.note or "") for row in heard)
+    assert mshub_dist.verify(run).violations == ()
