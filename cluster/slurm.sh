@@ -35,7 +35,7 @@ start_ray() {
     env -u RAY_ADDRESS ray start --head --block --port "$port" --include-dashboard=false &
     ray_pids+=($!)
     local give_up=$((SECONDS + 180))
-    until ray health-check --address "$RAY_ADDRESS" >/dev/null 2>&1; do
+    until ray status --address "$RAY_ADDRESS" >/dev/null 2>&1; do
         [ $SECONDS -lt $give_up ] || { echo "The Ray head did not start." >&2; exit 1; }
         sleep 2 || true
     done

@@ -3,27 +3,32 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from mshub_dist.version import VERSION
+
+__version__ = VERSION
 
 if TYPE_CHECKING:
     from mshub_dist.analysis.evaluate import Evaluation, Shortfall, evaluate
+    from mshub_dist.analysis.export import export
+    from mshub_dist.analysis.inspection import describe
     from mshub_dist.analysis.value import Range, Value, value
-    from mshub_dist.api import load_run, resume, solve, verify
+    from mshub_dist.api import Result, load_run, resume, solve, verify
     from mshub_dist.benchmark.run import run_benchmark
-    from mshub_dist.errors import InputError, MshubError
-    from mshub_dist.inspection import describe
-    from mshub_dist.instance.build import from_arrays, from_tables
-    from mshub_dist.instance.data import Instance
-    from mshub_dist.instance.load import load
-    from mshub_dist.instance.networks import Network, read_network
-    from mshub_dist.instance.save import save
-    from mshub_dist.instance.studies import Branch, Study, generate, read_study, write_study
-    from mshub_dist.instance.studies.starter import init
-    from mshub_dist.instance.testbed import testbed, testbed_study
-    from mshub_dist.model.export import export
-    from mshub_dist.results.result import Progress, Result
-    from mshub_dist.results.verify import Verdict
-    from mshub_dist.runtime.jobs import Cluster, Job
+    from mshub_dist.inputs.instances.build import from_arrays, from_tables
+    from mshub_dist.inputs.instances.load import load
+    from mshub_dist.inputs.instances.save import save
+    from mshub_dist.inputs.networks.network import Network
+    from mshub_dist.inputs.networks.read import read_network
+    from mshub_dist.inputs.studies.files import read_study, write_study
+    from mshub_dist.inputs.studies.generation import generate
+    from mshub_dist.inputs.studies.starter import init
+    from mshub_dist.inputs.studies.study import Branch, Study
+    from mshub_dist.inputs.testbed import testbed, testbed_study
+    from mshub_dist.problem.errors import InputError, MshubError
+    from mshub_dist.problem.instance import Instance
+    from mshub_dist.problem.result import Progress
+    from mshub_dist.submit.cluster import Cluster, Job
+    from mshub_dist.verifier.verdict import Verdict
 
 __all__ = [
     "Branch", "Cluster", "Evaluation", "InputError", "Instance", "Job", "MshubError", "Network",
@@ -36,23 +41,26 @@ __all__ = [
 # Imported on first use, so that the command line starts quickly.
 _HOMES = {
     "analysis.evaluate": ("Evaluation", "Shortfall", "evaluate"),
+    "analysis.export": ("export",),
+    "analysis.inspection": ("describe",),
     "analysis.value": ("Range", "Value", "value"),
-    "api": ("load_run", "resume", "solve", "verify"),
+    "api": ("Result", "load_run", "resume", "solve", "verify"),
     "benchmark.run": ("run_benchmark",),
-    "errors": ("InputError", "MshubError"),
-    "inspection": ("describe",),
-    "instance.build": ("from_arrays", "from_tables"),
-    "instance.data": ("Instance",),
-    "instance.load": ("load",),
-    "instance.networks": ("Network", "read_network"),
-    "instance.save": ("save",),
-    "instance.studies": ("Branch", "Study", "generate", "read_study", "write_study"),
-    "instance.studies.starter": ("init",),
-    "instance.testbed": ("testbed", "testbed_study"),
-    "model.export": ("export",),
-    "results.result": ("Progress", "Result"),
-    "results.verify": ("Verdict",),
-    "runtime.jobs": ("Cluster", "Job"),
+    "inputs.instances.build": ("from_arrays", "from_tables"),
+    "inputs.instances.load": ("load",),
+    "inputs.instances.save": ("save",),
+    "inputs.networks.network": ("Network",),
+    "inputs.networks.read": ("read_network",),
+    "inputs.studies.files": ("read_study", "write_study"),
+    "inputs.studies.generation": ("generate",),
+    "inputs.studies.starter": ("init",),
+    "inputs.studies.study": ("Branch", "Study"),
+    "inputs.testbed": ("testbed", "testbed_study"),
+    "problem.errors": ("InputError", "MshubError"),
+    "problem.instance": ("Instance",),
+    "problem.result": ("Progress",),
+    "submit.cluster": ("Cluster", "Job"),
+    "verifier.verdict": ("Verdict",),
 }
 
 

@@ -1,9 +1,9 @@
 """The optimum by the paper's model in Pyomo, which the other solvers are tested against."""
 
+from mshub_dist.executor.tasks import Context
 from mshub_dist.model.milp import solve_milp
-from mshub_dist.model.submodel import HubLimits, Submodel
-from mshub_dist.results.plan import Plan
-from mshub_dist.work import Context
+from mshub_dist.problem.plan import Plan
+from mshub_dist.problem.submodel import HubLimits, Submodel
 
 
 def solve_whole(instance, limits=None, solver="highs"):

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mshub_dist.instance.data import Instance, Scenario, ScenarioSet
-from mshub_dist.instance.tree import Tree
+from mshub_dist.problem.instance import Instance, Scenario, ScenarioSet
+from mshub_dist.problem.tree import Tree
 
 UNIT_COSTS = ("collection_cost", "transfer_cost", "distribution_cost", "nonstop_cost")
 SETUPS = ("allocation_setup", "edge_setup")

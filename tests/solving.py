@@ -8,11 +8,12 @@ from pathlib import Path
 
 import pytest
 
+from mshub_dist.executor.tasks import Clock, Context, PlainPool
 from mshub_dist.methods.run import run_method
-from mshub_dist.model.submodel import HubLimits
-from mshub_dist.results.verify import check_plan
-from mshub_dist.settings import Settings
-from mshub_dist.work import Clock, Context, Infeasible, PlainPool
+from mshub_dist.problem.errors import Infeasible
+from mshub_dist.problem.settings import Settings
+from mshub_dist.problem.submodel import HubLimits
+from mshub_dist.verifier.verdict import check_plan
 from tests.oracle import solve_whole
 from tests.random_instances import random_instance
 

@@ -1,17 +1,14 @@
 """Instances without strategic uncertainty, made from one that has it."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from mshub_dist.arrays import Floats
-from mshub_dist.instance.data import Instance, Scenario, ScenarioSet
-from mshub_dist.instance.tree import Tree
-
-_SCENARIO_ARRAYS = (
-    "demand", "collection_cost", "transfer_cost", "distribution_cost", "nonstop_cost", "allocation_setup",
-    "edge_setup",
-)  # fmt: skip
+from mshub_dist.inputs.instances.schema import HUB_COSTS, LINK_VALUES
+from mshub_dist.problem.aliases import Floats
+from mshub_dist.problem.instance import Instance, Scenario, ScenarioSet
+from mshub_dist.problem.tree import Tree
 
 
 def path_instance(instance: Instance, leaf: int) -> Instance:
@@ -22,10 +19,7 @@ def path_instance(instance: Instance, leaf: int) -> Instance:
         instance,
         tree=_chain(tuple(tree.names[node] for node in path), numbers.tolist()),
         scenario_sets=tuple(instance.scenario_sets[number] for number in used),
-        build_cost=instance.build_cost[path],
-        initial_module_cost=instance.initial_module_cost[path],
-        extra_module_cost=instance.extra_module_cost[path],
-        maintenance_cost=instance.maintenance_cost[path],
+        **{name: getattr(instance, name)[path] for name in HUB_COSTS},
     )
 
 
@@ -43,22 +37,17 @@ def mean_instance(instance: Instance) -> Instance:
             for scenario in group.scenarios
             if chance * scenario.probability > 0
         ]
-        means = [
-            _mean([(w, getattr(scenario, array)) for w, scenario in weighted]) for array in _SCENARIO_ARRAYS
-        ]
+        means = [_mean([(w, getattr(scenario, array)) for w, scenario in weighted]) for array in LINK_VALUES]
         sets.append(ScenarioSet(name, (Scenario("mean", 1.0, *means),)))
 
-    def by_stage(costs: Floats) -> Floats:
+    def by_stage(costs: Floats) -> Any:
         return np.array([tree.weight[members] @ costs[members] for members in stages])
 
     return replace(
         instance,
         tree=_chain(names, list(range(tree.stages))),
         scenario_sets=tuple(sets),
-        build_cost=by_stage(instance.build_cost),
-        initial_module_cost=by_stage(instance.initial_module_cost),
-        extra_module_cost=by_stage(instance.extra_module_cost),
-        maintenance_cost=by_stage(instance.maintenance_cost),
+        **{name: by_stage(getattr(instance, name)) for name in HUB_COSTS},
     )
 
 

@@ -13,18 +13,18 @@ from typing import Any
 
 from mshub_dist.analysis.given_plan import read_plan
 from mshub_dist.analysis.options import checked_instance
-from mshub_dist.decompose.routing import RoutedScenario, route_scenario
-from mshub_dist.errors import MshubError
-from mshub_dist.instance.data import Instance
-from mshub_dist.instance.infeasibility import explain_scenario
-from mshub_dist.model.submodel import HubLimits
-from mshub_dist.results.costs import expected_costs, routing_costs
-from mshub_dist.results.plan import CostSplit, Plan
-from mshub_dist.results.result import Progress, relative_gap
-from mshub_dist.results.verify import check_plan
-from mshub_dist.results.verify_routes import route_violations
-from mshub_dist.runtime.signals import stop_requests
-from mshub_dist.work import Clock, Context, Stopped
+from mshub_dist.executor.signals import stop_requests
+from mshub_dist.executor.tasks import Clock, Context, Stopped
+from mshub_dist.methods.infeasibility import explain_scenario
+from mshub_dist.problem.errors import MshubError
+from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.plan import CostSplit, Plan
+from mshub_dist.problem.result import Progress, relative_gap
+from mshub_dist.problem.submodel import HubLimits
+from mshub_dist.solver.routing.block_solver import RoutedScenario, route_scenario
+from mshub_dist.verifier.costs import expected_costs, routing_costs
+from mshub_dist.verifier.routes import route_violations
+from mshub_dist.verifier.verdict import check_plan
 
 _Place = tuple[int, int]  # tree node, and position in its scenario set
 _FEASIBLE_ENOUGH = 0.999  # a gap that any routing meets, and no failure to find one does

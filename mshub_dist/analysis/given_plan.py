@@ -6,25 +6,26 @@ from typing import Any
 
 import numpy as np
 
-from mshub_dist.analysis.hub_rows import read_hub_rows, read_modules
-from mshub_dist.arrays import Ints
-from mshub_dist.errors import InputError
-from mshub_dist.instance.data import Instance
-from mshub_dist.instance.faults import Faults, listed, quoted
-from mshub_dist.instance.tree import Tree
-from mshub_dist.results.plan import NONSTOP, Plan, Routes
-from mshub_dist.results.result import Result
-from mshub_dist.results.verify_hubs import hub_violations
+from mshub_dist.api import load_run
+from mshub_dist.inputs.faults import Faults, listed, quoted
+from mshub_dist.inputs.hub_rows import read_hub_rows, read_modules
+from mshub_dist.problem.aliases import Ints
+from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.plan import NONSTOP, Plan, Routes
+from mshub_dist.problem.result import RunResult
+from mshub_dist.problem.tree import Tree
+from mshub_dist.verifier.hubs import hub_violations
 
 
 def read_plan(instance: Instance, given: Any) -> Plan:
     """Modules that keep the strategic constraints. A run's routes come along, unchecked, where they fit."""
     source = str(given) if isinstance(given, str | os.PathLike) else "plan"
     if isinstance(given, str | os.PathLike) and ("://" in source or Path(given).is_dir()):
-        from mshub_dist.api import load_run
-
         given = load_run(given)
-    plan = _from_run(instance, given, source) if isinstance(given, Result) else _from_table(instance, given)
+    plan = (
+        _from_run(instance, given, source) if isinstance(given, RunResult) else _from_table(instance, given)
+    )
     faults = Faults()
     faults.add_each(list(hub_violations(instance, plan.modules)), lambda fault: f"{source}: {fault}")
     faults.raise_any()
@@ -53,7 +54,7 @@ def _from_table(instance: Instance, given: Any) -> Plan:
     return Plan(modules, {})
 
 
-def _from_run(instance: Instance, run: Result, source: str) -> Plan:
+def _from_run(instance: Instance, run: RunResult, source: str) -> Plan:
     if run.plan is None:
         raise InputError(f"{source}: the run has no plan. {run.message}")
     theirs, number = run.instance, {name: node for node, name in enumerate(instance.nodes)}

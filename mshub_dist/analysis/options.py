@@ -3,12 +3,12 @@
 import os
 import time
 
-from mshub_dist.instance.data import Instance
-from mshub_dist.instance.faults import Faults
-from mshub_dist.instance.load import load
-from mshub_dist.runtime.resources import Resources
-from mshub_dist.settings import Settings
-from mshub_dist.solvers.choice import DIRECT_SOLVERS, check_direct_solver
+from mshub_dist.backends.choice import DIRECT_SOLVERS, check_direct_solver
+from mshub_dist.executor.resources import Resources
+from mshub_dist.inputs.faults import Faults
+from mshub_dist.inputs.instances.load import load
+from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.settings import Settings
 
 
 def checked_instance(

@@ -11,12 +11,13 @@ import numpy as np
 from mshub_dist import api
 from mshub_dist.analysis.derived import mean_instance, path_instance
 from mshub_dist.analysis.options import checked_instance
-from mshub_dist.arrays import Ints
-from mshub_dist.errors import InputError
-from mshub_dist.instance.data import Instance
-from mshub_dist.model.submodel import HubLimits
-from mshub_dist.results.costs import tree_node_costs
-from mshub_dist.results.result import Progress, Result
+from mshub_dist.inputs.instances.schema import HUB_COSTS
+from mshub_dist.problem.aliases import Ints
+from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.result import Progress, RunResult
+from mshub_dist.problem.submodel import HubLimits
+from mshub_dist.verifier.costs import tree_node_costs
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,7 @@ class _Solves:
 
     def run(
         self, phase: str, instance: Instance, share: float, fix: HubLimits | None = None, tighter: float = 1
-    ) -> Result | None:
+    ) -> RunResult | None:
         """`share` is of the time that is left. Gives None once there is none, or after a signal."""
         if self.stop_reason in ("interrupted", "terminated"):
             return None
@@ -140,7 +141,7 @@ class _Solves:
 
 
 def _mean_value_plan(
-    instance: Instance, fixed_stages: int, best: Result | None, solves: _Solves
+    instance: Instance, fixed_stages: int, best: RunResult | None, solves: _Solves
 ) -> tuple[Range | None, list[str]]:
     # Any error in this plan is in no range, so it is solved more tightly. It is also much the smallest.
     mean = solves.run("mean-value plan", mean_instance(instance), share=0.2, tighter=10)
@@ -167,19 +168,11 @@ def _mean_value_plan(
     return _range(followed), notes
 
 
-def _wait_and_see(instance: Instance, best: Result | None, solves: _Solves) -> Range:
+def _wait_and_see(instance: Instance, best: RunResult | None, solves: _Solves) -> Range:
     tree = instance.tree
     if len(tree) == tree.stages:
         return _range(best)
-    data = np.hstack(
-        [
-            tree.scenario_set[:, None],
-            instance.build_cost,
-            instance.initial_module_cost,
-            instance.extra_module_cost,
-            instance.maintenance_cost,
-        ]
-    )
+    data = np.hstack([tree.scenario_set[:, None], *(getattr(instance, name) for name in HUB_COSTS)])
     alike: dict[bytes, list[int]] = {}
     for leaf in np.flatnonzero((tree.stage == tree.stages) & (tree.weight > 0)).tolist():
         alike.setdefault(data[tree.path(leaf)].tobytes(), []).append(leaf)
@@ -198,7 +191,7 @@ def _wait_and_see(instance: Instance, best: Result | None, solves: _Solves) -> R
     return Range(min(low, high), high)
 
 
-def _range(result: Result | None) -> Range:
+def _range(result: RunResult | None) -> Range:
     if result is None:
         return UNKNOWN
     if result.status == "infeasible":

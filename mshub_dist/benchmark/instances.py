@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from mshub_dist.errors import InputError
-from mshub_dist.instance.data import Instance
-from mshub_dist.instance.fingerprint import fingerprint
-from mshub_dist.instance.load import load
+from mshub_dist.inputs.instances.fingerprint import fingerprint
+from mshub_dist.inputs.instances.load import load
+from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.instance import Instance
 
 _TESTBED = re.compile(r"i(\d{1,3})(?:-i?(\d{1,3}))?")
 
@@ -47,8 +47,8 @@ def _named_by(
     path = Path(os.path.abspath(text))
     ranges = [_TESTBED.fullmatch(part.strip()) for part in text.split(",")]
     if all(ranges) and (network is not None or not path.exists()):
-        from mshub_dist.instance.networks import read_network
-        from mshub_dist.instance.testbed import testbed
+        from mshub_dist.inputs.networks.read import read_network
+        from mshub_dist.inputs.testbed import testbed
 
         read = read_network(_needed(network, text))
         for found in filter(None, ranges):
@@ -60,7 +60,7 @@ def _named_by(
     elif path.name == "instance.toml":
         yield path.parent.name, load(text), path
     elif path.suffix.lower() == ".toml":
-        from mshub_dist.instance.studies import generate
+        from mshub_dist.inputs.studies.generation import generate
 
         yield path.stem, generate(_needed(network, text), text), None
     else:

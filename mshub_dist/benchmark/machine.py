@@ -9,8 +9,8 @@ from pathlib import Path
 
 import psutil
 
-import mshub_dist
 from mshub_dist.benchmark.measure import MEMORY_MEASURE
+from mshub_dist.version import VERSION
 
 LIBRARIES = ("highspy", "gurobipy", "ray", "pyomo", "numba", "numpy", "pyarrow")
 
@@ -26,7 +26,7 @@ class Machine:
 
 
 def this_machine() -> Machine:
-    versions = [f"mshub-dist {mshub_dist.__version__}", f"Python {platform.python_version()}"]
+    versions = [f"mshub-dist {VERSION}", f"Python {platform.python_version()}"]
     for library in LIBRARIES:
         with contextlib.suppress(metadata.PackageNotFoundError):
             versions.append(f"{library} {metadata.version(library)}")

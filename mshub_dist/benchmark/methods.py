@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable
 from dataclasses import replace
 
-from mshub_dist.errors import InputError
-from mshub_dist.settings import Settings
+from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.settings import Settings
 
 NAMES = "auto, exact, dem, or strategy1 to strategy4, each of these four with +common-sample, +milp or both"
 

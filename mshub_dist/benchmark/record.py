@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from mshub_dist.benchmark.machine import Machine
-from mshub_dist.errors import InputError
+from mshub_dist.problem.errors import InputError
 
 FORMAT = 1
 RECORD_FILE = "benchmark.json"

@@ -8,22 +8,22 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
-from mshub_dist.benchmark import tables
+from mshub_dist.benchmark import results_table
 from mshub_dist.benchmark.instances import Case, choose_instances
 from mshub_dist.benchmark.machine import this_machine
 from mshub_dist.benchmark.measure import measure
 from mshub_dist.benchmark.methods import choose_methods
 from mshub_dist.benchmark.record import RECORD_FILE, Benchmark, Conditions, Row, read_record
 from mshub_dist.benchmark.scaling import read_scaling
-from mshub_dist.errors import InputError
-from mshub_dist.flags import flags, settings_flags
-from mshub_dist.instance.save import save
-from mshub_dist.results.run_folder.folder import HISTORY_FILE, SUMMARY_FILE, read_json
-from mshub_dist.results.run_folder.lock import LOCK_FILE, acquire
-from mshub_dist.results.run_folder.parquet import from_parquet
-from mshub_dist.results.run_folder.store import PARTIAL, LocalStore
-from mshub_dist.runtime.resources import Resources
-from mshub_dist.settings import Settings
+from mshub_dist.executor.resources import Resources
+from mshub_dist.inputs.instances.save import save
+from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.settings import Settings
+from mshub_dist.runs.flags import flags, settings_flags
+from mshub_dist.runs.folder.parquet import from_parquet
+from mshub_dist.runs.folder.run_folder import HISTORY_FILE, SUMMARY_FILE, read_json
+from mshub_dist.runs.storage.lock import LOCK_FILE, acquire
+from mshub_dist.runs.storage.store import PARTIAL, LocalStore
 
 ANSWERED = (0, 3, 4)  # the exit statuses of a plan, of proven infeasibility, and of no plan in time
 OVERRUN_SHARE, OVERRUN_SECONDS = 0.25, 30.0  # a command is ended when it is past its limit by both together
@@ -94,7 +94,10 @@ def _carried_on(folder: Path, asked: Benchmark, overwrite: bool) -> Benchmark:
 
 
 def _write(store: LocalStore, benchmark: Benchmark) -> None:
-    texts = {tables.CSV_FILE: tables.as_csv(benchmark), tables.MARKDOWN_FILE: tables.as_markdown(benchmark)}
+    texts = {
+        results_table.CSV_FILE: results_table.as_csv(benchmark),
+        results_table.MARKDOWN_FILE: results_table.as_markdown(benchmark),
+    }
     files = {name: text.encode(errors="backslashreplace") for name, text in texts.items()}
     store.write({RECORD_FILE: benchmark.to_json(), **files})
 

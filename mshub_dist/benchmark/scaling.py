@@ -7,10 +7,10 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from mshub_dist.errors import InputError
-from mshub_dist.results.run_folder.folder import SUMMARY_FILE, TASKS_FILE, read_json
-from mshub_dist.results.run_folder.parquet import UNREADABLE, from_parquet
-from mshub_dist.results.run_folder.store import open_store
+from mshub_dist.problem.errors import InputError
+from mshub_dist.runs.folder.parquet import UNREADABLE, from_parquet
+from mshub_dist.runs.folder.run_folder import SUMMARY_FILE, TASKS_FILE, read_json
+from mshub_dist.runs.storage.store import open_store
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import typer
 
 from mshub_dist.cli import options
 from mshub_dist.cli.text import clean, count, number, percent, say, table
-from mshub_dist.settings import Settings
+from mshub_dist.problem.settings import Settings
 
 if TYPE_CHECKING:
     from mshub_dist.analysis.evaluate import Evaluation
@@ -21,11 +21,6 @@ InstancePath = Annotated[Path, typer.Argument(metavar="INSTANCE", help="An insta
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 DirectSolver = Annotated[str, typer.Option(metavar="highs|gurobi", help="The solver.")]
 SHORTFALLS_SHOWN = 20
-
-
-def register(app: typer.Typer) -> None:
-    for command in (evaluate, value, export):
-        app.command()(command)
 
 
 def evaluate(
@@ -98,7 +93,7 @@ def export(
     fix: options.Fix = None,
 ) -> None:
     """Write the whole model for another solver."""
-    from mshub_dist.model.export import export as run
+    from mshub_dist.analysis.export import export as run
 
     say(f"Wrote {clean(run(instance, out, fix=fix))}")
 

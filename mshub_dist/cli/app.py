@@ -10,12 +10,13 @@ from typing import Annotated
 import typer
 
 from mshub_dist.cli.text import clean, say, tell
-from mshub_dist.errors import MshubError
+from mshub_dist.problem.errors import MshubError
+from mshub_dist.version import VERSION
 
 MODULES = {
     "solving": ("solve", "resume", "verify"),
     "report": ("report",),
-    "inputs": ("generate", "init", "inspect"),
+    "inputs": ("init", "generate", "inspect"),
     "analysis": ("evaluate", "value", "export"),
     "submit": ("submit",),
     "benchmark": ("benchmark",),
@@ -63,15 +64,14 @@ def build(modules: Iterable[str] = MODULES) -> typer.Typer:
     )
     app.callback()(_mshub)
     for name in modules:
-        importlib.import_module(f"mshub_dist.cli.{name}").register(app)
+        for command in MODULES[name]:
+            app.command()(getattr(importlib.import_module(f"mshub_dist.cli.{name}"), command))
     return app
 
 
 def _show_version(asked: bool) -> None:
     if asked:
-        from mshub_dist import __version__
-
-        say(f"mshub {__version__}")
+        say(f"mshub {VERSION}")
         raise typer.Exit
 
 

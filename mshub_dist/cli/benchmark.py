@@ -9,15 +9,11 @@ from typer import Option
 
 from mshub_dist.cli import options
 from mshub_dist.cli.text import say, tell
-from mshub_dist.settings import Settings
+from mshub_dist.problem.settings import Settings
 
 
 class _Terminated(KeyboardInterrupt):
     """Unwinds as Ctrl-C does, which ends the command that is being timed."""
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(benchmark)
 
 
 def benchmark(
@@ -44,8 +40,8 @@ def benchmark(
     overwrite: Annotated[bool, Option("--overwrite", help="Drop the rows measured so far.")] = False,
 ) -> None:
     """Time methods on instances, and write the table."""
+    from mshub_dist.benchmark.results_table import CSV_FILE, MARKDOWN_FILE, as_markdown
     from mshub_dist.benchmark.run import run_benchmark
-    from mshub_dist.benchmark.tables import CSV_FILE, MARKDOWN_FILE, as_markdown
 
     signal.signal(signal.SIGTERM, _terminate)
     try:

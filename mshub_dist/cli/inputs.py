@@ -6,14 +6,13 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
 from typer import Argument, Option
 
 from mshub_dist.cli import options
 from mshub_dist.cli.text import clean, count, duration, gap_percent, number, say, table, tell
 
 if TYPE_CHECKING:
-    from mshub_dist.inspection import InstanceFacts, NetworkFacts, RunFacts
+    from mshub_dist.analysis.inspection import InstanceFacts, NetworkFacts, RunFacts
 
 NAMES_SHOWN = 6
 Flows = Annotated[str | None, Option(metavar="NAME|FILE", help="The matrix or file with the flows.")]
@@ -27,11 +26,6 @@ Decimal = Annotated[
     str | None, Option(metavar=".|,", help="The decimal mark, where 1,234 could mean either.")
 ]
 Encoding = Annotated[str | None, Option(metavar="NAME", help="The code page of text that is not Unicode.")]
-
-
-def register(app: typer.Typer) -> None:
-    for command in (init, generate, inspect):
-        app.command()(command)
 
 
 def init(
@@ -57,8 +51,8 @@ def init(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Write a commented study to edit, scaled to a network."""
-    from mshub_dist.inspection import network_facts
-    from mshub_dist.instance.studies import starter
+    from mshub_dist.analysis.inspection import network_facts
+    from mshub_dist.inputs.studies import starter
 
     started = starter.init(
         network, out, candidates=candidates, hubs=hubs, stages=stages, overwrite=overwrite,
@@ -92,8 +86,8 @@ def generate(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Make an instance from a network and a study."""
-    from mshub_dist.inspection import instance_facts
-    from mshub_dist.instance.produce import produce
+    from mshub_dist.analysis.inspection import instance_facts
+    from mshub_dist.inputs.produce import produce
 
     instance, read = produce(
         network, out, study=study, testbed=testbed, tables=tables, overwrite=overwrite, flows=flows,
@@ -115,7 +109,7 @@ def inspect(
     encoding: Encoding = None,
 ) -> None:
     """Check an instance, a network or a run, and say what it holds."""
-    from mshub_dist import inspection
+    from mshub_dist.analysis import inspection
 
     facts = inspection.describe(
         path, flows=flows, distances=distances, node_table=node_table, decimal=decimal, encoding=encoding

@@ -4,20 +4,28 @@ import functools
 import inspect
 import re
 from collections.abc import Callable
+from dataclasses import fields
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from typer import Option
 
-from mshub_dist.errors import InputError
-from mshub_dist.settings import Settings
+from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.settings import Settings, flag
 
-Gap = Annotated[float, Option(metavar="SHARE", help="Stop within this share of the best cost (0.01 is 1%).")]
-Solver = Annotated[str, Option(metavar="NAME", help="highs, gurobi, or any solver that Pyomo knows.")]
-Seed = Annotated[int, Option(metavar="N", help="Seed of the random draws.")]
-MemoryLimit = Annotated[
-    str | None, Option(metavar="SIZE", help="Memory to plan for, such as 8GB. It can change the approach.")
-]
+_FIELDS = {field.name: field for field in fields(Settings)}
+_TEXTS = ("memory_limit", "relaxed_stages")  # these are read here, not by Typer
+
+
+def _setting(name: str) -> Any:
+    about = _FIELDS[name].metadata
+    return Option(flag(name), metavar=about["rule"].metavar, help=about["help"])
+
+
+Gap = Annotated[float, _setting("gap")]
+Solver = Annotated[str, _setting("solver")]
+Seed = Annotated[int, _setting("seed")]
+MemoryLimit = Annotated[str | None, _setting("memory_limit")]
 TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="Wall time for the whole command.")]
 Workers = Annotated[
     int | None, Option(metavar="N", help="Tasks at once; 1 runs without Ray. Default: as many as cores.")
@@ -50,75 +58,16 @@ def size_in_bytes(text: str | None) -> int | None:
     )
 
 
-def _settings(
-    method: Annotated[
-        str | None,
-        Option(metavar="auto|sfr3|exact|dem", help="Default: sfr3 if an SFR3 option is given, else auto."),
-    ] = None,
-    gap: Gap = Settings.gap,
-    solver: Solver = Settings.solver,
-    seed: Seed = Settings.seed,
-    memory_limit: MemoryLimit = None,
-    strategy: Annotated[
-        int | None,
-        Option(
-            metavar="1..4", help="SFR3: 1 myopic, 2 less myopic, 3 fix-and-relax, 4 randomised (default)."
-        ),
-    ] = None,
-    fixed_stages: Annotated[
-        int | None, Option(metavar="N", help="SFR3: stages decided and fixed in one iteration.")
-    ] = None,
-    lookahead_stages: Annotated[
-        int | None, Option(metavar="N", help="SFR3: further stages kept whole.")
-    ] = None,
-    node_keep: Annotated[
-        float | None, Option(metavar="CHANCE", help="SFR3: chance of keeping a tree node beyond those.")
-    ] = None,
-    scenario_keep: Annotated[
-        float | None, Option(metavar="CHANCE", help="SFR3: chance of keeping a scenario of such a node.")
-    ] = None,
-    relaxed_stages: Annotated[
-        str | None, Option(metavar="N|all", help="SFR3: last stages whose integrality is relaxed.")
-    ] = None,
-    executions: Annotated[
-        int | None, Option(metavar="N", help="SFR3: random draws of each submodel.")
-    ] = None,
-    select: Annotated[
-        str | None,
-        Option(metavar="RULE", help="SFR3: pick a draw by lowest-cost (default) or common-sample."),
-    ] = None,
-    submodels: Annotated[
-        str, Option(metavar="decomposed|milp", help="SFR3: how submodels are solved.")
-    ] = Settings.submodels,
-    bound: Annotated[bool, Option("--bound", help="SFR3: also prove a lower bound.")] = False,
-    bound_only: Annotated[
-        bool, Option("--bound-only", help="SFR3: prove a lower bound, make no plan.")
-    ] = False,
-) -> Settings:
+def _read_settings(memory_limit: str | None, relaxed_stages: Any, **others: Any) -> Settings:
     faults: list[str] = []
     try:
         memory = size_in_bytes(memory_limit)
     except InputError as error:
         memory, faults = None, list(error.faults)
+    if re.fullmatch(r"-?\d{1,9}", relaxed_stages or ""):  # Settings judges any other text
+        relaxed_stages = int(relaxed_stages)
     try:
-        settings = Settings(
-            method=method,
-            gap=gap,
-            solver=solver,
-            submodels=submodels,
-            seed=seed,
-            strategy=strategy,
-            fixed_stages=fixed_stages,
-            lookahead_stages=lookahead_stages,
-            node_keep=node_keep,
-            scenario_keep=scenario_keep,
-            relaxed_stages=_stages(relaxed_stages),
-            executions=executions,
-            select=select,
-            bound=bound,
-            bound_only=bound_only,
-            memory_limit=memory,
-        )
+        settings = Settings(memory_limit=memory, relaxed_stages=relaxed_stages, **others)
     except InputError as error:
         raise InputError([*faults, *error.faults]) from None
     if faults:
@@ -126,23 +75,18 @@ def _settings(
     return settings
 
 
-def _stages(text: Any) -> int | Literal["all"] | None:
-    """A number where the text is one. Settings judges the rest."""
-    return int(text) if text is not None and re.fullmatch(r"-?\d{1,9}", text) else text
-
-
 def with_settings(command: Callable[..., None]) -> Callable[..., None]:
     """Gives a command one flag for each field of Settings, in place of its parameter `settings`."""
-    flags = inspect.signature(_settings).parameters
-    parameters = [
-        parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
-        for own in inspect.signature(command).parameters.values()
-        for parameter in (flags.values() if own.name == "settings" else [own])
-    ]
+    parameters = [own for own in inspect.signature(command).parameters.values() if own.name != "settings"]
+    for name, field in _FIELDS.items():
+        kind = Annotated[str | None if name in _TEXTS else field.type, _setting(name)]  # type: ignore[valid-type]
+        parameters.append(
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=field.default, annotation=kind)
+        )
 
     @functools.wraps(command)
     def wrapper(**given: Any) -> None:
-        command(settings=_settings(**{name: given.pop(name) for name in flags}), **given)
+        command(settings=_read_settings(**{name: given.pop(name) for name in _FIELDS}), **given)
 
     wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

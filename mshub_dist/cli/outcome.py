@@ -7,18 +7,18 @@ from typing import NoReturn
 import numpy as np
 import typer
 
-from mshub_dist.arrays import Ints
 from mshub_dist.cli.text import clean, count, duration, gap_percent, number, percent, say, table, tell
-from mshub_dist.instance.data import Instance
-from mshub_dist.results.plan import CostSplit, Plan
-from mshub_dist.results.result import Result
+from mshub_dist.problem.aliases import Ints
+from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.plan import CostSplit, Plan
+from mshub_dist.problem.result import RunResult
 
 LAYOUTS_SHOWN = 5  # for each stage
 TREE_NODES_NAMED = 3  # for each layout
 RESUMABLE = ("interrupted", "terminated", "failed", "time_limit")
 
 
-def finish(result: Result) -> NoReturn:
+def finish(result: RunResult) -> NoReturn:
     """Prints a result and exits with its status."""
     say(describe(result))
     if result.stop_reason in RESUMABLE and result.folder is not None:
@@ -26,13 +26,13 @@ def finish(result: Result) -> NoReturn:
     raise typer.Exit(exit_status(result))
 
 
-def exit_status(result: Result) -> int:
+def exit_status(result: RunResult) -> int:
     by_reason = {"interrupted": 130, "terminated": 143, "failed": 1, "bound_only": 0}
     by_status = {"infeasible": 3, "no_plan": 4}
     return by_reason.get(result.stop_reason, by_status.get(result.status, 0))
 
 
-def describe(result: Result) -> str:
+def describe(result: RunResult) -> str:
     parts = []
     if result.plan is not None and result.costs is not None:
         parts.append(_build_now(result.instance, result.plan))

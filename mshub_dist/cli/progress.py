@@ -8,9 +8,9 @@ import time
 from collections.abc import Callable, Iterator
 
 from mshub_dist.cli.text import clean, count, duration, gap_percent, number, tell
-from mshub_dist.instance.data import Instance
-from mshub_dist.results.result import Progress
-from mshub_dist.settings import Settings
+from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.result import Progress
+from mshub_dist.problem.settings import Settings
 
 ROW = "{:>12}  {:>16}  {:>16}  {:>8}  {}"
 SECONDS_BETWEEN_ROWS = 1.0

@@ -7,10 +7,6 @@ import typer
 from mshub_dist.cli.text import clean, say
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(report)
-
-
 def report(
     run: Annotated[str, typer.Argument(metavar="RUN", help="A run folder.")],
     out: Annotated[

@@ -8,16 +8,11 @@ import typer
 
 from mshub_dist.cli import options
 from mshub_dist.cli.text import clean, count, say, tell
-from mshub_dist.settings import Settings
+from mshub_dist.problem.settings import Settings
 
 # A run may be a URL, which Path would spoil.
 Run = Annotated[str, typer.Argument(metavar="RUN", help="A run folder, or its s3:// address.")]
 VIOLATIONS_SHOWN = 50
-
-
-def register(app: typer.Typer) -> None:
-    for command in (solve, resume, verify):
-        app.command()(command)
 
 
 @options.with_settings
@@ -38,7 +33,7 @@ def solve(
     from mshub_dist import api
     from mshub_dist.cli.outcome import finish
     from mshub_dist.cli.progress import banner, progress_display
-    from mshub_dist.instance.load import load
+    from mshub_dist.inputs.instances.load import load
 
     loaded = load(instance)
     tell(banner(loaded, settings))

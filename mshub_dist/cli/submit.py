@@ -10,11 +10,11 @@ from typer import Option
 
 from mshub_dist.cli import options
 from mshub_dist.cli.text import clean, duration, say, table, tell
-from mshub_dist.errors import InputError, MshubError
-from mshub_dist.settings import Settings
+from mshub_dist.problem.errors import InputError, MshubError
+from mshub_dist.problem.settings import Settings
 
 if TYPE_CHECKING:
-    from mshub_dist.runtime.jobs import Cluster, Job
+    from mshub_dist.submit.cluster import Cluster, Job
 
 _WHILE_RUNNING = {"out", "overwrite", "detach", "gap", "time_limit", "workers", "solver_seats"}
 # The flags that go with each action, besides --address. A new instance takes all that are no action.
@@ -27,10 +27,6 @@ ACTIONS: dict[str, set[str]] = {
     "delete": set(),
     "jobs": set(),
 }
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(submit)
 
 
 @options.with_settings
@@ -61,8 +57,8 @@ def submit(
     settings: Settings,
 ) -> None:
     """Solve on a Ray cluster, and manage the jobs there."""
-    from mshub_dist.runtime.jobs import Cluster, is_job_id
-    from mshub_dist.runtime.jobs_files import check_destination
+    from mshub_dist.submit.archives import check_destination
+    from mshub_dist.submit.cluster import Cluster, is_job_id
 
     given = {name for name in context.params if _given(context, name)}
     _check_usage(given)

@@ -9,7 +9,7 @@ import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 from typing import TextIO
 
-from mshub_dist.errors import MshubError
+from mshub_dist.problem.errors import MshubError
 
 # Control characters but the line feed, marks that reorder or break a line, and halves of characters.
 _UNSAFE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")

@@ -2,15 +2,15 @@
 
 import os
 
-from mshub_dist.decompose.outline import Outline
-from mshub_dist.decompose.sizing import relaxation_bytes
-from mshub_dist.errors import InputError
-from mshub_dist.instance.data import Instance
+from mshub_dist.executor.tasks import Context
 from mshub_dist.methods.parameters import Parameters
 from mshub_dist.methods.sampling import draw
-from mshub_dist.model.submodel import HubLimits, HubState, Submodel
-from mshub_dist.settings import Settings
-from mshub_dist.work import Context
+from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.settings import Settings
+from mshub_dist.problem.submodel import HubLimits, HubState, Submodel
+from mshub_dist.solver.sizing import relaxation_bytes
+from mshub_dist.solver.submodel_data import SubmodelData
 
 PROGRAM_BYTES = 300e6  # Python with the libraries loaded
 BYTES_PER_LINK = 7 * 8 * 2  # seven numbers, in the instance and again in the blocks
@@ -42,13 +42,13 @@ def _least_bytes(instance: Instance, settings: Settings) -> float:
         parameters = Parameters.of_settings(settings, instance.tree.stages)
         largest = draw(instance, parameters, 0, HubState.after(instance), settings.seed, 1)
     pairs = len(instance.nodes) ** 2
-    data = pairs * BYTES_PER_LINK * sum(len(group.scenarios) for group in instance.scenario_sets)
+    links = pairs * BYTES_PER_LINK * sum(len(group.scenarios) for group in instance.scenario_sets)
     plan = pairs * BYTES_PER_ROUTE * sum(len(node.scenarios) for node in whole.nodes)
-    if settings.method == "dem" or settings.submodels == "milp":
+    if not settings.decomposed:
         flows = (
             len(instance.nodes) * len(instance.candidates) * (len(instance.nodes) + len(instance.candidates))
         )
         solving = BYTES_PER_PYOMO_FLOW * flows * sum(len(node.scenarios) for node in largest.nodes)
     else:
-        solving = relaxation_bytes(Outline(Context(instance, HubLimits.free(instance)), largest))
-    return PROGRAM_BYTES + data + plan + solving
+        solving = relaxation_bytes(SubmodelData(Context(instance, HubLimits.free(instance)), largest))
+    return PROGRAM_BYTES + links + plan + solving

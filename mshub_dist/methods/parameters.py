@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields, replace
 
-from mshub_dist.settings import Settings
+from mshub_dist.problem.settings import Settings
 
 
 @dataclass(frozen=True)

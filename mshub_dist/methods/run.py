@@ -8,26 +8,29 @@ from importlib import import_module
 
 import numpy as np
 
-from mshub_dist.decompose.blocks import NO_HUB, blocks_of
-from mshub_dist.decompose.origins import route_by_origin
-from mshub_dist.decompose.outline import Outline
-from mshub_dist.decompose.routing import try_licence
-from mshub_dist.decompose.search import Aim
-from mshub_dist.decompose.sizing import screen_work
-from mshub_dist.instance.data import Instance
-from mshub_dist.instance.infeasibility import explain_infeasibility
+from mshub_dist.backends.choice import check_direct_solver
+from mshub_dist.executor.tasks import Clock, Context, Pool
+from mshub_dist.methods.infeasibility import explain_infeasibility
 from mshub_dist.methods.memory import check_memory
 from mshub_dist.methods.parameters import Parameters
+from mshub_dist.methods.reporter import Reporter
 from mshub_dist.methods.sfr3 import Sfr3
 from mshub_dist.methods.submodels import Submodels
-from mshub_dist.methods.unlikely import UnlikelyBranches
 from mshub_dist.methods.whole import bound_by_relaxation, solve_whole
-from mshub_dist.model.submodel import HubLimits, Submodel
-from mshub_dist.settings import Settings
-from mshub_dist.solvers.choice import check_direct_solver
-from mshub_dist.work import Clock, Context, Infeasible, NoPlan, Pool, Reporter
+from mshub_dist.methods.zero_probability import ZeroProbabilityBranches
+from mshub_dist.problem.aliases import Arrays
+from mshub_dist.problem.errors import Infeasible, NoPlan
+from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.settings import Settings
+from mshub_dist.problem.submodel import HubLimits, Submodel
+from mshub_dist.solver.blocks import NO_HUB, blocks_of
+from mshub_dist.solver.routing.block_solver import try_licence
+from mshub_dist.solver.routing.origins import Multipliers, route_by_origin
+from mshub_dist.solver.search import Aim
+from mshub_dist.solver.sizing import screen_work
+from mshub_dist.solver.submodel_data import SubmodelData
 
-QUICK_CASES = 200  # the quick pass fixes as many stages at a time as have this many cases together
+QUICK_SCENARIOS = 200  # the quick pass fixes as many stages at a time as have this many scenarios together
 WORTH_WORKERS = 4e8  # screen work; about ten seconds of solving on one core
 
 
@@ -40,7 +43,7 @@ def run_method(
         raise Infeasible(reason)
     submodels, start = Submodels(settings, pool, reporter), None
     if not instance.tree.probability.all():
-        submodels.reporter = UnlikelyBranches(reporter, submodels)
+        submodels.reporter = ZeroProbabilityBranches(reporter, submodels)
     if settings.method == "auto":
         with suppress(NoPlan):  # the exact method may still find one
             start = Sfr3(submodels, settings, _quick_parameters(instance), Aim.FIRST_PLAN).run()
@@ -59,7 +62,7 @@ def run_method(
 def check_method(instance: Instance, settings: Settings) -> None:
     """Refuse, with an InputError, a run that cannot work."""
     check_memory(instance, settings)
-    if settings.method == "dem" or settings.submodels == "milp":
+    if not settings.decomposed:
         from mshub_dist.model.milp import check_solver
 
         check_solver(settings.solver, instance if settings.method == "dem" else None)
@@ -70,12 +73,12 @@ def check_method(instance: Instance, settings: Settings) -> None:
 
 
 def repays_workers(instance: Instance, settings: Settings) -> bool:
-    """Whether the job is likely to last long enough to start Ray for."""
+    """Whether the run is likely to last long enough to start Ray for."""
     if settings.method == "dem":
         return False
     if settings.submodels == "milp":
         return len(instance.tree) * len(instance.nodes) ** 3 > 5000
-    work = screen_work(Outline(Context(instance, HubLimits.free(instance)), Submodel.whole(instance)))
+    work = screen_work(SubmodelData(Context(instance, HubLimits.free(instance)), Submodel.whole(instance)))
     if settings.method == "sfr3":
         parameters = Parameters.of_settings(settings, instance.tree.stages)
         if 0 < parameters.node_keep < 1:  # each draw is a search of its own, with its fixed costs
@@ -83,19 +86,20 @@ def repays_workers(instance: Instance, settings: Settings) -> bool:
     return work * max(1, 0.01 / max(settings.gap, 0.001)) > WORTH_WORKERS
 
 
-def warm_up(context: Context) -> None:
+def warm_up(context: Context) -> Arrays:
     """Load the solver and the kernel, so that a new worker is quick from its first task."""
     if context.solver == "highs":
-        import_module("mshub_dist.solvers.highs")
+        import_module("mshub_dist.backends.highs")
     blocks, zero = blocks_of(context.instance), np.zeros((1, 1))
-    route_by_origin(blocks, np.zeros(1, np.int64), np.full((1, 1), NO_HUB), zero, zero)
+    route_by_origin(blocks, np.zeros(1, np.int64), np.full((1, 1), NO_HUB), Multipliers(zero, zero))
+    return {}
 
 
 def _quick_parameters(instance: Instance) -> Parameters:
-    tree, firsts = instance.tree, blocks_of(instance).first_case
+    tree, firsts = instance.tree, blocks_of(instance).first_scenario
     _, nodes = np.unique(firsts, return_index=True)
-    cases = np.bincount(
+    scenarios = np.bincount(
         tree.stage[nodes], [len(instance.scenarios_at(node)) for node in nodes], tree.stages + 1
     )
-    fixed = max(1, int((np.cumsum(cases[1:]) <= QUICK_CASES).sum()))
+    fixed = max(1, int((np.cumsum(scenarios[1:]) <= QUICK_SCENARIOS).sum()))
     return Parameters(fixed, 1, 0, 0, tree.stages, 1)

@@ -5,9 +5,9 @@ import random
 from collections import deque
 from collections.abc import Sequence
 
-from mshub_dist.instance.data import Instance
 from mshub_dist.methods.parameters import Parameters
-from mshub_dist.model.submodel import HubState, Submodel, SubNode
+from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.submodel import HubState, Submodel, SubNode
 
 
 def draw(

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from mshub_dist.decompose.costing import plan_cost
-from mshub_dist.decompose.search import Aim
 from mshub_dist.methods.parameters import Parameters
 from mshub_dist.methods.sampling import bounds_whole_instance, draw
-from mshub_dist.methods.submodels import Answer, Job, Submodels
-from mshub_dist.model.submodel import HubState, Submodel, SubmodelSolution
-from mshub_dist.results.plan import Plan, Routes
-from mshub_dist.settings import Settings
-from mshub_dist.work import Infeasible, NoPlan
+from mshub_dist.methods.submodels import Answer, SubmodelJob, Submodels
+from mshub_dist.problem.errors import Infeasible, NoPlan
+from mshub_dist.problem.plan import Plan, Routes
+from mshub_dist.problem.settings import Settings
+from mshub_dist.problem.submodel import HubState, Submodel, SubmodelSolution
+from mshub_dist.solver.costing import plan_cost
+from mshub_dist.solver.search import Aim
 
 SHARED_DRAW = 0  # executions count from 1
 NO_PLAN = "no choice of hubs and modules can carry the demand of every scenario"
@@ -57,23 +57,17 @@ class Sfr3:
 
     def _draw(self, root: int, execution: int) -> Submodel:
         before = HubState.after(self.instance, self.modules[self.instance.tree.path(root)[:-1]])
-        return draw(
-            self.instance,
-            self.widened.get(root, self.parameters),
-            root,
-            before,
-            self.settings.seed,
-            execution,
-        )
+        parameters = self.widened.get(root, self.parameters)
+        return draw(self.instance, parameters, root, before, self.settings.seed, execution)
 
-    def _jobs(self, root: int) -> list[Job]:
+    def _jobs(self, root: int) -> list[SubmodelJob]:
         """One for each distinct draw."""
         draws: dict[Submodel, int] = {}
         for execution in range(1, self.parameters.executions + 1):
             draws.setdefault(self._draw(root, execution), execution)
         name = self.instance.tree.names[root]
         return [
-            Job(f"tree node {name}, execution {execution}", submodel, self.settings.gap, self.aim)
+            SubmodelJob(f"tree node {name}, execution {execution}", submodel, self.settings.gap, self.aim)
             for submodel, execution in draws.items()
         ]
 
@@ -108,10 +102,12 @@ class Sfr3:
             (won.submodel, answer_of[won].solution) if (won := winners.get(root)) else None for root in roots
         ]
 
-    def _rank_on_common_sample(self, jobs: list[list[Job]], answers: dict[Job, Answer]) -> list[list[Job]]:
+    def _rank_on_common_sample(
+        self, jobs: list[list[SubmodelJob]], answers: dict[SubmodelJob, Answer]
+    ) -> list[list[SubmodelJob]]:
         candidates, trials = [], {}
         for own in jobs:
-            distinct: dict[bytes, Job] = {}
+            distinct: dict[bytes, SubmodelJob] = {}
             shared = self._draw(own[0].submodel.nodes[0].tree_node, SHARED_DRAW)
             for job in own:
                 modules = answers[job].solution.modules

@@ -6,20 +6,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mshub_dist.arrays import Arrays, Ints
-from mshub_dist.decompose.blocks import blocks_of
-from mshub_dist.decompose.facts import pack_routes, unpack_routes
-from mshub_dist.decompose.knowledge import Knowledge
-from mshub_dist.decompose.search import Aim, Search
-from mshub_dist.model.submodel import HubLimits, Submodel, SubmodelSolution
-from mshub_dist.settings import Settings
-from mshub_dist.work import Context, PlainPool, Pool, Reporter, Task
+from mshub_dist.executor.tasks import Context, PlainPool, Pool, Task
+from mshub_dist.methods.reporter import Reporter
+from mshub_dist.problem.aliases import Arrays, Ints
+from mshub_dist.problem.settings import Settings
+from mshub_dist.problem.submodel import HubLimits, Submodel, SubmodelSolution
+from mshub_dist.solver.blocks import blocks_of
+from mshub_dist.solver.routing.cut_pool import CutPool
+from mshub_dist.solver.routing.results import pack_routes, unpack_routes
+from mshub_dist.solver.search import Aim, Search
 
 Listener = Callable[[SubmodelSolution], None]
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class SubmodelJob:
     label: str
     submodel: Submodel
     gap: float
@@ -30,24 +31,22 @@ class Job:
 @dataclass(frozen=True, eq=False)
 class Answer:
     solution: SubmodelSolution
-    news: Arrays | None = None  # about blocks, for `Submodels.learn`
+    learned: Arrays | None = None  # about blocks, for `Submodels.learn`
 
 
-def solve_job(context: Context, job: Job, decomposed: bool, memory_limit: int | None) -> Arrays:
+def solve_job(context: Context, job: SubmodelJob, decomposed: bool, memory_limit: int | None) -> Arrays:
     if job.pinned is not None:
         rows = [node.tree_node for node in job.submodel.nodes[: len(job.pinned)]]
         limits = HubLimits(context.limits.fewest.copy(), context.limits.most.copy())
         limits.fewest[rows] = limits.most[rows] = job.pinned
         context = replace(context, limits=limits)
-    news: Arrays = {}
+    learned: Arrays = {}
     if decomposed:
-        knowledge = context.shared.copy()
-        solution = Search(PlainPool(context), job.submodel, knowledge, memory_limit).solve(job.gap, job.aim)
-        sets = {
-            tuple(np.flatnonzero(row).tolist())
-            for row in (() if solution.modules is None else solution.modules)
-        }
-        news = knowledge.news(context.shared, sets, blocks_of(context.instance).width)
+        cut_pool = context.shared.copy()
+        solution = Search(PlainPool(context), job.submodel, cut_pool, memory_limit).solve(job.gap, job.aim)
+        schedule = () if solution.modules is None else solution.modules
+        sets = {tuple(np.flatnonzero(row).tolist()) for row in schedule}
+        learned = cut_pool.learned_since(context.shared, sets, blocks_of(context.instance).width)
     else:
         from mshub_dist.model.milp import solve_milp
 
@@ -57,30 +56,30 @@ def solve_job(context: Context, job: Job, decomposed: bool, memory_limit: int | 
         "modules": np.empty((0, 0), np.int64) if solution.modules is None else solution.modules,
         "routed": np.array(list(solution.routes), dtype=np.int64).reshape(-1, 2),
         **pack_routes(list(solution.routes.values()), "plan_"),
-        **news,
+        **learned,
     }
 
 
 class Submodels:
     def __init__(self, settings: Settings, pool: Pool, reporter: Reporter) -> None:
         self.pool, self.reporter, self.memory_limit = pool, reporter, settings.memory_limit
-        self.decomposed = settings.method != "dem" and settings.submodels == "decomposed"
-        self.knowledge = Knowledge.empty(blocks_of(pool.context.instance)) if self.decomposed else None
+        self.decomposed = settings.decomposed
+        self.cut_pool = CutPool.empty(blocks_of(pool.context.instance)) if self.decomposed else None
         self.whole: Search | None = None
 
     def search(self, submodel: Submodel) -> Search:
         """A search run by the coordinator. That of the whole tree is kept, to be taken further."""
-        assert self.knowledge is not None
+        assert self.cut_pool is not None
         is_whole = submodel == Submodel.whole(self.pool.context.instance)
         if is_whole and self.whole:
             return self.whole
         note = self.reporter.note if submodel.nodes[0].tree_node == 0 else lambda text: None
-        search = Search(self.pool, submodel, self.knowledge, self.memory_limit, note)
+        search = Search(self.pool, submodel, self.cut_pool, self.memory_limit, note)
         if is_whole:
             self.whole = search
         return search
 
-    def solve_one(self, job: Job, listener: Listener | None = None) -> SubmodelSolution:
+    def solve_one(self, job: SubmodelJob, listener: Listener | None = None) -> SubmodelSolution:
         """`listener` hears of each better solution or bound."""
         if self.decomposed:
             search = self.search(job.submodel)
@@ -92,7 +91,7 @@ class Submodels:
             listener(solution)
         return self._checked(solution)
 
-    def solve_many(self, jobs: list[Job]) -> list[Answer]:
+    def solve_many(self, jobs: list[SubmodelJob]) -> list[Answer]:
         # The largest first, so that no worker is left alone with one at the end.
         ordered = sorted(jobs, key=lambda job: -sum(len(node.scenarios) for node in job.submodel.nodes))
         answers = dict(zip(ordered, self._fan_out(ordered)))
@@ -101,22 +100,22 @@ class Submodels:
         return [answers[job] for job in jobs]
 
     def learn(self, answer: Answer) -> None:
-        if self.knowledge is not None and answer.news is not None:
-            self.knowledge.absorb(answer.news)
+        if self.cut_pool is not None and answer.learned is not None:
+            self.cut_pool.merge(answer.learned)
 
-    def _fan_out(self, jobs: list[Job]) -> list[Answer]:
+    def _fan_out(self, jobs: list[SubmodelJob]) -> list[Answer]:
         shared = None
-        if self.knowledge is not None:
+        if self.cut_pool is not None:
             # Hubs never close, so only sets that hold some job's standing hubs can matter.
             standing = [
                 set(np.flatnonzero(each).tolist()) for each in {job.submodel.before.modules for job in jobs}
             ]
             useful = {
-                key: dossier
-                for key, dossier in self.knowledge.dossiers.items()
+                key: known
+                for key, known in self.cut_pool.by_hub_set.items()
                 if any(hubs.issubset(key[1]) for hubs in standing)
             }
-            shared = Knowledge(self.knowledge.first_case, useful)
+            shared = CutPool(self.cut_pool.first_scenario, useful)
         tasks = [Task(job.label, solve_job, (job, self.decomposed, self.memory_limit)) for job in jobs]
         answers = []
         for result in self.pool.map(tasks, shared):

@@ -4,12 +4,13 @@ import math
 from dataclasses import dataclass
 
 from mshub_dist.methods.parameters import Parameters
+from mshub_dist.methods.reporter import Reporter
 from mshub_dist.methods.sampling import draw
 from mshub_dist.methods.sfr3 import NO_PLAN, UNDECIDED
-from mshub_dist.methods.submodels import Job, Submodels
-from mshub_dist.model.submodel import HubState, Submodel, SubmodelSolution
-from mshub_dist.results.plan import Plan
-from mshub_dist.work import Infeasible, NoPlan, Reporter
+from mshub_dist.methods.submodels import SubmodelJob, Submodels
+from mshub_dist.problem.errors import Infeasible, NoPlan
+from mshub_dist.problem.plan import Plan
+from mshub_dist.problem.submodel import HubState, Submodel, SubmodelSolution
 
 BOUND_GAP = 0.002  # a bound that is wanted for its own sake is taken at least this close to the relaxation
 
@@ -52,7 +53,7 @@ def solve_whole(submodels: Submodels, gap: float, start: SubmodelSolution | None
         incumbent = submodels.search(whole).incumbent
         incumbent.listener = None
         incumbent.offer(start)
-    solution = submodels.solve_one(Job("the whole tree", whole, gap), hear)
+    solution = submodels.solve_one(SubmodelJob("the whole tree", whole, gap), hear)
     if solution.modules is None:
         raise Infeasible(NO_PLAN) if solution.bound == math.inf else NoPlan(UNDECIDED)
 
@@ -61,7 +62,9 @@ def bound_by_relaxation(submodels: Submodels, gap: float) -> None:
     """The paper's bound: strategy 3's submodel at the root, which samples nothing."""
     instance, gap = submodels.pool.context.instance, min(gap, BOUND_GAP)
     parameters = Parameters.of_strategy(3, instance.tree.stages)
-    job = Job("the root's relaxation", draw(instance, parameters, 0, HubState.after(instance), 0, 1), gap)
+    job = SubmodelJob(
+        "the root's relaxation", draw(instance, parameters, 0, HubState.after(instance), 0, 1), gap
+    )
     submodels.reporter.progress("bound", 0)
     if submodels.solve_one(job, GapWatcher(submodels.reporter, "bound", gap)).bound == math.inf:
         raise Infeasible(NO_PLAN)

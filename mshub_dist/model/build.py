@@ -7,11 +7,11 @@ import numpy as np
 import psutil
 import pyomo.environ as pyo
 
-from mshub_dist.errors import InputError
-from mshub_dist.instance.data import Instance
 from mshub_dist.model.operational import add_routing, leg_costs
 from mshub_dist.model.strategic import add_hubs, fixed_parent, rows
-from mshub_dist.model.submodel import HubLimits, Submodel
+from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.submodel import HubLimits, Submodel
 
 _BYTES_A_FLOW = 600  # with its share of the rows, in Pyomo alone; a solver needs more
 

@@ -8,36 +8,36 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
-from mshub_dist.errors import MshubError
-from mshub_dist.instance.data import Instance
-from mshub_dist.model import backends
+from mshub_dist.executor.tasks import Context, Stopped
+from mshub_dist.model import interfaces
 from mshub_dist.model.build import build_model, refuse_if_too_large
-from mshub_dist.model.paths import read_routes, values
-from mshub_dist.model.submodel import HubLimits, Submodel, SubmodelSolution, SubNode
-from mshub_dist.work import Context, Stopped
+from mshub_dist.model.routes import read_routes, values
+from mshub_dist.problem.errors import MshubError
+from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.submodel import HubLimits, Submodel, SubmodelSolution, SubNode
 
 INTEGRALITY = 1e-7  # a binary that is further from whole may carry flow that the verifier would notice
 
 
 def check_solver(name: str, instance: Instance | None = None) -> None:
     """Raise InputError if the solver is absent, or the whole of `instance` is too large for it."""
-    backends.require_solver(name)
+    interfaces.require_solver(name)
     if instance is None:
         return
     refuse_if_too_large(instance, Submodel.whole(instance))
-    if not backends.has_limited_licence(name):
+    if not interfaces.has_limited_licence(name):
         return
 
     def refuse_if_large(model: Any) -> None:
-        if max(model.nvariables(), model.nconstraints()) > backends.LIMITED_LICENCE_SIZE:
-            raise backends.licence_too_small()
+        if max(model.nvariables(), model.nconstraints()) > interfaces.LIMITED_LICENCE_SIZE:
+            raise interfaces.licence_too_small()
 
     build_model(instance, Submodel.whole(instance), HubLimits.free(instance), after_scenario=refuse_if_large)
 
 
 def solve_milp(context: Context, submodel: Submodel, gap: float) -> SubmodelSolution:
     """Solve to within `gap`. When the clock runs out, return the incumbent and the bound that there are."""
-    backends.require_solver(context.solver)
+    interfaces.require_solver(context.solver)
     refuse_if_too_large(context.instance, submodel)
     solution = _solve(context, submodel, gap)
     return solution if solution.modules is None else _improve_weightless(context, submodel, gap, solution)
@@ -76,7 +76,7 @@ def _solve_in_unit(
     context: Context, submodel: Submodel, model: Any, gap: float, unit: float
 ) -> SubmodelSolution:
     model.objective.set_value(model.expected_cost / unit)
-    outcome = backends.run_solver(model, context.solver, gap, context.clock)
+    outcome = interfaces.run_solver(model, context.solver, gap, context.clock)
     if not outcome.solved or not _make_whole(context, model, gap):
         return SubmodelSolution(outcome.bound * unit)
 
@@ -117,7 +117,7 @@ def _make_whole(context: Context, model: Any, gap: float) -> bool:
         bounds = [variable.bounds for variable in integers]
         for variable in integers:
             variable.bounds = (variable.value, variable.value)
-        solved = backends.run_solver(model, context.solver, gap, context.clock).solved
+        solved = interfaces.run_solver(model, context.solver, gap, context.clock).solved
         for variable, original in zip(integers, bounds):
             variable.bounds = original
         if not solved and context.clock.remaining():

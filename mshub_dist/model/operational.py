@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from mshub_dist.arrays import Floats
-from mshub_dist.instance.data import Instance, Scenario
 from mshub_dist.model.strategic import rows
-from mshub_dist.model.submodel import SubNode
+from mshub_dist.problem.aliases import Floats
+from mshub_dist.problem.instance import Instance, Scenario
+from mshub_dist.problem.submodel import SubNode
 
 
 def leg_costs(instance: Instance, scenario: Scenario) -> tuple[Floats, Floats, Floats]:

@@ -1,6 +1,7 @@
 """Makes Pyomo's interfaces to HiGHS and Gurobi quiet and interruptible.
 
-Pyomo has no public way to do either, so this reaches for the solver's own model, `_solver_model`.
+Pyomo has no public way to do either, so this reaches for the solver's own model. Where a later Pyomo keeps
+that elsewhere, the plain `solve` is left: it holds to the time limit, but does not stop sooner for a signal.
 """
 
 from collections.abc import Iterator
@@ -11,13 +12,15 @@ import pyomo.environ as pyo
 from pyomo.common import tee
 from pyomo.common.enums import CaptureOutputMode
 
-from mshub_dist.work import Clock
+from mshub_dist.executor.tasks import Clock
+
+NATIVE_MODEL = "_solver_model"
 
 
 def prepared(interface: str, solver: Any, model: Any, clock: Clock) -> AbstractContextManager[None]:
     """The context in which to call `solver.solve(model)`. Loading is given up if the clock runs out."""
     prepare = {"highs": _highs, "gurobi_persistent": _gurobi}.get(interface)
-    return prepare(solver, model, clock) if prepare else nullcontext()
+    return prepare(solver, model, clock) if prepare and hasattr(solver, NATIVE_MODEL) else nullcontext()
 
 
 @contextmanager
@@ -34,7 +37,7 @@ def _output_left_alone() -> Iterator[None]:
 def _highs(solver: Any, model: Any, clock: Clock) -> Iterator[None]:
     solver.set_instance(pyo.ConcreteModel())  # while Pyomo still swallows the banner
     with _output_left_alone():
-        solver._model, highs = model, solver._solver_model
+        solver._model, highs = model, getattr(solver, NATIVE_MODEL)
         highs.setOptionValue("output_flag", False)
         # Block by block, as a large model takes longer to load than many a time limit allows.
         for block in model.block_data_objects():
@@ -56,7 +59,7 @@ def _gurobi(solver: Any, model: Any, clock: Clock) -> Iterator[None]:
     solver.env()  # while Pyomo still swallows the licence banner
     with _output_left_alone():
         solver.set_instance(model)
-        gurobi = solver._solver_model
+        gurobi = getattr(solver, NATIVE_MODEL)
         gurobi.setParam("OutputFlag", 0)
         solver.set_callback(lambda *_: clock.remaining() or gurobi.terminate())
         yield

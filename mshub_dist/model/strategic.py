@@ -9,8 +9,8 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from mshub_dist.instance.data import Instance
-from mshub_dist.model.submodel import HubLimits, HubState, SubNode
+from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.submodel import HubLimits, HubState, SubNode
 
 
 def fixed_parent(instance: Instance, state: HubState) -> SimpleNamespace:

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from mshub_dist.arrays import Floats, Ints
-from mshub_dist.instance.data import Instance
-from mshub_dist.results.costs import investment, tree_node_costs
-from mshub_dist.results.plan import NONSTOP, Plan
+from mshub_dist.problem.aliases import Floats, Ints
+from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.plan import NONSTOP, Plan
+from mshub_dist.verifier.costs import investment, tree_node_costs
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mshub_dist.arrays import Floats
-from mshub_dist.instance.data import Instance
+from mshub_dist.problem.aliases import Floats
+from mshub_dist.problem.instance import Instance
 
 KILOMETRES_PER_DEGREE = 111.2
 

@@ -3,9 +3,9 @@
 import importlib
 from typing import Any
 
-from mshub_dist.errors import MshubError
+from mshub_dist.problem.errors import MshubError
+from mshub_dist.problem.result import RunResult
 from mshub_dist.report.tables import COUNT_COLUMNS, TEXT_COLUMNS, find_table
-from mshub_dist.results.result import Result
 
 
 def optional(module: str) -> Any:
@@ -19,7 +19,7 @@ def optional(module: str) -> Any:
         ) from None
 
 
-def data_frame(result: Result, name: str) -> Any:
+def data_frame(result: RunResult, name: str) -> Any:
     table = find_table(name)
     frame = optional("pandas").DataFrame(list(table.rows(result)), columns=list(table.columns))
     types = dict.fromkeys(COUNT_COLUMNS, "int64")

@@ -9,17 +9,17 @@ from typing import Any
 
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 
+from mshub_dist.problem.result import RunResult
 from mshub_dist.report import wording
 from mshub_dist.report.breakdown import Breakdown
 from mshub_dist.report.layout import lay_out
 from mshub_dist.report.outlook import cost_spread, hubs_by_stage
 from mshub_dist.report.page_data import page_data
-from mshub_dist.results.result import Result
 
 _SCRIPTS = ("dom.js", "tree.js", "map.js", "progress.js", "page.js")
 
 
-def render_page(result: Result) -> str:
+def render_page(result: RunResult) -> str:
     result = _with_readable_nodes(result)
     context = _context(result)
     parts, layout = context["parts"], lay_out(result.instance)
@@ -38,12 +38,12 @@ def render_page(result: Result) -> str:
     )
 
 
-def render_summary(result: Result) -> str:
+def render_summary(result: RunResult) -> str:
     """The decision and the proof alone, as a notebook shows a result."""
     return _templates().get_template("summary.html").render(_context(_with_readable_nodes(result)))
 
 
-def _with_readable_nodes(result: Result) -> Result:
+def _with_readable_nodes(result: RunResult) -> RunResult:
     """Where nodes are only numbered, "Build 3 with 2 modules" would be a riddle."""
     nodes = result.instance.nodes
     if not all(name.isdecimal() for name in nodes):
@@ -51,7 +51,7 @@ def _with_readable_nodes(result: Result) -> Result:
     return replace(result, instance=replace(result.instance, nodes=tuple(f"Node {name}" for name in nodes)))
 
 
-def _context(result: Result) -> dict[str, Any]:
+def _context(result: RunResult) -> dict[str, Any]:
     return {
         "result": result,
         "instance": result.instance,

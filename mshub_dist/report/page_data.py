@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from mshub_dist.problem.result import RunResult
 from mshub_dist.report.breakdown import Breakdown, Links
 from mshub_dist.report.layout import Layout
 from mshub_dist.report.wording import amount, branch_label, share
-from mshub_dist.results.costs import routing_costs
-from mshub_dist.results.result import Result
+from mshub_dist.verifier.costs import routing_costs
 
 # At about 14 bytes a link these keep a page small enough to mail, and each map quick to draw.
 MOST_LINKS = 400_000
 MOST_LINKS_A_MAP = 1_500
 
 
-def page_data(result: Result, parts: Breakdown | None, layout: Layout) -> dict[str, Any]:
+def page_data(result: RunResult, parts: Breakdown | None, layout: Layout) -> dict[str, Any]:
     instance = result.instance
     points = layout.points - layout.points.min(axis=0)
     extent = float(points.max()) or 1.0
@@ -33,7 +33,7 @@ def page_data(result: Result, parts: Breakdown | None, layout: Layout) -> dict[s
     } | (_plan(parts) if parts else {"tree": []})
 
 
-def progress_steps(result: Result) -> dict[str, list[tuple[float, float]]]:
+def progress_steps(result: RunResult) -> dict[str, list[tuple[float, float]]]:
     """The moments at which the cost and the bound changed, ending at the result's own."""
     series = {
         "cost": [(row.seconds, row.cost) for row in result.history] + [(result.seconds, result.cost)],

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from mshub_dist.errors import InputError
+from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.result import RunResult
 from mshub_dist.report.breakdown import Breakdown
 from mshub_dist.report.layout import lay_out
 from mshub_dist.report.notebook import optional
 from mshub_dist.report.outlook import cost_spread, hubs_by_stage
 from mshub_dist.report.page_data import MOST_LINKS_A_MAP, largest_links, progress_steps
 from mshub_dist.report.wording import COST_COLOURS, COST_LABELS, amount, branch_label, share
-from mshub_dist.results.result import Result
 
 KINDS = ("map", "tree", "utilisation", "costs", "progress")
 _HUB, _NEW, _PLAIN, _BOUND = "#17557f", "#c2570c", "#66788a", "#1d7d63"
@@ -23,7 +23,7 @@ _LINKS = {
 }
 
 
-def plot(result: Result, kind: str, tree_node: str | None, scenario: str | None, ax: Any) -> Any:
+def plot(result: RunResult, kind: str, tree_node: str | None, scenario: str | None, ax: Any) -> Any:
     if kind not in KINDS:
         raise InputError(f"There is no plot {kind!r}. The plots are {', '.join(KINDS)}.")
     if kind != "map" and (tree_node is not None or scenario is not None):
@@ -155,7 +155,7 @@ def _costs(ax: Any, parts: Breakdown) -> None:
     _legend(ax)
 
 
-def _progress(ax: Any, result: Result) -> None:
+def _progress(ax: Any, result: RunResult) -> None:
     styles = (("Best plan", _HUB), ("Proven lower bound", _BOUND))
     for points, (label, colour) in zip(progress_steps(result).values(), styles):
         if points:

@@ -4,11 +4,11 @@ import difflib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from mshub_dist.errors import InputError
+from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.plan import NONSTOP
+from mshub_dist.problem.result import RunResult
 from mshub_dist.report.breakdown import Breakdown
 from mshub_dist.report.wording import COST_KINDS, finding
-from mshub_dist.results.plan import NONSTOP
-from mshub_dist.results.result import Result
 
 Row = tuple[str | float | None, ...]
 # A column's name settles its type in every table. The other columns are amounts.
@@ -26,9 +26,9 @@ SHARE_COLUMNS = frozenset(("probability", "utilisation", "mean_utilisation", "pe
 class Table:
     columns: tuple[str, ...]
     of_plan: Callable[[Breakdown], Iterator[Row]] | None = None
-    of_run: Callable[[Result], Iterator[Row]] | None = None
+    of_run: Callable[[RunResult], Iterator[Row]] | None = None
 
-    def rows(self, result: Result) -> Iterator[Row]:
+    def rows(self, result: RunResult) -> Iterator[Row]:
         """None at all for a table of the plan, where the run has no plan."""
         if self.of_run:
             yield from self.of_run(result)
@@ -44,7 +44,7 @@ def find_table(name: str) -> Table:
     return TABLES[name]
 
 
-def _summary(result: Result) -> Iterator[Row]:
+def _summary(result: RunResult) -> Iterator[Row]:
     yield (
         result.instance.name, finding(result), result.status, result.stop_reason, result.message,
         result.settings.method, result.cost, result.lower_bound, result.gap,
@@ -52,7 +52,7 @@ def _summary(result: Result) -> Iterator[Row]:
     )  # fmt: skip
 
 
-def _progress(result: Result) -> Iterator[Row]:
+def _progress(result: RunResult) -> Iterator[Row]:
     return ((row.seconds, row.phase, row.cost, row.lower_bound, row.gap) for row in result.history)
 
 

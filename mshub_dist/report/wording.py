@@ -2,8 +2,8 @@
 
 import math
 
-from mshub_dist.instance.tree import Tree
-from mshub_dist.results.result import Result
+from mshub_dist.problem.result import RunResult
+from mshub_dist.problem.tree import Tree
 
 # The fields of CostSplit, in order, with their names for people and their colours.
 COST_KINDS = ("investment", "maintenance", "setup", "hub_transport", "nonstop")
@@ -49,7 +49,7 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def finding(result: Result) -> str:
+def finding(result: RunResult) -> str:
     """What the run proved, in a few sentences."""
     limits, most = result.limits, result.instance.max_modules
     fixed = limits is not None and (limits.fewest.any() or (limits.most < most).any())
@@ -58,7 +58,7 @@ def finding(result: Result) -> str:
     return _finding(result) + (caveat if fixed and claims else "")
 
 
-def _finding(result: Result) -> str:
+def _finding(result: RunResult) -> str:
     if result.status == "infeasible":
         return "It is proven that no plan meets all the demand within the limits given."
     if result.cost is None:

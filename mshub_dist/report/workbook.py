@@ -12,8 +12,8 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
+from mshub_dist.problem.result import RunResult
 from mshub_dist.report.tables import COUNT_COLUMNS, SHARE_COLUMNS, TABLES, Row
-from mshub_dist.results.result import Result
 
 # A sheet holds about a million rows, but takes minutes to write and to open long before that.
 MOST_ROWS = 250_000
@@ -21,7 +21,7 @@ MOST_ROWS = 250_000
 _NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
-def write_workbook(result: Result, path: Path) -> None:
+def write_workbook(result: RunResult, path: Path) -> None:
     book = Workbook(write_only=True)
     book.properties.creator = "mshub"
     for name, table in TABLES.items():

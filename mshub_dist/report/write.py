@@ -5,13 +5,13 @@ import uuid
 from contextlib import suppress
 from pathlib import Path
 
-from mshub_dist.errors import InputError
+from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.result import RunResult
 from mshub_dist.report.csv_table import write_csv
 from mshub_dist.report.tables import find_table
-from mshub_dist.results.result import Result
 
 
-def write_report(result: Result, out: str | os.PathLike[str], table: str | None = None) -> Path:
+def write_report(result: RunResult, out: str | os.PathLike[str], table: str | None = None) -> Path:
     if "://" in str(out):
         raise InputError(f"{out}: a report is written to a local file, not to a URL")
     path = Path(out).expanduser()

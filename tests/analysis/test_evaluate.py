@@ -11,11 +11,11 @@ from mshub_dist import api
 from mshub_dist.analysis import evaluate as module
 from mshub_dist.analysis.derived import mean_instance
 from mshub_dist.analysis.evaluate import evaluate
-from mshub_dist.errors import InputError
-from mshub_dist.instance.load import load
+from mshub_dist.executor.tasks import Context
+from mshub_dist.inputs.instances.load import load
 from mshub_dist.model.milp import solve_milp
-from mshub_dist.model.submodel import HubLimits, HubState, Submodel, SubNode
-from mshub_dist.work import Context
+from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.submodel import HubLimits, HubState, Submodel, SubNode
 from tests.oracle import solve_whole
 from tests.random_instances import random_instance, reordered, with_scenarios
 

@@ -8,13 +8,13 @@ import pytest
 
 from mshub_dist.analysis.derived import mean_instance
 from mshub_dist.analysis.value import IMPOSSIBLE, UNKNOWN, Range, value
-from mshub_dist.errors import InputError
-from mshub_dist.instance.data import ScenarioSet
-from mshub_dist.instance.load import load
-from mshub_dist.instance.tree import Tree
+from mshub_dist.executor.tasks import Context
+from mshub_dist.inputs.instances.load import load
 from mshub_dist.model.milp import solve_milp
-from mshub_dist.model.submodel import HubLimits, Submodel
-from mshub_dist.work import Context
+from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.instance import ScenarioSet
+from mshub_dist.problem.submodel import HubLimits, Submodel
+from mshub_dist.problem.tree import Tree
 from tests.oracle import solve_whole
 from tests.random_instances import HUB_COSTS, random_instance
 

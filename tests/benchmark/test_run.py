@@ -10,10 +10,10 @@ import pytest
 from mshub_dist.benchmark.instances import choose_instances
 from mshub_dist.benchmark.methods import choose_methods
 from mshub_dist.benchmark.record import read_record
+from mshub_dist.benchmark.results_table import as_markdown
 from mshub_dist.benchmark.run import run_benchmark
-from mshub_dist.benchmark.tables import as_markdown
-from mshub_dist.errors import InputError
-from mshub_dist.settings import Settings
+from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.settings import Settings
 from tests.command import MSHUB, mshub
 
 CASES = Path(__file__).parents[1] / "cases"

@@ -5,7 +5,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from mshub_dist.benchmark.scaling import read_scaling
-from mshub_dist.errors import InputError
+from mshub_dist.problem.errors import InputError
 
 
 def test_a_trace_worked_out_by_hand(tmp_path):

@@ -5,13 +5,14 @@ from pathlib import Path
 import pytest
 
 from mshub_dist import api
-from mshub_dist.errors import InputError
-from mshub_dist.instance.load import load
-from mshub_dist.instance.studies import generate, read_study
-from mshub_dist.instance.studies.starter import init
+from mshub_dist.inputs.instances.load import load
+from mshub_dist.inputs.studies.files import read_study
+from mshub_dist.inputs.studies.generation import generate
+from mshub_dist.inputs.studies.starter import init
+from mshub_dist.problem.errors import InputError
 from tests.command import mshub
-from tests.instance.layouts import DISTANCES, FLOWS, UNNAMED_TEXTS, spaced
-from tests.instance.samples import as_text, sample_files, write_files
+from tests.inputs.layouts import DISTANCES, FLOWS, UNNAMED_TEXTS, spaced
+from tests.inputs.samples import as_text, sample_files, write_files
 
 ROOT = Path(__file__).parents[2]
 TURKEY = ROOT.parent / "shared" / "data" / "turkey81.xlsx"

@@ -4,12 +4,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from mshub_dist.api import Result
 from mshub_dist.cli.outcome import describe, exit_status
-from mshub_dist.instance.load import load
-from mshub_dist.instance.tree import Tree
-from mshub_dist.results.plan import CostSplit, Plan
-from mshub_dist.results.result import Result
-from mshub_dist.settings import Settings
+from mshub_dist.inputs.instances.load import load
+from mshub_dist.problem.plan import CostSplit, Plan
+from mshub_dist.problem.settings import Settings
+from mshub_dist.problem.tree import Tree
 
 EXISTING = load(Path(__file__).parents[1] / "cases" / "existing-hub")  # A stands with 1 module
 

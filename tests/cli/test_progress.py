@@ -2,7 +2,7 @@ import math
 import time
 
 from mshub_dist.cli.progress import Rows
-from mshub_dist.results.result import Progress
+from mshub_dist.problem.result import Progress
 
 
 def lines_of(states, silence=math.inf):

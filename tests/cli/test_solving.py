@@ -17,8 +17,8 @@ import pytest
 
 import mshub_dist
 from mshub_dist.cli.app import MODULES
-from mshub_dist.instance.load import load
-from mshub_dist.instance.save import save
+from mshub_dist.inputs.instances.load import load
+from mshub_dist.inputs.instances.save import save
 from tests.command import MSHUB, mshub
 
 CASES = Path(__file__).parents[1] / "cases"

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mshub_dist import InputError, Study, from_arrays, generate, load, solve, testbed
-from mshub_dist.instance.tree import Tree
+from mshub_dist.problem.tree import Tree
 from tests.solving import CASES, EXPECTED, FEASIBLE_CASES, public_file, run
 
 

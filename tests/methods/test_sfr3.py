@@ -7,8 +7,8 @@ from mshub_dist import InputError, load
 from mshub_dist.methods.parameters import Parameters
 from mshub_dist.methods.sampling import bounds_whole_instance, draw
 from mshub_dist.model.milp import solve_milp
-from mshub_dist.model.submodel import HubState, Submodel
-from mshub_dist.settings import Settings
+from mshub_dist.problem.settings import Settings
+from mshub_dist.problem.submodel import HubState, Submodel
 from tests.solving import CASES, context_of, known, run
 
 PLAIN = load(CASES / "plain")

@@ -5,12 +5,14 @@ import random
 
 import pytest
 
-from mshub_dist.decompose import listing, sizing
+from mshub_dist.backends.highs import HighsSession
+from mshub_dist.backends.program import Outcome
+from mshub_dist.executor.tasks import Clock, PlainPool, Stopped
 from mshub_dist.methods.run import run_method
-from mshub_dist.settings import Settings
-from mshub_dist.solvers.highs import HighsSession
-from mshub_dist.solvers.program import Outcome
-from mshub_dist.work import Clock, Infeasible, NoPlan, PlainPool, Stopped
+from mshub_dist.problem.errors import Infeasible, NoPlan
+from mshub_dist.problem.settings import Settings
+from mshub_dist.solver import sizing
+from mshub_dist.solver.enumeration import search
 from tests.solving import Heard, context_of, known
 
 
@@ -39,7 +41,7 @@ def run_until(instance, optimum, clock):
 
 @pytest.mark.parametrize("seed", range(24))
 def test_stopping_at_random_points(seed, monkeypatch):
-    monkeypatch.setattr(listing, "SHORTLIST", 1)
+    monkeypatch.setattr(search, "SHORTLIST", 1)
     instance, optimum = known(seed)
     looks = 1500
     if seed % 4:

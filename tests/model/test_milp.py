@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 from mshub_dist import api
-from mshub_dist.instance.load import load
+from mshub_dist.executor.tasks import Context
+from mshub_dist.inputs.instances.load import load
 from mshub_dist.model.milp import solve_milp
-from mshub_dist.model.submodel import HubLimits, HubState, Submodel, SubNode
-from mshub_dist.results.costs import tree_node_costs
-from mshub_dist.results.plan import Plan
-from mshub_dist.results.verify import check_plan
-from mshub_dist.work import Context
+from mshub_dist.problem.plan import Plan
+from mshub_dist.problem.submodel import HubLimits, HubState, Submodel, SubNode
+from mshub_dist.verifier.costs import tree_node_costs
+from mshub_dist.verifier.verdict import check_plan
 from tests.oracle import solve_whole
 from tests.random_instances import random_instance, reordered, rescaled, with_scenarios
 

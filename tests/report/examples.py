@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from mshub_dist.instance.data import Instance, Scenario, ScenarioSet
-from mshub_dist.instance.tree import Tree
-from mshub_dist.results.costs import expected_costs
-from mshub_dist.results.plan import NONSTOP, Plan, Routes
-from mshub_dist.results.result import Progress, Result
-from mshub_dist.settings import Settings
+from mshub_dist.api import Result
+from mshub_dist.problem.instance import Instance, Scenario, ScenarioSet
+from mshub_dist.problem.plan import NONSTOP, Plan, Routes
+from mshub_dist.problem.result import Progress
+from mshub_dist.problem.settings import Settings
+from mshub_dist.problem.tree import Tree
+from mshub_dist.verifier.costs import expected_costs
 
 ODD_NAMES = ("007", "</script><b id=odd>bold</b>", "=1+1", "Köln, \"Süd\" & 'Ost' $\\x$", "<!--{{ 7*7 }}")
 

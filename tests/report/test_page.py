@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from mshub_dist.problem.plan import Plan, Routes
 from mshub_dist.report import page_data
-from mshub_dist.results.costs import expected_costs
-from mshub_dist.results.plan import Plan, Routes
+from mshub_dist.verifier.costs import expected_costs
 from tests.report.examples import ODD_NAMES, of_size, on_paper, without_plan
 
 

@@ -4,7 +4,7 @@ import sys
 import pytest
 from matplotlib.figure import Figure
 
-from mshub_dist.errors import InputError, MshubError
+from mshub_dist.problem.errors import InputError, MshubError
 from mshub_dist.report.plots import KINDS
 from tests.report.examples import ODD_NAMES, of_size, on_paper, without_plan
 

@@ -8,11 +8,11 @@ import openpyxl
 import pytest
 from openpyxl.utils.escape import unescape
 
-from mshub_dist.errors import InputError, MshubError
+from mshub_dist.problem.errors import InputError, MshubError
 from mshub_dist.report import workbook
 from mshub_dist.report.csv_table import as_text
 from mshub_dist.report.tables import TABLES, TEXT_COLUMNS
-from mshub_dist.results.verify import check_plan
+from mshub_dist.verifier.verdict import check_plan
 from tests.report.examples import ODD_NAMES, on_paper, without_plan
 
 

@@ -1,0 +1,60 @@
+"""Writes the whole model, in the instance's own units, for any solver to read."""
+
+import json
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from mshub_dist.inputs.fix import read_limits
+from mshub_dist.inputs.instances.load import load
+from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.submodel import Submodel
+
+_COMMENT_MARKS = {".mps": "*", ".lp": "\\"}
+
+
+def export(
+    instance: Instance | str | os.PathLike[str], out: str | os.PathLike[str], *, fix: Any = None
+) -> Path:
+    """Write the deterministic equivalent to `out`, an .mps or .lp file. `fix` is that of `solve`."""
+    out = Path(out)
+    suffix = out.suffix.lower()
+    if suffix not in _COMMENT_MARKS:
+        raise InputError(f"--out is {str(out)!r}; it must end in .mps or .lp")
+    if out.is_dir():
+        raise InputError(f"--out is {str(out)!r}, which is a folder")
+    instance = instance if isinstance(instance, Instance) else load(instance)
+    limits = read_limits(instance, fix)
+
+    from mshub_dist.model.build import build_model, refuse_if_too_large
+
+    refuse_if_too_large(instance, Submodel.whole(instance))
+    out.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=out.parent, prefix=".mshub-") as folder:
+        body, whole = Path(folder, f"body{suffix}"), Path(folder, "whole")
+        model = build_model(instance, Submodel.whole(instance), limits)
+        model.write(str(body), io_options={"symbolic_solver_labels": True})
+        with whole.open("wb") as file, body.open("rb") as rest:
+            file.writelines(f"{_COMMENT_MARKS[suffix]} {line}\n".encode() for line in _legend(instance))
+            shutil.copyfileobj(rest, file)
+        whole.replace(out)  # so that a failure leaves no half-written model
+    return out
+
+
+def _legend(instance: Instance) -> Iterator[str]:
+    """Names are free text, which these formats do not allow, so the model numbers things."""
+
+    def short(name: str) -> str:  # readers limit the length of a line, even of a comment
+        return json.dumps(name)[:200]
+
+    yield f"instance {short(instance.name)}"
+    for number, name in enumerate(instance.nodes):
+        yield f"node {number}: {short(name)}"
+    for number, name in enumerate(instance.tree.names):
+        yield f"tree_node {number}: {short(name)}"
+        for position, scenario in enumerate(instance.scenarios_at(number)):
+            yield f"  scenario {position}: {short(scenario.name)}"

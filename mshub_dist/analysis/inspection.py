@@ -1,0 +1,175 @@
+"""Says what a path holds: an instance, a network or a run."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mshub_dist.api import load_run
+from mshub_dist.inputs.instances.load import is_instance_workbook, load
+from mshub_dist.inputs.instances.schema import SETTINGS_FILE
+from mshub_dist.inputs.networks.network import Network
+from mshub_dist.inputs.networks.read import read_network
+from mshub_dist.inputs.tables.text import read_bytes
+from mshub_dist.inputs.tables.workbook import Workbook, is_workbook
+from mshub_dist.problem.aliases import Location
+from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.result import RunResult
+
+
+@dataclass(frozen=True, kw_only=True)
+class NetworkFacts:
+    kind: str = "network"
+    name: str
+    nodes: int
+    total_flow: float | None  # None where no flows were found
+    pairs_with_flow: int | None
+    longest_distance: float | None
+    coordinates: str | None  # "geographic" or "plane"
+    node_names: tuple[str, ...]
+    notes: tuple[str, ...]  # how the files were understood
+    lacks: tuple[str, ...]  # what must be added before an instance can be generated
+
+
+@dataclass(frozen=True, kw_only=True)
+class InstanceFacts:
+    kind: str = "instance"
+    name: str
+    nodes: int
+    candidates: int
+    existing_hubs: int
+    stages: int
+    tree_nodes: int
+    scenario_sets: int
+    scenarios: int  # over all sets
+    routing_problems: int  # tree nodes times their scenarios
+    module_capacity: float
+    max_link_distance: float | None
+    repeat_expansions: bool
+    nonstop_service: bool
+    max_hubs: tuple[int, ...]  # this and the next three are by stage
+    max_origins_per_hub: tuple[int | None, ...]
+    expected_demand: tuple[float, ...]
+    peak_demand: tuple[float, ...]
+    node_names: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunFacts:
+    kind: str = "run"
+    status: str
+    stop_reason: str
+    message: str
+    method: str | None
+    cost: float | None
+    lower_bound: float | None
+    gap: float | None
+    seconds: float
+    hubs_now: dict[str, int] | None  # the modules that stand at the root
+    instance: InstanceFacts
+
+
+def describe(
+    path: Location,
+    *,
+    flows: Location | None = None,
+    distances: Location | None = None,
+    node_table: Location | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> NetworkFacts | InstanceFacts | RunFacts:
+    """Read and check whatever `path` holds. The options are those of `read_network`."""
+    options: dict[str, Any] = {"flows": flows, "distances": distances, "node_table": node_table}
+    if not _is_run(path) and _is_network(Path(path)):
+        return network_facts(read_network(path, **options, decimal=decimal, encoding=encoding))
+    if os.path.exists(path) and any((*options.values(), decimal, encoding)):
+        raise InputError(
+            f"{path}: --flows, --distances, --node-table, --decimal and --encoding are for network files; "
+            f"an instance states decimal and encoding in {SETTINGS_FILE}"
+        )
+    if _is_run(path):
+        return run_facts(load_run(path))
+    return instance_facts(load(path))
+
+
+def network_facts(network: Network) -> NetworkFacts:
+    flows, distances = network.flows, network.distances
+    return NetworkFacts(
+        name=network.name,
+        nodes=len(network.nodes),
+        total_flow=network.total_flow,
+        pairs_with_flow=None if flows is None else int(np.count_nonzero(flows)),
+        longest_distance=None if distances is None else float(np.nan_to_num(distances, posinf=0).max()),
+        coordinates=None if network.coordinates is None else "geographic" if network.geographic else "plane",
+        node_names=network.nodes,
+        notes=network.notes,
+        lacks=tuple(network.lacks()),
+    )
+
+
+def instance_facts(instance: Instance) -> InstanceFacts:
+    tree, sets = instance.tree, instance.scenario_sets
+    totals = [[float(scenario.demand.sum()) for scenario in group.scenarios] for group in sets]
+    means = np.array(
+        [np.dot([s.probability for s in group.scenarios], each) for group, each in zip(sets, totals)]
+    )
+    peaks = np.array([max(each) for each in totals])
+    by_stage = [tree.stage == stage for stage in range(1, tree.stages + 1)]
+    return InstanceFacts(
+        name=instance.name,
+        nodes=len(instance.nodes),
+        candidates=len(instance.candidates),
+        existing_hubs=int(np.count_nonzero(instance.existing_modules)),
+        stages=tree.stages,
+        tree_nodes=len(tree),
+        scenario_sets=len(sets),
+        scenarios=sum(map(len, totals)),
+        routing_problems=sum(len(totals[index]) for index in tree.scenario_set),
+        module_capacity=instance.module_capacity,
+        max_link_distance=instance.max_link_distance,
+        repeat_expansions=instance.repeat_expansions,
+        nonstop_service=any(np.isfinite(s.nonstop_cost).any() for group in sets for s in group.scenarios),
+        max_hubs=instance.max_hubs,
+        max_origins_per_hub=instance.max_origins_per_hub,
+        expected_demand=tuple(float(tree.weight[at] @ means[tree.scenario_set[at]]) for at in by_stage),
+        peak_demand=tuple(float(peaks[tree.scenario_set[at]].max()) for at in by_stage),
+        node_names=instance.nodes,
+    )
+
+
+def run_facts(result: RunResult) -> RunFacts:
+    now = zip(result.instance.nodes, result.plan.modules[0].tolist()) if result.plan else ()
+    return RunFacts(
+        status=result.status,
+        stop_reason=result.stop_reason,
+        message=result.message,
+        method=result.settings.method,
+        cost=result.cost,
+        lower_bound=result.lower_bound,
+        gap=result.gap,
+        seconds=result.seconds,
+        hubs_now={name: count for name, count in now if count} if result.plan else None,
+        instance=instance_facts(result.instance),
+    )
+
+
+def _is_run(path: Location) -> bool:
+    marks = ("run.json", "summary.json", f"instance/{SETTINGS_FILE}")
+    if "://" in os.fspath(path):
+        return True
+    has_mark = any(os.path.exists(os.path.join(path, mark)) for mark in marks)
+    return has_mark and not os.path.exists(os.path.join(path, SETTINGS_FILE))
+
+
+def _is_network(path: Path) -> bool:
+    if not os.path.isfile(path) or path.name == SETTINGS_FILE:
+        return False
+    if path.suffix.lower() == ".toml":
+        raise InputError(f"{path}: a study is checked when it is used: mshub generate NETWORK --study {path}")
+    if path.suffix.lower() not in (".xlsx", ".xlsm"):
+        return True
+    data = read_bytes(path)
+    return not (is_workbook(data, str(path)) and is_instance_workbook(Workbook(data, str(path))))

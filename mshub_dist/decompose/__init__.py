@@ -1,1 +1,0 @@
-"""The fast submodel solver: routing blocks, bounds on them, and the search over hub sets."""

@@ -1,0 +1,77 @@
+"""Runs one task, wherever that is, and says how it went."""
+
+import os
+import socket
+import time
+import traceback
+from dataclasses import dataclass
+
+from mshub_dist.executor.packing import Packed, pack
+from mshub_dist.executor.tasks import Context, Stopped, Task
+from mshub_dist.problem.errors import Infeasible, InputError, MshubError, NoPlan
+
+# A solver keeps its own time, and may stop a moment before our clock does.
+LAST_MOMENT = 0.05
+
+
+@dataclass(frozen=True)
+class Finished:
+    index: int
+    result: Packed
+    cut_short: bool  # the clock ran out, so this may not be what the task would otherwise return
+    host: str
+    pid: int
+    ended: float  # by the worker's time.time()
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Halted:
+    """The task stopped for the clock with nothing to show."""
+
+
+@dataclass(frozen=True)
+class Raised:
+    """An answer in the form of an exception, which trying again would not change."""
+
+    error: Exception
+
+
+@dataclass(frozen=True)
+class Failed:
+    index: int
+    cause: str
+    details: str = ""
+    attempts: int = 1
+
+
+Outcome = Finished | Halted | Raised | Failed
+
+
+def execute(index: int, task: Task, context: Context) -> Outcome:
+    """A task that raises is given one more try."""
+    outcome = _attempt(index, task, context, 1)
+    return _attempt(index, task, context, 2) if isinstance(outcome, Failed) else outcome
+
+
+def _attempt(index: int, task: Task, context: Context, attempt: int) -> Outcome:
+    start = time.monotonic()
+    try:
+        context.clock.check()
+        result = pack(task.function(context, *task.args))
+    except Stopped:
+        return Halted()
+    except (InputError, Infeasible, NoPlan) as error:
+        return Raised(error.with_traceback(None))
+    except Exception as error:
+        return Failed(index, describe(error), traceback.format_exc(), attempt)
+    cut_short = context.clock.remaining() < LAST_MOMENT
+    return Finished(
+        index, result, cut_short, socket.gethostname(), os.getpid(), time.time(), time.monotonic() - start
+    )
+
+
+def describe(error: BaseException) -> str:
+    if isinstance(error, MemoryError):
+        return "it ran out of memory"
+    return str(error) if isinstance(error, MshubError) else f"{type(error).__name__}: {error}"

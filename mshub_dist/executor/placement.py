@@ -1,0 +1,55 @@
+"""Decides where tasks run: in this process, on a Ray of our own, on the caller's, or on a cluster."""
+
+import os
+import sys
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from mshub_dist.executor.resources import Resources, default_workers
+from mshub_dist.problem.statement import Problem
+
+LONG_RUN_SECONDS = 10.0  # a run that was expected to be short gets its workers after this long
+
+
+class Place(Enum):
+    PROCESS = auto()
+    PROCESS_UNTIL_RAY = auto()  # local Ray starts in the background, and takes over when it is ready
+    LOCAL_RAY = auto()
+    CALLERS_RAY = auto()
+    CLUSTER = auto()
+
+
+@dataclass(frozen=True)
+class Placement:
+    place: Place
+    workers: int | None = None  # the most tasks that may run at once; None: as many as the cluster takes
+    address: str | None = None
+    ray_after: float = 0.0  # seconds of work before local Ray is started
+
+
+def choose_placement(problem: Problem, resources: Resources, repays_workers: bool) -> Placement:
+    workers, address = resources.workers, resources.address
+    seats = None if problem.settings.solver == "highs" else resources.solver_seats  # HiGHS needs no licence
+    cap = min((int(limit) for limit in (workers, seats) if limit is not None), default=None)
+    if address is None:
+        if workers == 1:
+            return Placement(Place.PROCESS)
+        if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+            return Placement(Place.CALLERS_RAY, cap)
+        address = os.environ.get("RAY_ADDRESS")
+    if address and address != "local":
+        return Placement(Place.CLUSTER, cap, address.strip())
+    if workers is not None:
+        if workers == 1:
+            return Placement(Place.PROCESS)
+        # A long job will reach the workers anyway, and need not stand idle while they start.
+        return Placement(
+            Place.PROCESS_UNTIL_RAY if repays_workers and seats is None else Place.LOCAL_RAY, cap
+        )
+    cores = default_workers(problem.settings.memory_limit)
+    count = min(cores, cap or cores)
+    if count == 1:
+        return Placement(Place.PROCESS)
+    if seats is not None and seats <= cores:  # none is left for a task that goes on here during the handover
+        return Placement(Place.LOCAL_RAY, count) if repays_workers else Placement(Place.PROCESS)
+    return Placement(Place.PROCESS_UNTIL_RAY, count, ray_after=0.0 if repays_workers else LONG_RUN_SECONDS)

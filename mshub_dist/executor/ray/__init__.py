@@ -1,0 +1,1 @@
+"""Tasks on Ray. Nothing outside this folder imports Ray."""

@@ -1,0 +1,144 @@
+"""The coordinator's line to Ray.
+
+Ray's driver lives in a child process. Ray replaces signal handlers, reads settings from the environment and
+ends the process that loses its cluster; none of that may happen to a caller, or cost a checkpoint.
+Only a Ray that the caller has started is driven from a thread of this process.
+"""
+
+import os
+import pickle
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from mshub_dist.executor.placement import Place, Placement
+from mshub_dist.executor.ray.messages import Batch, Broken, Cancel, Channel, Message, Ready, Setup
+from mshub_dist.executor.tasks import Context, Task
+
+JOIN_SECONDS = 45.0
+START_SECONDS = 180.0
+_CLOSE_SECONDS = 2.0
+
+
+class RayLink:
+    def __init__(
+        self, placement: Placement, context: Context, warm_up: Task | None, deliver: Callable[[Message], None]
+    ) -> None:
+        self._clock, self._deliver = context.clock, deliver
+        self._cancelled = False
+        self._closed = threading.Event()
+        self._process: subprocess.Popen[bytes] | None = None
+        self._thread: threading.Thread | None = None
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115
+        ours, theirs = socket.socketpair()
+        self._channel = Channel(ours)
+        if placement.place is Place.CALLERS_RAY:
+            from mshub_dist.executor.ray.driver import drive_callers_ray
+
+            self._thread = _thread(lambda: drive_callers_ray(Channel(theirs)))
+        else:
+            with theirs:
+                self._process = self._spawn(theirs.fileno())
+        problem = _pickled((context.instance, context.limits, context.solver))
+        setup = Setup(placement.address, placement.workers, problem, _pickled(warm_up) if warm_up else None)
+        self._set_up = threading.Event()
+        self._impatience = threading.Timer(
+            JOIN_SECONDS if placement.address else START_SECONDS, deliver, [Broken(_silence(placement))]
+        )
+        self._impatience.daemon = True
+        self._impatience.start()
+        _thread(lambda: self._listen(setup))
+
+    def submit(self, tasks: list[tuple[int, Task]], shared: object) -> None:
+        batch = Batch(
+            tuple((index, _pickled(task)) for index, task in tasks), _pickled(shared), self._clock.deadline
+        )
+        self._set_up.wait()
+        self._channel.send(batch)
+
+    def cancel(self) -> None:
+        if not self._cancelled:
+            self._cancelled = True
+            self._channel.send(Cancel())
+
+    def close(self) -> None:
+        """Hanging up is what ends the driver, so that it ends in the same way when we are killed."""
+        if self._closed.is_set():
+            return
+        self._closed.set()
+        self._impatience.cancel()
+        self._channel.hang_up()
+        if self._thread is not None:
+            self._thread.join(_CLOSE_SECONDS)
+        if self._process is not None:
+            try:
+                self._process.wait(_CLOSE_SECONDS)
+            except subprocess.TimeoutExpired:
+                _thread(self._reap)
+
+    def _reap(self) -> None:
+        assert self._process is not None
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(10 * _CLOSE_SECONDS)
+        self._process.kill()
+        self._process.wait()
+
+    def _spawn(self, descriptor: int) -> subprocess.Popen[bytes]:
+        paths = [path for path in sys.path if path]
+        if (beside := str(Path(__file__).parents[2])) not in paths:  # found through the working directory
+            paths.insert(0, beside)
+        program = f"from mshub_dist.executor.ray.process import main; main({descriptor}, {os.getpid()})"
+        return subprocess.Popen(
+            [sys.executable, "-P", "-c", program],
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(paths)},
+            pass_fds=[descriptor],
+            stdin=subprocess.DEVNULL,
+            stdout=self._log,
+            stderr=self._log,
+            start_new_session=True,  # a terminal's Ctrl-C is for the coordinator alone
+        )
+
+    def _listen(self, setup: Setup) -> None:
+        self._channel.send(setup)
+        self._set_up.set()
+        with self._log:
+            while (message := self._channel.receive()) is not None:
+                if isinstance(message, Ready | Broken):
+                    self._impatience.cancel()
+                self._deliver(message)
+                if isinstance(message, Broken):
+                    return
+            self._impatience.cancel()
+            if not self._closed.is_set():
+                self._log.seek(max(0, os.fstat(self._log.fileno()).st_size - 2000))
+                lines = [
+                    line for line in self._log.read().decode(errors="replace").splitlines() if line.strip()
+                ]
+                self._deliver(
+                    Broken("the connection to Ray was lost" + (f" ({lines[-1][:400]})" if lines else ""))
+                )
+
+
+def _silence(placement: Placement) -> str:
+    if placement.address:
+        return (
+            f"the cluster at {placement.address} did not accept us within {JOIN_SECONDS:.0f} s. "
+            "Check that this is the head's own port, and that this machine is one of its nodes; "
+            "from outside, use `mshub submit`"
+        )
+    return f"Ray did not start within {START_SECONDS:.0f} s; --workers 1 runs without it"
+
+
+def _pickled(value: object) -> bytes:
+    return pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+
+
+def _thread(work: Callable[[], None]) -> threading.Thread:
+    thread = threading.Thread(target=work, name="mshub-ray", daemon=True)
+    thread.start()
+    return thread

@@ -1,0 +1,100 @@
+"""What the coordinator and its Ray driver say to each other, over a socket that only they hold."""
+
+import pickle
+import socket
+import threading
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from mshub_dist.executor.outcomes import Outcome
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The first message. Whatever is meant for the workers travels pickled, and the driver never opens it."""
+
+    address: str | None  # None: a Ray of our own, or the caller's
+    workers: int | None
+    problem: bytes  # the instance, the hub limits and the solver's name
+    warm_up: bytes | None  # a task for each worker to run before Ready is said
+
+
+@dataclass(frozen=True)
+class Batch:
+    tasks: tuple[tuple[int, bytes], ...]
+    shared: bytes
+    deadline: float  # in time.monotonic(), which one machine's processes share
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """One task, from the driver to a worker."""
+
+    run: str
+    broadcast: int
+    index: int
+    task: bytes
+    remaining: float  # seconds, when it was sent
+    sent: float  # by the time.time() of `host`
+    host: str
+    home: str | None  # the user's own, for licence files and caches, where our Ray was started with another
+
+
+@dataclass(frozen=True)
+class Cancel:
+    """Asks the tasks to hand back what they have."""
+
+
+@dataclass(frozen=True)
+class Ready:
+    pass
+
+
+@dataclass(frozen=True)
+class Notice:
+    text: str
+
+
+@dataclass(frozen=True)
+class Broken:
+    """Ray can run no more tasks."""
+
+    cause: str
+
+
+Message = Outcome | Ready | Notice | Broken
+
+
+class Channel:
+    def __init__(self, end: socket.socket) -> None:
+        self._socket = end
+        self._sending = threading.Lock()
+
+    def send(self, message: object) -> None:
+        """The end of the other side is noticed by `receive`, not here."""
+        data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
+        with self._sending, suppress(OSError):
+            self._socket.sendall(len(data).to_bytes(8) + data)
+
+    def receive(self) -> Any:
+        """None once either side has hung up or died."""
+        try:
+            return pickle.loads(self._read(int.from_bytes(self._read(8))))
+        except (OSError, EOFError):
+            self._socket.close()
+            return None
+
+    def hang_up(self) -> None:
+        with suppress(OSError):
+            self._socket.shutdown(socket.SHUT_RDWR)
+
+    def _read(self, size: int) -> bytearray:
+        data = bytearray(size)
+        rest = memoryview(data)
+        while rest:
+            count = self._socket.recv_into(rest)
+            if not count:
+                raise EOFError
+            rest = rest[count:]
+        return data

@@ -1,0 +1,40 @@
+"""Runs one task in a Ray worker. The process keeps the instance and the latest broadcast for the next."""
+
+import os
+import pickle
+import signal
+import socket
+import time
+from typing import Any
+
+from mshub_dist.executor.outcomes import execute
+from mshub_dist.executor.ray.messages import Assignment
+from mshub_dist.executor.tasks import Clock, Context
+
+_kept: dict[str, tuple[object, Any]] = {}
+
+
+def run(pickled_assignment: bytes, problem: Any, shared: Any) -> bytes:
+    given: Assignment = pickle.loads(pickled_assignment)
+    if given.home is not None:
+        os.environ["HOME"] = given.home
+    # The time spent in Ray's queue is known only where the driver's clock is ours.
+    waited = time.time() - given.sent if given.host == socket.gethostname() else 0.0
+    clock = Clock(time.monotonic() + given.remaining - waited)
+    # `ray.cancel` arrives as Ctrl-C. It stops the clock, so that a solver can hand back its incumbent.
+    usual = signal.signal(signal.SIGINT, lambda *_: clock.cancelled.set())
+    try:
+        instance, limits, solver = _opened("problem", given.run, problem)
+        context = Context(
+            instance, limits, solver, clock, _opened("shared", (given.run, given.broadcast), shared)
+        )
+        return pickle.dumps(execute(given.index, pickle.loads(given.task), context), pickle.HIGHEST_PROTOCOL)
+    finally:
+        signal.signal(signal.SIGINT, usual)
+
+
+def _opened(slot: str, key: object, data: Any) -> Any:
+    if slot not in _kept or _kept[slot][0] != key:
+        _kept.pop(slot, None)  # before its successor takes up room
+        _kept[slot] = (key, pickle.loads(data))
+    return _kept[slot][1]

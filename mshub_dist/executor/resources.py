@@ -1,0 +1,86 @@
+"""Where and for how long one attempt may work. None of it changes the plan, unless time runs out."""
+
+import math
+import numbers
+import os
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.instance import Instance
+
+RAY_BYTES = 700 * 2**20  # Ray's own processes and the coordinator
+WORKER_BYTES = 350 * 2**20
+
+
+@dataclass(frozen=True)
+class Resources:
+    started: float  # in time.monotonic()
+    time_limit: float | None = None
+    workers: int | None = None
+    address: str | None = None
+    solver_seats: int | None = None
+
+    def __post_init__(self) -> None:
+        faults = []
+        if self.time_limit is not None and not _positive(self.time_limit, numbers.Real):
+            faults.append(f"--time-limit is {self.time_limit!r}; it must be a number of seconds above 0")
+        for flag, value in (("--workers", self.workers), ("--solver-seats", self.solver_seats)):
+            if value is not None and not _positive(value, numbers.Integral):
+                faults.append(f"{flag} is {value!r}; it must be a whole number, 1 or more")
+        if self.address is not None and not (isinstance(self.address, str) and self.address.strip()):
+            faults.append(f"--address is {self.address!r}; it must be HOST:PORT, ray://HOST:PORT or auto")
+        if faults:
+            raise InputError(faults)
+
+
+@dataclass(frozen=True)
+class Deadlines:
+    """A time limit, shared out. Both are in time.monotonic()."""
+
+    work: float = math.inf  # tasks are asked to hand back what they have
+    stragglers: float = math.inf  # those that have not are given up, and the result is written
+
+    @classmethod
+    def of(cls, resources: Resources, instance: Instance) -> "Deadlines":
+        limit = resources.time_limit
+        if limit is None or math.isinf(limit):
+            return cls()
+        pairs = len(instance.nodes) ** 2 * sum(
+            len(instance.scenarios_at(n)) for n in range(len(instance.tree))
+        )
+        writing = min(0.1 * limit, 0.3 + 4e-6 * pairs)
+        handing_back = min(0.15 * limit, 0.5 + 0.02 * limit, 15)
+        stragglers = resources.started + limit - writing
+        return cls(stragglers - handing_back, stragglers)
+
+
+def default_workers(memory_limit: int | None) -> int:
+    """One for each core that this process may use, as far as the memory allows."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    room = math.inf if memory_limit is None else (memory_limit - RAY_BYTES) / WORKER_BYTES
+    return max(1, int(min(cores, cpu_quota(), room)))
+
+
+def cpu_quota(root: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")) -> float:
+    """The tightest limit, in cores, on this process's control group and those above it."""
+    groups = {root, root / "cpu"}
+    with suppress(OSError, ValueError):
+        for line in membership.read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            if not controllers or "cpu" in controllers.split(","):
+                group = Path(name.lstrip("/"))
+                groups |= {root / controllers / part for part in (group, *group.parents)}
+    quota = math.inf
+    for group in groups:
+        for files in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):  # versions 2 and 1
+            with suppress(OSError, ValueError):  # no limit is written "max", or -1
+                allowed, period = map(int, " ".join((group / file).read_text() for file in files).split())
+                if allowed > 0:
+                    quota = min(quota, allowed / period)
+    return quota
+
+
+def _positive(value: object, kind: type) -> bool:
+    return isinstance(value, kind) and not isinstance(value, bool) and value > 0  # type: ignore[operator]

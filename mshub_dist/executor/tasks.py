@@ -1,0 +1,80 @@
+"""The contract between the methods, which say what to compute, and the executor, which decides where."""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
+
+from mshub_dist.problem.aliases import Arrays
+from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.submodel import HubLimits
+
+
+class Stopped(Exception):
+    """Unwinds a method when the time is up or the run is interrupted."""
+
+
+@dataclass
+class Clock:
+    """When work must end, in this process's monotonic time."""
+
+    deadline: float = math.inf
+    cancelled: threading.Event = field(default_factory=threading.Event)
+
+    def remaining(self) -> float:
+        return 0.0 if self.cancelled.is_set() else max(0.0, self.deadline - time.monotonic())
+
+    def check(self) -> None:
+        if not self.remaining():
+            raise Stopped
+
+
+@dataclass(frozen=True)
+class Context:
+    """What every task sees. One process keeps one `instance` object, so derived data can be cached on it."""
+
+    instance: Instance
+    limits: HubLimits
+    solver: str = "highs"
+    clock: Clock = field(default_factory=Clock)
+    shared: Any = None  # broadcast once to all the tasks of one `map`; read-only
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """`function(context, *args)`, which depends on nothing else unless the clock cuts it short.
+
+    Arguments are numbers, strings, None, arrays, and tuples, dicts or dataclasses of these.
+    """
+
+    label: str  # for people, such as "tree node 3, execution 2"
+    function: Callable[..., Arrays]
+    args: tuple[Any, ...] = ()
+
+
+class Pool(Protocol):
+    """Runs tasks. A method makes the same calls in the same order each time, which is how it is resumed."""
+
+    @property
+    def context(self) -> Context: ...
+
+    def map(self, tasks: Sequence[Task], shared: Any = None) -> list[Arrays]:
+        """The results in the order of `tasks`. Raises Stopped if they cannot all be had."""
+        ...
+
+
+@dataclass(frozen=True)
+class PlainPool:
+    """Runs tasks here and now and keeps no record: the pool for work inside a task."""
+
+    context: Context
+
+    def map(self, tasks: Sequence[Task], shared: Any = None) -> list[Arrays]:
+        context = replace(self.context, shared=shared)
+        results = []
+        for task in tasks:
+            context.clock.check()
+            results.append(task.function(context, *task.args))
+        return results

@@ -1,0 +1,1 @@
+"""The instance format: reading, checking and writing it."""

@@ -1,0 +1,85 @@
+"""The settings of an instance: what instance.toml holds."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from numbers import Real
+from typing import Any
+
+from mshub_dist.inputs import limits
+from mshub_dist.inputs.faults import Faults, quoted, suggestion
+from mshub_dist.inputs.instances.schema import FORMAT
+from mshub_dist.inputs.tables.text import is_encoding
+from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.instance import Instance
+
+
+@dataclass(frozen=True)
+class Header:
+    name: str = ""
+    module_capacity: float = 1.0
+    max_link_distance: float | None = None
+    repeat_expansions: bool = False
+    decimal: str | None = None  # these two settle what a text table leaves open
+    encoding: str | None = None
+
+
+def check_format(value: object, newest: int, source: str) -> None:
+    """Raises at once, since nothing else in a file of an unknown format can be judged."""
+    if not isinstance(value, int) or isinstance(value, bool) or value < 1:
+        raise InputError(f"{source}: format is {quoted(value)}; it must be the number {newest}")
+    if value > newest:
+        raise InputError(
+            f"{source}: format is {value}, which is newer than the format {newest} that this version reads; "
+            "upgrade mshub-dist"
+        )
+
+
+def read_header(values: Mapping[str, Any], source: str, faults: Faults) -> Header:
+    """A faulty setting keeps its default, so that the tables can still be checked."""
+    check_format(values.get("format", FORMAT), FORMAT, source)
+    rules = {
+        "name": (lambda value: isinstance(value, str), "text"),
+        "module_capacity": (lambda value: _number(value) and value > 0, "a finite number above 0"),
+        "max_link_distance": (_number, "a finite number, 0 or more"),
+        "repeat_expansions": (lambda value: isinstance(value, bool), "true or false"),
+        "decimal": (lambda value: value in (".", ","), '"." or ","'),
+        "encoding": (is_encoding, 'the name of an encoding, such as "cp1254"'),
+    }
+    for name in ("format", "name", "module_capacity"):
+        if name not in values:
+            faults.add(f"{source}: {name} is missing")
+    good: dict[str, Any] = {}
+    for name, value in values.items():
+        if name in rules and rules[name][0](value):
+            good[name] = float(value) if _number(value) else value
+        elif name in rules:
+            faults.add(f"{source}: {name} is {quoted(value)}; it must be {rules[name][1]}")
+        elif name != "format":
+            faults.add(f"{source}: the key {quoted(name)} is unknown{suggestion(name, SETTING_NAMES)}")
+    return Header(**good)
+
+
+def header_values(instance: Instance) -> dict[str, str | float | bool]:
+    values: dict[str, str | float | bool] = {
+        "format": FORMAT,
+        "name": instance.name,
+        "module_capacity": float(instance.module_capacity),
+    }
+    if instance.max_link_distance is not None:
+        values["max_link_distance"] = float(instance.max_link_distance)
+    if instance.repeat_expansions:
+        values["repeat_expansions"] = True
+    return values
+
+
+def toml_value(value: object) -> str:
+    """TOML spells text, finite numbers, truth values and lists of them as JSON does."""
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and 0 <= value <= limits.LARGEST_NUMBER  # type: ignore[operator]
+
+
+SETTING_NAMES = ("format", *(field.name for field in fields(Header)))

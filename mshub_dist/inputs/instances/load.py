@@ -1,0 +1,172 @@
+"""Reads an instance from a folder of tables or from one workbook."""
+
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from mshub_dist.inputs.faults import Faults, nearest, quoted, suggestion
+from mshub_dist.inputs.instances.checks.assemble import assemble
+from mshub_dist.inputs.instances.header import SETTING_NAMES, Header, read_header
+from mshub_dist.inputs.instances.schema import OPTIONAL_TABLES, SETTINGS_FILE, SETTINGS_SHEET, TABLES
+from mshub_dist.inputs.tables.delimited import read_delimited
+from mshub_dist.inputs.tables.numbers import parse_number
+from mshub_dist.inputs.tables.table import Layout, Table, key, table_from_rows
+from mshub_dist.inputs.tables.text import parse_toml, read_bytes, read_toml
+from mshub_dist.inputs.tables.workbook import Workbook, is_workbook
+from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.instance import Instance
+
+_SUFFIXES = (".csv", ".parquet", ".tsv", ".txt", ".xlsx")
+
+
+def load(path: str | os.PathLike[str]) -> Instance:
+    """Read and check an instance folder or .xlsx workbook. Raises InputError with every fault found."""
+    path = Path(path)
+    try:
+        if path.name == SETTINGS_FILE and path.is_file():
+            path = path.parent
+        if path.is_dir():
+            return _load_files({entry.name: entry for entry in sorted(path.iterdir())}, path)
+        if not path.exists():
+            beside = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
+            raise InputError(f"{path}: there is no such folder or file{suggestion(path.name, beside)}")
+    except OSError as error:
+        raise InputError(f"{path}: {(error.strerror or 'it cannot be read').lower()}") from None
+    data = read_bytes(path)
+    if is_workbook(data, str(path)):
+        workbook = Workbook(data, str(path))
+        if is_instance_workbook(workbook):
+            return load_workbook(workbook)
+    raise InputError(
+        f"{path}: it is not an instance, which is a folder with {SETTINGS_FILE} or a workbook with "
+        f"the sheets {SETTINGS_SHEET}, {', '.join(TABLES)}; "
+        "to make one from a network, use mshub init and mshub generate"
+    )
+
+
+def load_files(files: Mapping[str, bytes], source: str = "instance") -> Instance:
+    """Read an instance from the contents of its files, such as `instance_files` returns."""
+    return _load_files(files, Path(source))
+
+
+def read_table(data: bytes, layout: Layout, source: str, encoding: str | None = None) -> Table:
+    """One table from a file of text, Parquet or a workbook's first sheet, whatever the file is called."""
+    if data.startswith(b"PAR1") or source.lower().endswith(".parquet"):
+        from mshub_dist.inputs.tables.arrow import read_parquet
+
+        return read_parquet(data, layout, source)
+    if is_workbook(data, source):
+        workbook = Workbook(data, source)
+        if not workbook.sheets:
+            raise InputError(f"{source}: the workbook has no sheet")
+        return _sheet_table(workbook, workbook.sheets[0], layout)
+    return read_delimited(data, layout, source, encoding)
+
+
+def is_instance_workbook(workbook: Workbook) -> bool:
+    """Networks too have sheets called nodes, links and distances, so those prove nothing."""
+    sheets = {key(sheet) for sheet in workbook.sheets}
+    return len(sheets & {SETTINGS_SHEET, "stages", "tree", "hubcosts", "scenarios"}) >= 2
+
+
+def load_workbook(workbook: Workbook) -> Instance:
+    faults = Faults()
+    sheets = {sheet: sheet for sheet in workbook.sheets}
+    header = Header()
+    settings = _pick(SETTINGS_SHEET, sheets, workbook.source, "sheet", faults, required=True)
+    if settings is not None:
+        header = read_header(_sheet_settings(workbook, settings, faults), workbook.place(settings), faults)
+    tables = {}
+    for name, layout in TABLES.items():
+        if sheet := _pick(name, sheets, workbook.source, "sheet", faults, _is_required(name, header)):
+            with faults.gathering():
+                tables[name] = _sheet_table(workbook, sheet, layout)
+    return assemble(header, tables, faults)
+
+
+def _load_files(files: Mapping[str, bytes | Path], folder: Path) -> Instance:
+    faults = Faults()
+    stems = {name: Path(name).stem for name in files if Path(name).suffix.lower() in _SUFFIXES}
+    settings = next((name for name in files if name.lower() == SETTINGS_FILE), None)
+    header, values = Header(), None
+    if settings is None:
+        if not {key(stem) for stem in stems.values()} & {key(name) for name in TABLES}:
+            raise InputError(f"{folder}: it is not an instance; it has neither {SETTINGS_FILE} nor any table")
+        faults.add(f"{folder}: {SETTINGS_FILE} is missing")
+    else:
+        with faults.gathering():
+            file = files[settings]
+            values = read_toml(file) if isinstance(file, Path) else parse_toml(file, str(folder / settings))
+        if values is not None:
+            header = read_header(values, str(folder / settings), faults)
+    tables = {}
+    for name, layout in TABLES.items():
+        if found := _pick(name, stems, str(folder), "table", faults, _is_required(name, header)):
+            with faults.gathering():
+                file = files[found]
+                data = read_bytes(file) if isinstance(file, Path) else file
+                tables[name] = read_table(data, layout, str(folder / found), header.encoding)
+                del data
+    return assemble(header, tables, faults)
+
+
+def _is_required(table: str, header: Header) -> bool:
+    return table not in OPTIONAL_TABLES or header.max_link_distance is not None
+
+
+def _pick(
+    name: str, stems: Mapping[str, str], where: str, kind: str, faults: Faults, required: bool
+) -> str | None:
+    """The one file or sheet that holds the table `name`."""
+    found = [entry for entry, stem in stems.items() if key(stem) == key(name)]
+    # The workbook from which a table was exported often lies beside it.
+    found = [entry for entry in found if entry.lower().endswith(_SUFFIXES[:2])] or found
+    if len(found) > 1:
+        faults.add(
+            f"{where}: both {quoted(found[0])} and {quoted(found[1])} hold the {kind} {name}; keep one"
+        )
+    elif not found and required:
+        known = {key(table) for table in (*TABLES, SETTINGS_SHEET)}
+        others = {stem: entry for entry, stem in stems.items() if key(stem) not in known}
+        near = nearest(name, others)
+        files = f" ({name}.csv or {name}.parquet)" if kind == "table" else ""
+        why = ", and max_link_distance needs it" if name in OPTIONAL_TABLES else ""
+        hint = f"; is {quoted(others[near])} meant to be it?" if near else ""
+        faults.add(f"{where}: the {kind} {name}{files} is missing{why}{hint}")
+    return found[0] if len(found) == 1 else None
+
+
+def _sheet_table(workbook: Workbook, sheet: str, layout: Layout) -> Table:
+    # Cells of a sheet cannot shift, so a short row is one that ends in empty cells.
+    return table_from_rows(
+        workbook.rows(sheet), replace(layout, short_rows=True), workbook.place(sheet), None
+    )
+
+
+def _sheet_settings(workbook: Workbook, sheet: str, faults: Faults) -> dict[str, Any]:
+    """Rows of a key and its value. A row with one cell is a title, or a setting left empty."""
+    known = {key(name): name for name in SETTING_NAMES}
+    values: dict[str, Any] = {}
+    for line, cells in workbook.rows(sheet):
+        filled = [cell.strip() for cell in cells if cell.strip()]
+        if len(filled) < 2 or sorted(map(key, filled[:2])) in (["key", "value"], ["setting", "value"]):
+            continue
+        if key(filled[0]) not in known and key(filled[1]) in known:
+            filled = [filled[1], filled[0]]
+        name = known.get(key(filled[0]), filled[0])
+        if name in values:
+            faults.add(f"{workbook.place(sheet)}, row {line}: {quoted(name)} is set twice")
+        values[name] = filled[1] if name == "name" else _setting(filled[1])
+    return values
+
+
+def _setting(text: str) -> object:
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    with suppress(ValueError):
+        number = parse_number(text, None)
+        return int(number) if number.is_integer() else number
+    return text

@@ -1,0 +1,153 @@
+"""Writes an instance as a folder of CSV or Parquet tables, or as one workbook."""
+
+import csv
+import io
+import os
+import re
+import shutil
+import uuid
+from collections.abc import Mapping
+from pathlib import Path
+
+from mshub_dist.inputs import limits
+from mshub_dist.inputs.faults import quoted
+from mshub_dist.inputs.instances.columns import WHOLE_COLUMNS, instance_columns
+from mshub_dist.inputs.instances.header import header_values, toml_value
+from mshub_dist.inputs.instances.schema import SETTINGS_FILE, SETTINGS_SHEET, TABLES
+from mshub_dist.inputs.tables.table import Column, NumberColumn, key, number_text
+from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.instance import Instance
+
+_BATCH_ROWS = 20_000
+_WORKBOOK_LINKS = 400_000  # so that the workbook stays under the unpacked size that can be read back
+
+
+def save(
+    instance: Instance, path: str | os.PathLike[str], *, tables: str = "csv", overwrite: bool = False
+) -> None:
+    """Write a folder of "csv" or "parquet" tables, or one workbook if `path` ends in .xlsx.
+
+    `overwrite` replaces an instance that is there, and leaves any other files in its folder alone.
+    """
+    path = Path(path)
+    if tables not in ("csv", "parquet"):
+        raise InputError(f"--tables is {quoted(tables)}; it must be csv or parquet")
+    try:
+        if path.suffix.lower() == ".xlsx":
+            if path.exists() and not overwrite:
+                raise InputError(f"{path}: it exists already; choose another name or pass --overwrite")
+            _write(path.parent, {path.name: _workbook_bytes(instance, str(path))}, [])
+            return
+        if path.exists() and not path.is_dir():
+            raise InputError(
+                f"{path}: it is a file, and an instance needs a folder or a name that ends in .xlsx"
+            )
+        present = list(path.iterdir()) if path.is_dir() else []
+        if present and not overwrite:
+            raise InputError(f"{path}: the folder is not empty; choose another or pass --overwrite")
+        if present and not (path / SETTINGS_FILE).exists():
+            raise InputError(
+                f"{path}: the folder holds other things than an instance, so it is not overwritten"
+            )
+        files = instance_files(instance, tables)
+        for name, data in files.items():
+            if len(data) > limits.FILE_BYTES:
+                raise InputError(f"{path / name}: it would be too large to read back; use --tables parquet")
+        known = {key(name) for name in TABLES}
+        old = [
+            entry for entry in present if key(entry.stem) in known and entry.suffix in (".csv", ".parquet")
+        ]
+        _write(path, files, [entry for entry in old if entry.name not in files])
+    except OSError as error:
+        raise InputError(f"{path}: it cannot be written: {(error.strerror or str(error)).lower()}") from None
+
+
+def instance_files(instance: Instance, tables: str = "parquet") -> dict[str, bytes]:
+    """The files of an instance folder by name. Loading them gives the same instance, bit for bit."""
+    settings = "".join(f"{name} = {toml_value(value)}\n" for name, value in header_values(instance).items())
+    files = {SETTINGS_FILE: settings.encode()}
+    for name, columns in instance_columns(instance).items():
+        if tables == "parquet":
+            from mshub_dist.inputs.tables.arrow import parquet_bytes
+
+            files[f"{name}.parquet"] = parquet_bytes(columns, WHOLE_COLUMNS)
+        else:
+            files[f"{name}.csv"] = _csv_bytes(columns)
+    return files
+
+
+def _write(folder: Path, files: Mapping[str, bytes], stale: list[Path]) -> None:
+    """Nothing is replaced until every file has been written, so a full disk loses nothing."""
+    is_new = not folder.exists()
+    staging = folder / f".writing-{uuid.uuid4().hex}"
+    staging.mkdir(parents=True)
+    try:
+        for name, data in files.items():
+            (staging / name).write_bytes(data)
+        for name in reversed(list(files)):  # the settings, which mark the folder as an instance, come last
+            (staging / name).replace(folder / name)
+        for entry in stale:
+            entry.unlink()
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+        if is_new and not any(folder.iterdir()):
+            folder.rmdir()
+
+
+def _csv_bytes(columns: Mapping[str, Column]) -> bytes:
+    names = {name: column.texts() for name, column in columns.items() if not isinstance(column, NumberColumn)}
+    first = next(iter(columns.values()))
+    count = len(first.values) if isinstance(first, NumberColumn) else len(next(iter(names.values())))
+    data = io.BytesIO()
+    # Without the mark, Excel shows the accents of UTF-8 names wrongly.
+    plain = all(name.isascii() for texts in names.values() for name in set(texts))
+    text = io.TextIOWrapper(data, "utf-8" if plain else "utf-8-sig", newline="")
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(columns)
+    for start in range(0, count, _BATCH_ROWS):
+        part = slice(start, start + _BATCH_ROWS)
+        cells = [
+            NumberColumn(column.values[part], column.empty[part]).texts()
+            if isinstance(column, NumberColumn)
+            else names[name][part]
+            for name, column in columns.items()
+        ]
+        writer.writerows(zip(*cells))
+    text.flush()
+    return data.getvalue()
+
+
+def _workbook_bytes(instance: Instance, where: str) -> bytes:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+
+    links = sum(len(group.scenarios) for group in instance.scenario_sets) * len(instance.nodes) ** 2
+    limits.refuse_over(_WORKBOOK_LINKS, links, "link rows in a workbook (a folder holds more)", where)
+    book = Workbook(write_only=True)
+
+    def cell(sheet: object, value: object) -> object:
+        """Text stays text, even if it starts with =, and a number keeps all its digits."""
+        if isinstance(value, bool) or value is None or value == "":
+            return None if value == "" else value
+        text = value if isinstance(value, str) else number_text(float(value))  # type: ignore[arg-type]
+        made = WriteOnlyCell(sheet, re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", "\ufffd", text))
+        made.data_type = "s" if isinstance(value, str) else "n"
+        return made
+
+    sheet = book.create_sheet(SETTINGS_SHEET)
+    for setting in (("key", "value"), *header_values(instance).items()):
+        sheet.append([cell(sheet, value) for value in setting])
+    for name, columns in instance_columns(instance).items():
+        sheet = book.create_sheet(name)
+        sheet.append(list(columns))
+        values = [
+            [None if empty else value for value, empty in zip(column.values, column.empty)]
+            if isinstance(column, NumberColumn)
+            else column.texts()
+            for column in columns.values()
+        ]
+        for row in zip(*values):
+            sheet.append([cell(sheet, value) for value in row])
+    data = io.BytesIO()
+    book.save(data)
+    return data.getvalue()

@@ -1,0 +1,24 @@
+"""How large an input may be. Each limit is checked before the memory that it guards is taken."""
+
+from mshub_dist.problem.errors import InputError
+
+FILE_BYTES = 1024**3
+SETTINGS_FILE_BYTES = 4 * 1024**2  # instance.toml and study files
+NETWORK_FILE_BYTES = 128 * 1024**2
+UNPACKED_WORKBOOK_BYTES = 256 * 1024**2
+UNPACKED_PARQUET_BYTES = 4 * 1024**3
+WORKBOOK_CELLS = 20_000_000
+COLUMNS = 5_000
+NODES = 2_000
+STAGES = 100
+TREE_NODES = 100_000
+SCENARIOS = 100_000  # over all sets
+MODULES = 1_000  # at one hub
+LINKS = 25_000_000  # scenarios x nodes x nodes
+HUB_COSTS = 10_000_000  # tree nodes x nodes
+LARGEST_NUMBER = 1e30  # products of such numbers still cannot overflow
+
+
+def refuse_over(limit: int, count: int, what: str, where: str) -> None:
+    if count > limit:
+        raise InputError(f"{where}: {count:,} {what} is over the limit of {limit:,}")

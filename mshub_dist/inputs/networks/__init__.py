@@ -1,0 +1,1 @@
+"""Networks as people keep them: nodes, flows and distances, in many layouts."""

@@ -1,0 +1,1 @@
+"""Studies: a few assumptions that turn a network into an instance."""

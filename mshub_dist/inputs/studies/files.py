@@ -1,0 +1,119 @@
+"""Study files."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import MISSING, fields
+from pathlib import Path
+from typing import Any
+
+from mshub_dist.inputs.faults import quoted, suggestion
+from mshub_dist.inputs.instances.header import check_format, toml_value
+from mshub_dist.inputs.studies.rules import value_faults
+from mshub_dist.inputs.studies.study import FORMAT, Branch, Study
+from mshub_dist.inputs.tables.text import read_toml
+from mshub_dist.problem.errors import InputError
+
+FILE_KEYS = ("flows", "distances", "node_table", "periods")
+
+
+def read_study(path: str | os.PathLike[str]) -> Study:
+    """Files that the study names are looked for beside it. Raises InputError with every fault found."""
+    path = Path(path)
+    values = read_toml(path)
+    check_format(values.pop("format", FORMAT), FORMAT, str(path))
+    faults = []
+    tables = values.get("branches")
+    if isinstance(tables, list) and all(isinstance(table, dict) for table in tables):
+        for number, table in enumerate(tables, 1):
+            faults += [f"branch {number}: {fault}" for fault in _faults(Branch, table)]
+        values["branches"] = [Branch()] if faults else [Branch(**table) for table in tables]
+    faults += _faults(Study, values)
+    for name in FILE_KEYS:
+        value = values.get(name)
+        if isinstance(value, str) and value and (name == "periods" or os.path.isfile(path.parent / value)):
+            values[name] = str(path.parent / value)
+    # Keys that contradict one another can be found even beside an unknown key.
+    known = {key.name: values[key.name] for key in fields(Study) if key.name in values}
+    if "max_hubs" in known and not value_faults(Study, known):
+        try:
+            study = Study(**known)
+        except InputError as error:
+            faults += error.faults
+    if faults:
+        raise InputError(f"{path}: {fault}" for fault in faults)
+    return study
+
+
+def write_study(study: Study, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+    """Write a commented study file, which `read_study` reads back as the same study."""
+    write_text(Path(path), study_text(study, Path(path).parent), overwrite)
+
+
+def write_text(path: Path, text: str, overwrite: bool) -> None:
+    try:
+        if path.exists() and not overwrite:
+            raise InputError(f"{path}: it exists already; choose another name or pass --overwrite")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text, encoding="utf-8", errors="replace")
+    except OSError as error:
+        raise InputError(f"{path}: it cannot be written: {(error.strerror or str(error)).lower()}") from None
+
+
+def study_text(study: Study, folder: Path, hints: Mapping[str, object] | None = None) -> str:
+    """With `hints`, the keys that are not set are shown too, commented out, with these or stock examples."""
+    lines = [f"format = {FORMAT}"]
+    section = ""
+    for key in fields(Study):
+        about, value = key.metadata, getattr(study, key.name)
+        section = about["section"] or section
+        if key.name in FILE_KEYS and value is not None and os.path.isfile(value):
+            value = Path(os.path.relpath(value, folder)).as_posix()
+        example = None if hints is None else hints.get(key.name, about["example"])
+        if value == key.default and example is None:
+            continue
+        if section:
+            lines += ["", f"# ---- {section} ----", ""]
+            section = ""
+        lines += [f"# {line}" for line in about["comment"].splitlines()]
+        if value != key.default or value == example:
+            lines.append(f"{key.name} = {_toml(value)}")
+        else:
+            lines.append(f"# {key.name} = {_toml(example)}")
+    return "\n".join(lines) + "\n"
+
+
+def _faults(kind: type, values: Mapping[str, Any]) -> list[str]:
+    keys = [key.name for key in fields(kind)]
+    faults = []
+    for name, value in values.items():
+        if name in keys:
+            continue
+        hint = suggestion(name, keys)
+        if kind is Branch and name in (key.name for key in fields(Study)):
+            hint = "; if it is meant for the whole study, move it above the first [[branches]]"
+        elif kind is Study and isinstance(value, dict) and set(value) & set(keys):
+            hint = f"; a study has no sections, so remove the line [{name}]"
+        faults.append(f"the key {quoted(name)} is unknown{hint}")
+    faults += [
+        f"{key.name} is missing" for key in fields(kind) if key.default is MISSING and key.name not in values
+    ]
+    return faults + value_faults(kind, values)
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, Branch):
+        value = {
+            key.name: entry for key in fields(Branch) if (entry := getattr(value, key.name)) != key.default
+        }
+    if isinstance(value, Mapping):
+        names = (name if re.fullmatch(r"[A-Za-z_]+", name) else toml_value(name) for name in value)
+        return (
+            "{ " + ", ".join(f"{name} = {_toml(entry)}" for name, entry in zip(names, value.values())) + " }"
+        )
+    if isinstance(value, tuple):
+        entries = [_toml(entry) for entry in value]
+        if isinstance(value[0], Branch) or sum(map(len, entries)) > 70:
+            return "[\n" + "".join(f"    {entry},\n" for entry in entries) + "]"
+        return f"[{', '.join(entries)}]"
+    return toml_value(value)

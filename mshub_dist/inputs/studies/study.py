@@ -1,0 +1,185 @@
+"""The study. Each key is declared once, with its rule and with the comment that a study file gives it."""
+
+# `key` makes a dataclass field, which Ruff cannot see.
+# ruff: noqa: RUF009
+
+from collections.abc import Iterator, Mapping
+from dataclasses import MISSING, dataclass
+
+import numpy as np
+
+from mshub_dist.inputs import limits
+from mshub_dist.inputs.instances.checks.probabilities import wrong_sum
+from mshub_dist.inputs.studies import rules
+from mshub_dist.inputs.studies.rules import (
+    AMOUNT,
+    AMOUNT_BY_HUB,
+    FRACTION,
+    GROWTH,
+    POSITIVE,
+    TEXT,
+    TRUTH,
+    Rule,
+    key,
+    settle,
+)
+from mshub_dist.problem.errors import InputError
+
+FORMAT = 1
+OTHER_HUBS = "default"  # in a table by hub, the entry for those not named
+ByHub = float | Mapping[str, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Branch:
+    """One way in which the future may go from one stage to the next. Growth compounds along a path."""
+
+    name: str | None = key(None, TEXT)
+    probability: float | None = key(None, FRACTION)  # equal, if no branch has one
+    demand_growth: float = key(0.0, GROWTH)
+    node_growth: Mapping[str, float] | None = key(None, rules.by_node(GROWTH, "a table of growth by node"))
+    hub_cost_growth: float = key(0.0, GROWTH)
+    transport_cost_growth: float = key(0.0, GROWTH)
+    stages: tuple[int, ...] | None = key(
+        None, rules.list_of(rules.whole(2, limits.STAGES), "a list of stages from 2")
+    )
+
+    def __post_init__(self) -> None:
+        settle(self)
+
+
+# fmt: off
+@dataclass(frozen=True, kw_only=True)
+class Study:
+    """The assumptions that turn a network into an instance. The fields are the keys of a study file."""
+
+    name: str | None = key(None, TEXT)
+    seed: int = key(0, rules.whole(0, 2**63 - 1), "The same seed gives the same random draws.", 0)
+
+    flows: str | None = key(None, TEXT, "The matrix or file with the flows.", section="Network")
+    distances: str | None = key(None, TEXT, 'The matrix or file with the distances, or "coordinates".')
+    node_table: str | None = key(None, TEXT, "A file with the nodes' names and coordinates.")
+    decimal: str | None = key(None, rules.word(".", ","), "The decimal mark, where 1,234 could mean either.")
+    encoding: str | None = key(None, TEXT, "The code page of text files that are not Unicode.")
+    nodes: int | tuple[str, ...] | None = key(
+        None, rules.whole(1, limits.NODES) | rules.NAMES, "Keep only this many nodes, or those listed.", 8)
+    pick_nodes: str = key(
+        "first", rules.word("first", "busiest", "random"), 'Which to keep: "first", "busiest" or "random".',
+        "busiest")
+    distance_scale: float = key(1.0, POSITIVE, "Multiplies every distance, to change its unit.", 0.001)
+    normalise_flows: bool = key(False, TRUTH, "Divide the flows by their total.")
+
+    stages: int = key(
+        1, rules.whole(1, limits.STAGES), "Moments at which hubs can be built; the first is now.", 3,
+        "The future")
+    branches: tuple[Branch, ...] = key(
+        (Branch(),), rules.list_of(Rule(lambda value: isinstance(value, Branch), ""), "a list of branches"),
+        "How things may go from each stage to the next; 0.05 is 5% up. A branch may also have\n"
+        "transport_cost_growth, node_growth = { NODE = 0.3 } for the flows from and to a node, and\n"
+        "a list such as stages = [2] if it leads only into some stages.")
+    stage_demand: tuple[float, ...] | None = key(
+        None, rules.list_of(AMOUNT, "a list of numbers, 0 or more"), "Multiplies demand, stage by stage.")
+    discount_rate: float = key(0.0, rules.RATE, "From one stage to the next, on all costs.", 0.08)
+
+    levels: tuple[float, ...] | None = key(
+        None, rules.list_of(AMOUNT, "a list of numbers, 0 or more"),
+        "One scenario for each multiple of the flows. Or give scenarios, or periods.", (0.8, 1.0, 1.3),
+        "Operational scenarios, which every tree node faces")
+    scenarios: int | None = key(
+        None, rules.whole(1, limits.SCENARIOS), "This many scenarios, which differ by demand_noise.", 4)
+    periods: str | None = key(
+        None, TEXT, "One scenario for each period of a table: period, origin, destination, flow.",
+        "periods.csv")
+    probabilities: tuple[float, ...] | None = key(
+        None, rules.list_of(FRACTION, "a list of numbers from 0 to 1"), "Of the scenarios; else equal.")
+    demand_noise: float = key(
+        0.0, FRACTION, "Each flow of each scenario varies at random by up to this share.", 0.2)
+    demand_by_branch: bool = key(False, TRUTH, "Each tree node gets its own scenario set and draws.")
+
+    candidates: int | tuple[str, ...] | None = key(
+        None, rules.whole(1, limits.NODES) | rules.NAMES,
+        "Where hubs may stand: a list, or this many of the busiest nodes. All if left out.", 5, "Hubs")
+    existing: Mapping[str, int] | None = key(
+        None, rules.MODULES_BY_HUB, "Hubs that stand already, with their modules.", {"NODE": 2})
+    max_hubs: int | tuple[int, ...] = key(
+        MISSING, rules.COUNT_BY_STAGE, "The most hubs that may be open: one number, or one for each stage.")
+    max_origins_per_hub: int | tuple[int, ...] | None = key(
+        None, rules.COUNT_BY_STAGE, "The most nodes that one hub may collect from.", 5)
+    max_modules: int | Mapping[str, int] = key(
+        5, rules.whole(1, limits.MODULES) | rules.MODULES_BY_HUB,
+        "The most modules at a hub. This and the four costs may be by hub: { default = 5, NODE = 3 }.", 5)
+    module_capacity: float | str = key(
+        "auto", POSITIVE | rules.word("auto", "ample"),
+        'The flow that one module handles in a scenario; or "auto", or "ample".', "auto")
+    capacity_scale: float = key(1.0, POSITIVE, "Multiplies module_capacity.")
+    repeat_expansions: bool = key(
+        False, TRUTH, "Let a hub be expanded twice by the same number of modules.", True)
+    build_cost: ByHub = key(0.0, AMOUNT_BY_HUB, "To open a hub, without its modules.", 1000)
+    build_cost_by: str | None = key(
+        None, TEXT, 'Multiplies build_cost by a column of the node table, or by "log-flow".')
+    initial_module_cost: ByHub = key(0.0, AMOUNT_BY_HUB, "For each module built with the hub.")
+    extra_module_cost: ByHub = key(0.0, AMOUNT_BY_HUB, "For each module added later.")
+    maintenance_cost: ByHub = key(0.0, AMOUNT_BY_HUB, "For each standing module, in each stage.")
+    initial_module_share: float = key(0.0, AMOUNT, "Adds this share of build_cost to initial_module_cost.")
+    extra_module_share: float = key(0.0, AMOUNT, "Adds this share of build_cost to extra_module_cost.")
+    maintenance_share: float = key(0.0, AMOUNT, "Adds this share of build_cost to maintenance_cost.")
+    maintenance_grows: bool = key(True, TRUTH, "Whether hub_cost_growth applies to maintenance too.")
+    hub_cost_scale: float = key(1.0, AMOUNT, "Multiplies all four hub costs.")
+
+    rate: float = key(1.0, AMOUNT, "To move one unit of flow over one unit of distance.", 1.0, "Transport")
+    rate_per_total_flow: bool = key(False, TRUTH, "Divide the rate by the total flow.")
+    collection: float = key(1.0, AMOUNT, "Multiples of the rate: from an origin to its hub,", 1.0)
+    transfer: float = key(1.0, AMOUNT, "between hubs (below 1, this is the inter-hub discount),", 0.5)
+    distribution: float = key(1.0, AMOUNT, "from a hub to the destination,", 1.0)
+    nonstop: float | None = key(None, AMOUNT, "and past all hubs, which is not offered if left out.", 2.0)
+    allocation_setup: float = key(0.0, AMOUNT, "For each node and hub that collects from it, in a stage.", 5)
+    edge_setup: float = key(0.0, AMOUNT, "For each pair of hubs that exchange flow, in a stage.", 20)
+    max_link_distance: float | None = key(None, AMOUNT, "The longest leg to, between or from hubs.", 800)
+
+    noise: float = key(
+        0.0, FRACTION, "Every cost and demand varies on its own by up to this share.", section="Stress tests")
+    hub_cost_noise: float = key(0.0, FRACTION, "A hub's costs vary by up to this share at each tree node.")
+    # fmt: on
+
+    def __post_init__(self) -> None:
+        settle(self)
+        if faults := list(self._conflicts()):
+            raise InputError(faults)
+
+    def branches_into(self, stage: int) -> list[Branch]:
+        return [branch for branch in self.branches if branch.stages is None or stage in branch.stages]
+
+    def _conflicts(self) -> Iterator[str]:
+        for name in ("max_hubs", "max_origins_per_hub", "stage_demand"):
+            value = getattr(self, name)
+            if isinstance(value, tuple) and len(value) != self.stages:
+                yield f"{name} has {len(value)} values, but there are {self.stages} stages"
+        given = [name for name in ("levels", "scenarios", "periods") if getattr(self, name) is not None]
+        if len(given) > 1:
+            yield f"{' and '.join(given)} each define the scenarios; keep one"
+        if (self.scenarios or 1) > 1 and not self.demand_noise and not self.noise:
+            yield f"scenarios is {self.scenarios}, but they would all be the same; set demand_noise"
+        if self.probabilities is not None:
+            count = len(self.levels) if self.levels else self.scenarios or 1
+            if self.periods is None and len(self.probabilities) != count:
+                yield f"probabilities has {len(self.probabilities)} values, but there are {count} scenarios"
+            if miss := wrong_sum(np.array(self.probabilities)):
+                yield f"probabilities {miss}"
+        if self.pick_nodes != "first" and not isinstance(self.nodes, int):
+            yield "pick_nodes needs nodes to be a number"
+        yield from dict.fromkeys(self._branch_conflicts())
+
+    def _branch_conflicts(self) -> Iterator[str]:
+        for stage in range(2, self.stages + 1):
+            branches = self.branches_into(stage)
+            which = "the branches" + (f" into stage {stage}" if len(branches) < len(self.branches) else "")
+            stated = [branch.probability for branch in branches if branch.probability is not None]
+            names = [branch.name for branch in branches if branch.name is not None]
+            if not branches:
+                yield f"no branch leads into stage {stage}"
+            if 0 < len(stated) < len(branches):
+                yield f"only some of {which} have a probability; give one to all or to none"
+            elif stated and (miss := wrong_sum(np.array(stated))):
+                yield f"the probabilities of {which} {miss}"
+            if len(set(names)) < len(names):
+                yield f"two of {which} have the same name"

@@ -1,0 +1,174 @@
+"""Gives the cells of a table their meaning, and notes each one that has none."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Mapping
+from functools import cached_property
+
+import numpy as np
+
+from mshub_dist.inputs import limits
+from mshub_dist.inputs.faults import Faults, quoted, suggestion
+from mshub_dist.inputs.tables.numbers import decimal_mark, parse_column, why_no_number
+from mshub_dist.inputs.tables.table import NumberColumn, Table, TextColumn
+from mshub_dist.problem.aliases import Bools, Floats, Ints
+
+NAME_COLUMNS = frozenset(
+    (
+        "node",
+        "tree_node",
+        "parent",
+        "scenario_set",
+        "scenario",
+        "hub",
+        "origin",
+        "destination",
+        "period",
+        "id",
+    )
+)
+
+
+def clean_name(text: str) -> str:
+    """A name as typed, less the spaces around it, and with accents in their one usual encoding."""
+    return unicodedata.normalize("NFC", text.strip().strip("\ufeff\u200b").replace("\u00a0", " "))
+
+
+class Cells:
+    """A faulty number comes back as NaN and an unknown name as -1, so that checking can go on."""
+
+    def __init__(self, table: Table, faults: Faults, decimal: str | None = None) -> None:
+        self.table = table
+        self.source = table.source
+        self.faults = faults
+        self._stated_decimal = decimal
+
+    def __len__(self) -> int:
+        return len(self.table.rows)
+
+    def has(self, column: str) -> bool:
+        return column in self.table.columns
+
+    def place(self, row: int) -> str:
+        return f"{self.source}, row {self.table.rows[row]}"
+
+    def reject(self, rows: Bools, column: str, cause: str | Callable[[int], str]) -> None:
+        if rows.any():
+            texts = self._texts(column)
+
+            def describe(row: int) -> str:
+                value = f" {quoted(texts[row].strip())}" if texts[row].strip() else ""
+                return f"{self.place(row)}: {column}{value} {cause if isinstance(cause, str) else cause(row)}"
+
+            self.faults.add_each(np.flatnonzero(rows), describe)
+
+    def coded(self, column: str, optional: bool = False) -> tuple[list[str], Ints]:
+        """The distinct names in order of appearance, and which of them each row holds."""
+        texts = self._texts(column)
+        names: dict[str, int] = {}
+        code = {text: names.setdefault(clean_name(text), len(names)) for text in dict.fromkeys(texts)}
+        codes = np.fromiter(map(code.__getitem__, texts), np.int64, len(texts))
+        if "" in names and not optional:
+            self.reject(codes == names[""], column, "is empty")
+        return list(names), codes
+
+    def names(self, column: str, optional: bool = False) -> list[str]:
+        names, codes = self.coded(column, optional)
+        return [names[code] for code in codes.tolist()]
+
+    def lookup(self, column: str, known: Mapping[str, int], home: str, optional: bool = False) -> Ints:
+        """The position that `known` gives each name. `home` says where names are defined."""
+        names, codes = self.coded(column, optional)
+        found = np.array([position_of(name, known) for name in names], dtype=np.int64)
+        unknown = np.array([bool(name) for name in names], dtype=bool) & (found < 0)
+        if unknown.any():
+            _, first, counts = np.unique(codes, return_index=True, return_counts=True)
+
+            def describe(code: int) -> str:
+                also = f" (used in {counts[code]:,} rows)" if counts[code] > 1 else ""
+                fault = f"{self.place(first[code])}: {column} {quoted(names[code])}{also} is not in {home}"
+                return fault + suggestion(names[code], known)
+
+            self.faults.add_each(np.flatnonzero(unknown), describe)
+        return found[codes]
+
+    def first_of_each(self, keys: Ints, describe: Callable[[int], str]) -> Bools:
+        """The rows that count: those with a key of 0 or more that no earlier row has."""
+        _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+        repeated = (first[group] != np.arange(len(keys))) & (keys >= 0)
+        self.faults.add_each(
+            np.flatnonzero(repeated),
+            lambda row: (
+                f"{self.place(row)}: {describe(row)} is a duplicate of row "
+                f"{self.table.rows[first[group[row]]]}"
+            ),
+        )
+        return ~repeated & (keys >= 0)
+
+    def define(self, column: str) -> tuple[dict[str, int], Bools]:
+        """The names that a column introduces, numbered in order, and the rows that introduce them."""
+        names, codes = self.coded(column)
+        if "" in names:
+            codes = np.where(codes == names.index(""), -1, codes)
+        kept = self.first_of_each(codes, lambda row: f"{column} {quoted(names[codes[row]])}")
+        return {name: number for number, name in enumerate(filter(None, names))}, kept
+
+    def numbers(
+        self,
+        column: str,
+        empty: float | None = None,
+        *,
+        low: float = 0,
+        high: float = limits.LARGEST_NUMBER,
+        whole: bool = False,
+    ) -> Floats:
+        """`empty` is the value of an empty cell; without it, an empty cell is a fault."""
+        cells = self.table.columns[column]
+        if isinstance(cells, NumberColumn):
+            values, blank = np.where(cells.empty, np.nan, cells.values), cells.empty
+            self.reject(np.isnan(values) & ~blank, column, "is not finite")
+        else:
+            values, blank = parse_column(cells, self.decimal)
+            values, blank = values[: len(self)], blank[: len(self)]  # no rows and one empty cell pack alike
+            if (unread := np.isnan(values) & ~blank).any():
+                texts = cells.texts()
+                self.reject(unread, column, lambda row: why_no_number(texts[row], self.decimal))
+        finite = np.isfinite(values)
+        rules = [
+            (np.isinf(values), "is not finite"),
+            (finite & (values < low), "is negative" if low == 0 else f"is below {low:g}"),
+            (finite & (values > high), f"is above {high:g}"),
+        ]
+        if whole:
+            rules.append((finite & (values != np.floor(values)), "is not a whole number"))
+        for broken, cause in rules:
+            self.reject(broken, column, cause)
+            values[broken] = np.nan
+        if empty is None:
+            self.reject(blank, column, "is empty")
+        else:
+            values[blank] = empty
+        return values + 0.0  # no minus zero
+
+    def lenient_numbers(self, column: str) -> Floats:
+        """NaN, and no fault, for a cell that is no number: for columns that may never be used."""
+        return parse_column(TextColumn.of(self._texts(column)), self.decimal)[0]
+
+    def _texts(self, column: str) -> list[str]:
+        return self.table.columns[column].texts() if len(self) else []
+
+    @cached_property
+    def decimal(self) -> str | None:
+        numeric = (
+            cells
+            for name, cells in self.table.columns.items()
+            if name not in NAME_COLUMNS and isinstance(cells, TextColumn)
+        )
+        return decimal_mark(numeric, self.table.usual_decimal, self._stated_decimal)
+
+
+def position_of(name: str, known: Mapping[str, int]) -> int:
+    """Data frames write the name 3 as 3.0 in a column that has an empty cell."""
+    if name not in known and re.fullmatch(r"\d+([.,]0)?", name):
+        name = f"{name}.0" if name.isdecimal() else name[:-2]
+    return known.get(name, -1)

@@ -1,1 +1,0 @@
-"""The instance: its data, and how it is read, checked, generated and written."""

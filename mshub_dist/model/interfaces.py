@@ -1,0 +1,174 @@
+"""Hands a Pyomo model to a solver named by the user, and says what came of it."""
+
+import io
+import math
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.log import LoggingIntercept
+from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
+
+from mshub_dist.executor.tasks import Clock
+from mshub_dist.model.preparing import prepared
+from mshub_dist.problem.errors import InputError, MshubError
+
+# gurobi_direct would need SciPy, and cannot be interrupted.
+_INTERFACES = {"gurobi": "gurobi_persistent"}
+# Tighter than the defaults, which let a binary of 1e-6 carry more flow than the verifier forgives.
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "highs": {"mip_feasibility_tolerance": 1e-8, "primal_feasibility_tolerance": 1e-8},
+    "gurobi_persistent": {"IntFeasTol": 1e-8, "FeasibilityTol": 1e-8},
+}
+# Pyomo's older interfaces have no common name for these two.
+_GAP_AND_THREADS = {"cbc": ("ratio", "threads"), "glpk": ("mipgap", None), "cplex": ("mipgap", "threads")}
+_GUROBI_SIZE_LIMIT_EXCEEDED = 10010
+LIMITED_LICENCE_SIZE = 2000
+
+
+@dataclass(frozen=True)
+class Outcome:
+    bound: float  # infinite exactly when the model is proven infeasible
+    solved: bool  # a solution has been loaded into the model's variables
+
+
+class _Failed(Exception):
+    """The solver gave up, and not for lack of time."""
+
+
+def run_solver(model: Any, name: str, gap: float, clock: Clock) -> Outcome:
+    """Minimise an objective that cannot be negative, on one thread. A failure is retried once."""
+    interface = _INTERFACES.get(name, name)
+    run = _run_current if interface in SolverFactory else _run_older
+    for second_try in (False, True):
+        if not clock.remaining():
+            return Outcome(0.0, False)
+        try:
+            with LoggingIntercept(io.StringIO(), "pyomo"):  # Pyomo logs to standard output
+                return run(model, interface, gap, clock, second_try)
+        except MemoryError:
+            raise
+        except Exception as error:  # each interface has exceptions of its own
+            if getattr(error, "errno", None) == _GUROBI_SIZE_LIMIT_EXCEEDED:
+                raise licence_too_small() from None
+            failure = error
+    raise MshubError(f"the solver {name} failed twice on the same model: {failure}") from failure
+
+
+def _run_current(model: Any, interface: str, gap: float, clock: Clock, second_try: bool) -> Outcome:
+    solver = SolverFactory(interface)
+    options = dict(_OPTIONS.get(interface, {}))
+    config: dict[str, Any] = {"threads": 1, "rel_gap": gap, "abs_gap": 0.0}
+    if interface == "highs" and second_try:  # it refuses one thread in a process where it has run with more
+        config["threads"], options = None, {"presolve": "off"}
+    with prepared(interface, solver, model, clock):
+        if not (seconds := clock.remaining()):
+            return Outcome(0.0, False)
+        if seconds < math.inf:
+            config["time_limit"] = seconds
+        results = solver.solve(
+            model,
+            load_solutions=False,
+            raise_exception_on_nonoptimal_result=False,
+            solver_options=options,
+            **{key: value for key, value in config.items() if key in solver.config},
+        )
+    ending = results.termination_condition
+    # No cost is negative, so the model cannot be unbounded.
+    if ending in (TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded):
+        return Outcome(math.inf if clock.remaining() else 0.0, False)
+    solved = results.solution_status in (SolutionStatus.optimal, SolutionStatus.feasible)
+    bound = _usable(results.objective_bound)
+    finished = solved and (
+        ending == TerminationCondition.convergenceCriteriaSatisfied
+        or bound >= results.incumbent_objective * (1 - gap)  # not every interface has a word for this
+    )
+    if not finished and ending != TerminationCondition.maxTimeLimit and clock.remaining():
+        raise _Failed(f"it ended with the status {ending.name}")
+    if solved:
+        results.solution_loader.load_vars()
+    return Outcome(bound, solved)
+
+
+def _run_older(model: Any, interface: str, gap: float, clock: Clock, second_try: bool) -> Outcome:
+    solver = pyo.SolverFactory(interface)
+    for option, value in zip(_GAP_AND_THREADS.get(interface, ()), (gap, 1)):
+        if option:
+            solver.options[option] = value
+    limit = {"timelimit": math.ceil(seconds)} if (seconds := clock.remaining()) < math.inf else {}
+    if interface.endswith("_persistent"):
+        solver.set_instance(model)
+    results = solver.solve(model, load_solutions=False, **limit)
+    ending, endings = results.solver.termination_condition, pyo.TerminationCondition
+    if ending in (endings.infeasible, endings.infeasibleOrUnbounded):
+        # Some solvers say "infeasible" when the time ran out before their first solution.
+        return Outcome(math.inf if clock.remaining() else 0.0, False)
+    if ending not in (endings.optimal, endings.feasible, endings.maxTimeLimit) and clock.remaining():
+        raise _Failed(f"it ended with the status {ending}")
+    if not len(results.solution) or ending not in (endings.optimal, endings.feasible, endings.maxTimeLimit):
+        return Outcome(0.0, False)
+    model.solutions.load_from(results, default_variable_value=0)
+    bound = _usable(results.problem.lower_bound)
+    if interface in _GAP_AND_THREADS:
+        # Once within the gap, these report the incumbent as the bound, or no bound. GLPK says "feasible"
+        # both then and when its time is up, so only the clock can tell which it was.
+        within_gap = pyo.value(model.objective) * (1 - gap)
+        bound = within_gap if ending != endings.maxTimeLimit and clock.remaining() else min(bound, within_gap)
+    return Outcome(bound, True)
+
+
+def _usable(bound: float | None) -> float:
+    return max(0.0, bound) if bound is not None and math.isfinite(bound) else 0.0
+
+
+def licence_too_small() -> InputError:
+    return InputError(
+        f"--solver gurobi: this Gurobi licence is limited to {LIMITED_LICENCE_SIZE:,} variables and "
+        f"{LIMITED_LICENCE_SIZE:,} constraints, and the model is larger. Use --solver highs, or point "
+        "GRB_LICENSE_FILE at a full licence"
+    )
+
+
+def has_limited_licence(name: str) -> bool:
+    return (
+        name.startswith("gurobi") and SolverFactory("gurobi_persistent").available().name == "LimitedLicense"
+    )
+
+
+@cache
+def require_solver(name: str) -> None:
+    """Raise InputError unless `name` is installed and solves a small integer programme."""
+    interface = _INTERFACES.get(name, name)
+    if interface not in SolverFactory and (interface not in pyo.SolverFactory or name.startswith("_")):
+        raise InputError(
+            f"--solver is {name!r}, which Pyomo does not know. Use highs, which is built in, gurobi, or an "
+            "installed MILP solver such as cbc, glpk or scip_direct"
+        )
+    with LoggingIntercept(io.StringIO(), "pyomo"):
+        try:
+            available = (SolverFactory if interface in SolverFactory else pyo.SolverFactory)(
+                interface
+            ).available()
+        except Exception:  # the older interfaces raise instead of answering
+            available = False
+    if not available:
+        if getattr(available, "name", "") == "BadLicense":
+            remedy = "has no valid licence here. Renew or install the licence"
+        elif name.startswith("gurobi"):
+            remedy = "is not installed. Run: pip install gurobipy"
+        else:
+            remedy = "is not installed, or is not on the PATH. Install it"
+        raise InputError(f"--solver {name} {remedy}, or use --solver highs, which is built in")
+
+    probe = pyo.ConcreteModel()
+    probe.count = pyo.Var(domain=pyo.NonNegativeIntegers, bounds=(0, 9))
+    probe.enough = pyo.Constraint(expr=2 * probe.count >= 3)
+    probe.objective = pyo.Objective(expr=probe.count)
+    try:
+        works = run_solver(probe, name, 0.0, Clock()).solved and abs(probe.count.value - 2) < 1e-3
+    except MshubError:
+        works = False
+    if not works:
+        raise InputError(f"--solver {name} cannot solve a small integer programme here. Use --solver highs")

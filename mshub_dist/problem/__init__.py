@@ -1,0 +1,1 @@
+"""The data that everything else works on: instances, submodels, plans, settings and errors."""

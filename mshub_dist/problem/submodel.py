@@ -1,0 +1,90 @@
+"""What a method asks a solver for: a weighted subtree below a fixed state."""
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+
+from mshub_dist.problem.aliases import Ints
+from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.plan import Routes
+
+
+@dataclass(frozen=True)
+class HubState:
+    """What stands at one tree node, by network node."""
+
+    modules: tuple[int, ...]
+    expansions: tuple[tuple[int, ...], ...]  # the sizes by which each hub has been expanded so far
+
+    @classmethod
+    def after(cls, instance: Instance, path: Ints | None = None) -> "HubState":
+        """The state after `path`, which holds the modules at each tree node from the root down."""
+        rows = [instance.existing_modules.tolist(), *([] if path is None else path.tolist())]
+        expansions = tuple(
+            tuple(sorted({new - old for old, new in pairwise(history) if 0 < old < new}))
+            for history in zip(*rows)
+        )
+        return cls(tuple(rows[-1]), expansions)
+
+
+@dataclass(frozen=True, eq=False)
+class HubLimits:
+    """The fewest and the most modules allowed, by [tree node, node]: how hubs are forced or forbidden."""
+
+    fewest: Ints
+    most: Ints
+
+    @classmethod
+    def free(cls, instance: Instance) -> "HubLimits":
+        most = np.tile(instance.max_modules, (len(instance.tree), 1))
+        return cls(np.zeros_like(most), most)
+
+    def implied(self, instance: Instance) -> "HubLimits":
+        """What is built stays, so a minimum holds for all descendants and a maximum for all ancestors."""
+        fewest = np.maximum(self.fewest, instance.existing_modules)
+        most = np.minimum(self.most, instance.max_modules)
+        steps = list(enumerate(instance.tree.parent.tolist()))[1:]
+        for node, parent in steps:
+            fewest[node] = np.maximum(fewest[node], fewest[parent])
+        for node, parent in reversed(steps):
+            most[parent] = np.minimum(most[parent], most[node])
+        return HubLimits(fewest, most)
+
+
+@dataclass(frozen=True)
+class SubNode:
+    """One tree node as a submodel keeps it."""
+
+    tree_node: int
+    parent: int  # position in Submodel.nodes; -1 at the submodel's root
+    weight: float
+    scenarios: tuple[int, ...]  # positions in the tree node's scenario set
+    scenario_weights: tuple[float, ...]
+    relaxed: bool = False
+
+
+@dataclass(frozen=True)
+class Submodel:
+    nodes: tuple[SubNode, ...]  # parents first
+    before: HubState  # at the parent of the submodel's root
+
+    @classmethod
+    def whole(cls, instance: Instance) -> "Submodel":
+        tree = instance.tree
+        nodes = []
+        for node in range(len(tree)):
+            weights = tuple(scenario.probability for scenario in instance.scenarios_at(node))
+            kept = tuple(range(len(weights)))
+            nodes.append(SubNode(node, int(tree.parent[node]), float(tree.weight[node]), kept, weights))
+        return cls(tuple(nodes), HubState.after(instance))
+
+
+@dataclass(frozen=True, eq=False)
+class SubmodelSolution:
+    """`bound` is proven for the submodel, and infinite exactly when the submodel is proven infeasible."""
+
+    bound: float
+    cost: float = np.inf
+    modules: Ints | None = None  # [position, node]; rows of relaxed nodes carry no meaning
+    routes: dict[tuple[int, int], Routes] = field(default_factory=dict)  # by (tree node, scenario); unrelaxed

@@ -1,1 +1,0 @@
-"""Plans, the verifier, run folders and reports."""

@@ -1,1 +1,0 @@
-"""The run folder: its files, checkpoints and lock, on a disk or in object storage."""

@@ -1,0 +1,206 @@
+"""One attempt of a run: the coordinator, from starting the workers to the result.
+
+The method runs on a thread of its own. The caller's thread watches the clock and the signals, saves
+checkpoints and passes on progress, so none of these waits for a solver.
+"""
+
+import shlex
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from mshub_dist.executor.failures import TaskFailure
+from mshub_dist.executor.outcomes import describe
+from mshub_dist.executor.placement import choose_placement
+from mshub_dist.executor.pool import RunPool
+from mshub_dist.executor.resources import Deadlines, Resources
+from mshub_dist.executor.signals import StopRequest, stop_requests
+from mshub_dist.executor.tasks import Clock, Context, Stopped, Task
+from mshub_dist.executor.threads import start_abandonable
+from mshub_dist.methods import run as methods
+from mshub_dist.problem.errors import Infeasible, InputError, MshubError, NoPlan, StorageError
+from mshub_dist.problem.result import Progress, RunResult
+from mshub_dist.problem.statement import Problem
+from mshub_dist.runs.checkpoint_writer import CheckpointWriter
+from mshub_dist.runs.folder.reading import status_of
+from mshub_dist.runs.folder.run_folder import FAILURE_FILE
+from mshub_dist.runs.recorder import IncumbentRecorder
+
+Listener = Callable[[Progress], None]
+
+_TICK_SECONDS = 0.05
+_PROGRESS_SECONDS = 0.25
+_SIGNAL_SECONDS = 1.5  # for a solver to hand back its incumbent after a signal
+_UNWIND_SECONDS = 0.5  # for the method to report it
+_MESSAGES = {
+    "gap_reached": "The plan is proven to be within the asked gap.",
+    "finished": "The method ran to its end.",
+    "bound_only": "Only a lower bound was asked for.",
+    "time_limit": "The time limit was reached.",
+    "interrupted": "The run was interrupted.",
+    "terminated": "The run was terminated.",
+}
+
+
+@contextmanager
+def open_attempt(problem: Problem, resources: Resources, listener: Listener | None) -> Iterator["Attempt"]:
+    """Starts the workers. A cluster that refuses us does so here, before anything is written."""
+    with stop_requests() as stop:
+        attempt = Attempt(problem, resources, listener, stop)
+        try:
+            attempt.start_workers()
+            yield attempt
+        finally:
+            attempt.pool.close()
+
+
+class Attempt:
+    def __init__(
+        self, problem: Problem, resources: Resources, listener: Listener | None, stop: StopRequest
+    ) -> None:
+        instance, settings = problem.instance, problem.settings
+        deadlines = Deadlines.of(resources, instance)
+        self.recorder = IncumbentRecorder(problem, resources.started)
+        self.pool = RunPool(
+            Context(instance, problem.limits, settings.solver, Clock(deadlines.work)),
+            choose_placement(problem, resources, methods.repays_workers(instance, problem.current_settings)),
+            self.recorder,
+            Task("warming up", methods.warm_up) if settings.decomposed else None,
+        )
+        self.pool.give_up_at = deadlines.stragglers
+        self._problem, self._listener, self._stop = problem, listener, stop
+        self._told = 0.0
+        self._ending: BaseException | None = Stopped()  # how the method ended; None if it returned in time
+
+    def start_workers(self) -> None:
+        self.pool.start()
+        while not self._out_of_time() and self.pool.joining():
+            self._tell()
+
+    def run(self, writer: CheckpointWriter | None) -> RunResult:
+        """Raises a failure only after saving what there is."""
+        self.pool.journal = writer.journal if writer else None
+        ending = self._watch_method(writer)
+        self.recorder.close()
+        self.pool.close()
+        if ending is None and not (writer and writer.other_release):
+            self.recorder.keep_own_plan()
+        ending = self._checked(ending)
+        result = self._result(ending, writer.location if writer else None)
+        if writer is not None:
+            try:
+                writer.finish(result, ending)
+            except StorageError as error:
+                raise _resumable(error, writer) from error
+        if result.stop_reason != "failed" or ending is None:
+            self._tell(at_once=True)
+            return result
+        if writer is not None and isinstance(ending, MshubError) and not isinstance(ending, InputError):
+            raise _resumable(ending, writer) from ending
+        raise ending
+
+    def _watch_method(self, writer: CheckpointWriter | None) -> BaseException | None:
+        thread = start_abandonable("mshub-method", self._run_method)
+        try:
+            while thread.is_alive():
+                if self._out_of_time() and time.monotonic() > self.pool.give_up_at + _UNWIND_SECONDS:
+                    return Stopped()
+                self._tell()
+                if writer is not None:
+                    writer.save_if_due()
+                thread.join(_TICK_SECONDS)
+        except Exception as error:  # from the disk, or from the caller's listener
+            return error
+        return self._ending
+
+    def _run_method(self) -> None:
+        problem = self._problem
+        try:
+            methods.run_method(problem.settings, self.pool, self.recorder, tighter_gaps=problem.tighter_gaps)
+            self.pool.context.clock.check()  # a method that the clock hurried has more to do
+            self._ending = None
+        except NoPlan as error:
+            self._ending = error if self.pool.context.clock.remaining() else Stopped()
+        except MemoryError:
+            self._ending = MshubError("the coordinator ran out of memory; a lower --memory-limit may help")
+        except BaseException as error:
+            self._ending = error
+
+    def _out_of_time(self) -> bool:
+        if self._stop.reason is not None:
+            self.pool.cancel()
+            self.pool.give_up_at = min(self.pool.give_up_at, self._stop.since + _SIGNAL_SECONDS)
+        return not self.pool.context.clock.remaining()
+
+    def _tell(self, at_once: bool = False) -> None:
+        news = self.recorder.news
+        rows = [news.popleft() for _ in range(len(news))]
+        if at_once or time.monotonic() > self._told + _PROGRESS_SECONDS:
+            self._told = time.monotonic()
+            rows.append(self.recorder.now())
+        if self._listener is not None:
+            for row in rows:
+                self._listener(row)
+
+    def _checked(self, ending: BaseException | None) -> BaseException | None:
+        """The ending, unless the facts contradict it."""
+        has_plan = self.recorder.best is not None
+        if isinstance(ending, Infeasible) and has_plan:
+            return MshubError(f"the solver claims infeasibility ({ending}), yet there is a verified plan")
+        if ending is None and not has_plan and self.recorder.rejection:
+            return MshubError(f"the plan that was found fails verification: {self.recorder.rejection}")
+        # A scheduler's SIGTERM reaches the workers too, and their death is then no failure.
+        if (
+            self._stop.reason is not None
+            and isinstance(ending, MshubError)
+            and not isinstance(ending, InputError)
+        ):
+            return Stopped()
+        return ending
+
+    def _result(self, ending: BaseException | None, folder: str | None) -> RunResult:
+        snapshot, best, settings = (
+            self.recorder.snapshot(),
+            self.recorder.best,
+            self._problem.current_settings,
+        )
+        bound = snapshot.lower_bound
+        status = status_of(best.costs.total if best else None, bound, settings.gap)
+        if ending is None:
+            reason = (
+                "bound_only" if settings.bound_only else "gap_reached" if status == "optimal" else "finished"
+            )
+            message = _MESSAGES[reason]
+        elif isinstance(ending, Stopped):
+            reason = self._stop.reason or "time_limit"
+            message = _MESSAGES[reason]
+        elif isinstance(ending, NoPlan):
+            reason, message = "finished", f"The search ended: {ending}"
+        elif isinstance(ending, Infeasible):
+            status, reason, message, bound = "infeasible", "infeasible", f"No plan exists: {ending}", None
+        else:
+            reason, message = "failed", f"The run failed: {describe(ending)}"
+        return RunResult(
+            instance=self._problem.instance,
+            settings=settings,
+            status=status,
+            stop_reason=reason,
+            message=message,
+            plan=best.plan if best else None,
+            costs=best.costs if best else None,
+            lower_bound=bound,
+            seconds=snapshot.seconds,
+            history=snapshot.history,
+            folder=folder,
+            limits=self._problem.limits,
+        )
+
+
+def _resumable(error: MshubError, writer: CheckpointWriter) -> MshubError:
+    saved = (
+        f" The task is saved in {writer.location}/{FAILURE_FILE}." if isinstance(error, TaskFailure) else ""
+    )
+    return MshubError(
+        f"{str(error).rstrip('.')}.{saved}\nThe checkpoints so far are good. "
+        f"To carry on: mshub resume {shlex.quote(writer.location)}"
+    )

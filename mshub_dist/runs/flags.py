@@ -1,0 +1,22 @@
+"""Settings as the flags of `mshub solve`, for the code that starts that command."""
+
+from dataclasses import asdict
+
+from mshub_dist.problem.settings import Settings, flag
+
+
+def settings_flags(settings: Settings) -> list[str]:
+    defaults = asdict(Settings()) | {"method": None}
+    given = {name: value for name, value in asdict(settings).items() if value != defaults[name]}
+    if settings.memory_limit is not None:
+        given["memory_limit"] = f"{settings.memory_limit}B"
+    return flags(**given)
+
+
+def flags(**values: object) -> list[str]:
+    """One word for each value that is not None, so `time_limit=5` gives `--time-limit=5`."""
+    return [
+        flag(name) + ("" if value is True else f"={value}")
+        for name, value in values.items()
+        if value is not None and value is not False
+    ]

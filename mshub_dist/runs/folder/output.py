@@ -1,0 +1,87 @@
+"""Writes the part of a run folder that says what came out."""
+
+import platform
+from collections.abc import Sequence
+from dataclasses import asdict, fields
+
+from mshub_dist.executor.journal import TaskRecord
+from mshub_dist.problem.plan import CostSplit
+from mshub_dist.problem.result import Progress, RunResult
+from mshub_dist.runs.folder.parquet import integers, reals, strings, table_of, to_parquet
+from mshub_dist.runs.folder.plan_files import PLAN_FILE, ROUTES_FILE, plan_file, routes_file
+from mshub_dist.runs.folder.run_folder import FORMAT, HISTORY_FILE, SUMMARY_FILE, TASKS_FILE, to_json
+from mshub_dist.runs.storage.store import Store
+from mshub_dist.version import VERSION
+
+COST_KINDS = tuple(kind.name for kind in fields(CostSplit))
+
+
+def write_result(store: Store, result: RunResult, tasks: Sequence[TaskRecord]) -> None:
+    files = {HISTORY_FILE: _history_file(result.history), TASKS_FILE: _tasks_file(tasks)}
+    if result.plan is not None:
+        files[PLAN_FILE] = plan_file(result.instance, result.plan)
+        files[ROUTES_FILE] = routes_file(result.instance, result.plan)
+    files[SUMMARY_FILE] = to_json(_summary(result))  # last, since it vouches for the others
+    store.write(files)
+
+
+def _summary(result: RunResult) -> dict[str, object]:
+    return {
+        "format": FORMAT,
+        "status": result.status,
+        "stop_reason": result.stop_reason,
+        "message": result.message,
+        "cost": result.cost,
+        "lower_bound": result.lower_bound,
+        "gap": result.gap,
+        "seconds": result.seconds,
+        "costs": asdict(result.costs) if result.costs else dict.fromkeys(COST_KINDS),
+        "instance": result.instance.name,
+        "method": result.settings.method,
+        "asked_gap": result.settings.gap,
+        "versions": _versions(result.settings.solver),
+    }
+
+
+def _versions(solver: str) -> dict[str, str | None]:
+    from importlib import metadata
+
+    versions: dict[str, str | None] = {"mshub-dist": VERSION, "python": platform.python_version()}
+    packages = ["numpy", "numba", "pyarrow", "highspy", "pyomo", "ray"] + ["gurobipy"] * (solver == "gurobi")
+    for package in packages:
+        try:
+            versions[package] = metadata.version(package)
+        except metadata.PackageNotFoundError:
+            versions[package] = None
+    return versions
+
+
+def _history_file(history: Sequence[Progress]) -> bytes:
+    columns = {
+        "seconds": reals([row.seconds for row in history]),
+        "phase": strings([row.phase for row in history]),
+        "done": reals([row.done for row in history]),
+        "cost": reals([row.cost for row in history]),
+        "lower_bound": reals([row.lower_bound for row in history]),
+        "gap": reals([row.gap for row in history]),
+    }
+    return to_parquet(table_of(columns))
+
+
+def _tasks_file(tasks: Sequence[TaskRecord]) -> bytes:
+    tasks = sorted(tasks, key=lambda task: (task.attempt, task.map, task.start))
+    map_end: dict[tuple[int, int], float] = {}
+    for task in tasks:
+        map_end[task.attempt, task.map] = max(task.received, map_end.get((task.attempt, task.map), 0.0))
+    columns = {
+        "sitting": integers([task.attempt for task in tasks]),
+        "map": integers([task.map for task in tasks]),
+        "label": strings([task.label for task in tasks]),
+        "host": strings([task.host for task in tasks]),
+        "pid": integers([task.pid for task in tasks]),
+        "start": reals([task.start for task in tasks]),
+        "end": reals([task.end for task in tasks]),
+        "map_start": reals([task.map_start for task in tasks]),
+        "map_end": reals([map_end[task.attempt, task.map] for task in tasks]),
+    }
+    return to_parquet(table_of(columns))

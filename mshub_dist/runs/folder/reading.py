@@ -1,0 +1,193 @@
+"""Reads what came out of a run, trusting none of it: the plan is verified and priced again."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.plan import CostSplit, Plan
+from mshub_dist.problem.result import Progress, RunResult, relative_gap
+from mshub_dist.problem.statement import Problem
+from mshub_dist.runs.folder.output import COST_KINDS
+from mshub_dist.runs.folder.parquet import UNREADABLE, from_parquet
+from mshub_dist.runs.folder.plan_files import PLAN_FILE, ROUTES_FILE, plan_from_tables, step_faults
+from mshub_dist.runs.folder.run_folder import HISTORY_FILE, SUMMARY_FILE, RunFolder, read_json
+from mshub_dist.runs.folder.snapshot import read_snapshot
+from mshub_dist.verifier.verdict import Verdict, check_plan
+
+GAP_TOLERANCE = 1e-9  # a gap that passes the asked one by no more than this is rounding
+_TEXTS = ("status", "stop_reason", "message")
+_NUMBERS = ("seconds", "asked_gap")
+_NUMBERS_OR_NULL = ("cost", "lower_bound", "gap")
+
+
+def check_against(problem: Problem, plan: Plan) -> Verdict:
+    """The verifier's verdict, with the run's own limits on hubs checked too."""
+    instance, limits = problem.instance, problem.limits
+    verdict = check_plan(instance, plan)
+    if math.isnan(verdict.costs.total):
+        return verdict
+    # The verifier has spoken of the limits that the instance itself sets.
+    outside = (plan.modules < limits.fewest) | (
+        (plan.modules > limits.most) & (limits.most < instance.max_modules)
+    )
+    breaches = [
+        f"tree node {instance.tree.names[node]!r}: hub {instance.nodes[hub]!r} has {plan.modules[node, hub]} "
+        f"modules, and --fix asked for {limits.fewest[node, hub]} to {limits.most[node, hub]}"
+        for node, hub in np.argwhere(outside).tolist()
+    ]
+    return replace(verdict, violations=(*verdict.violations, *breaches))
+
+
+def status_of(cost: float | None, lower_bound: float | None, asked_gap: float) -> str:
+    if cost is None:
+        return "no_plan"
+    gap = relative_gap(cost, lower_bound)
+    return "optimal" if gap is not None and gap <= asked_gap + GAP_TOLERANCE else "feasible"
+
+
+def read_summary(folder: RunFolder) -> dict[str, Any] | None:
+    """None until an attempt has ended."""
+    summary = read_json(folder.store, SUMMARY_FILE)
+    if summary is not None:
+        bad = [key for key in _TEXTS if not isinstance(summary.get(key), str)]
+        bad += [key for key in _NUMBERS if not _is_number(summary.get(key))]
+        bad += [key for key in _NUMBERS_OR_NULL if key not in summary or not _is_number(summary[key] or 0)]
+        bad += [] if isinstance(summary.get("costs"), dict) else ["costs"]
+        if bad:
+            raise InputError(f"{folder.store.location}/{SUMMARY_FILE} is damaged: see its {', '.join(bad)}")
+    return summary
+
+
+def verify_folder(folder: RunFolder) -> Verdict:
+    summary = read_summary(folder)
+    if summary is None:
+        raise InputError(
+            f"{folder.store.location}: this run has not ended, so it has no plan to verify; resume it"
+        )
+    if not _claims_plan(summary):
+        raise InputError(f"{folder.store.location}: there is no plan to verify. {summary['message']}")
+    return _stored_plan(folder, summary)[1]
+
+
+def read_result(folder: RunFolder) -> RunResult:
+    summary = read_summary(folder)
+    if summary is None:
+        return _unfinished_result(folder)
+    plan = costs = None
+    if _claims_plan(summary):
+        plan, verdict = _stored_plan(folder, summary)
+        if verdict.violations:
+            refusal = (
+                f"{folder.store.location}: the stored plan fails verification; `mshub resume` writes it again"
+            )
+            raise InputError([refusal, *verdict.violations])
+        costs = verdict.costs
+    return RunResult(
+        instance=folder.problem.instance,
+        settings=replace(folder.problem.settings, gap=summary["asked_gap"]),
+        status=summary["status"],
+        stop_reason=summary["stop_reason"],
+        message=summary["message"],
+        plan=plan,
+        costs=costs,
+        lower_bound=summary["lower_bound"],
+        seconds=summary["seconds"],
+        history=_history(folder),
+        folder=folder.store.location,
+        limits=folder.problem.limits,
+    )
+
+
+def _unfinished_result(folder: RunFolder) -> RunResult:
+    snapshot = read_snapshot(folder.checkpoints(), note=lambda text: None)
+    verdict = check_against(folder.problem, snapshot.plan) if snapshot.plan else None
+    costs = verdict.costs if verdict and not verdict.violations else None
+    settings = folder.problem.current_settings
+    return RunResult(
+        instance=folder.problem.instance,
+        settings=settings,
+        status=status_of(costs.total if costs else None, snapshot.lower_bound, settings.gap),
+        stop_reason="interrupted",
+        message="The run is still going, or was killed; this is its last checkpoint.",
+        plan=snapshot.plan if costs else None,
+        costs=costs,
+        lower_bound=snapshot.lower_bound,
+        seconds=snapshot.seconds,
+        history=snapshot.history,
+        folder=folder.store.location,
+        limits=folder.problem.limits,
+    )
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float) and math.isfinite(value)
+
+
+def _claims_plan(summary: dict[str, Any]) -> bool:
+    return summary["status"] in ("optimal", "feasible") or summary["cost"] is not None
+
+
+def _table(folder: RunFolder, name: str) -> pa.Table:
+    data = folder.store.read(name)
+    if data is None:
+        raise InputError(f"{name} is missing from {folder.store.location}")
+    try:
+        return from_parquet(data)
+    except UNREADABLE as error:
+        raise InputError(f"{name} in {folder.store.location} is damaged: {error}") from error
+
+
+def _history(folder: RunFolder) -> tuple[Progress, ...]:
+    columns = ("seconds", "phase", "done", "cost", "lower_bound")
+    try:
+        return tuple(
+            Progress(*(row[name] for name in columns)) for row in _table(folder, HISTORY_FILE).to_pylist()
+        )
+    except (InputError, KeyError):  # the checkpoints hold the same rows
+        return read_snapshot(folder.checkpoints(), note=lambda text: None).history
+
+
+def _stored_plan(folder: RunFolder, summary: dict[str, Any]) -> tuple[Plan | None, Verdict]:
+    instance = folder.problem.instance
+    try:
+        hubs = _table(folder, PLAN_FILE)
+        plan = plan_from_tables(instance, hubs, _table(folder, ROUTES_FILE))
+    except InputError as error:
+        return None, Verdict(error.faults, CostSplit(*[math.nan] * len(COST_KINDS)))
+    verdict = check_against(folder.problem, plan)
+    violations = (
+        *verdict.violations,
+        *step_faults(instance, plan, hubs),
+        *_summary_faults(summary, verdict.costs),
+    )
+    return plan, replace(verdict, violations=violations)
+
+
+def _summary_faults(summary: dict[str, Any], costs: CostSplit) -> list[str]:
+    if math.isnan(costs.total):
+        return []
+    tolerance = 1e-9 * costs.total
+    claims = {"cost": (summary["cost"], costs.total)}
+    claims |= {f"costs.{kind}": (summary["costs"].get(kind), getattr(costs, kind)) for kind in COST_KINDS}
+    faults = [
+        f"{key} is {claimed!r}, and the plan and routes give {found!r}"
+        for key, (claimed, found) in claims.items()
+        if not _is_number(claimed) or abs(claimed - found) > tolerance
+    ]
+    if not faults:
+        bound, stated_gap = summary["lower_bound"], summary["gap"]
+        gap = relative_gap(summary["cost"], bound)
+        status = status_of(summary["cost"], bound, summary["asked_gap"])
+        if bound is not None and bound > costs.total + tolerance:
+            faults.append(f"lower_bound is {bound!r}, above the cost of the plan, {costs.total!r}")
+        if (gap is None) != (stated_gap is None) or (
+            gap is not None and abs(gap - stated_gap) > GAP_TOLERANCE
+        ):
+            faults.append(f"gap is {stated_gap!r}, and the cost and bound give {gap!r}")
+        if summary["status"] != status:
+            faults.append(f"status is {summary['status']!r}, and the cost and bound give {status!r}")
+    return [f"{SUMMARY_FILE}: {fault}" for fault in faults]

@@ -1,0 +1,140 @@
+"""Listens to a method: verifies its plans, keeps the best plan and bound, and writes their history."""
+
+import math
+import threading
+import time
+from collections import deque
+from dataclasses import dataclass, replace
+
+from mshub_dist.problem.errors import MshubError
+from mshub_dist.problem.plan import CostSplit, Plan
+from mshub_dist.problem.result import Progress
+from mshub_dist.problem.statement import Problem
+from mshub_dist.runs.folder.reading import check_against
+from mshub_dist.runs.folder.snapshot import Snapshot
+
+BOUND_TOLERANCE = 1e-5  # solvers' tolerances can lift a bound this far above a cost, relative to it
+
+
+@dataclass(frozen=True, eq=False)
+class Incumbent:
+    plan: Plan
+    costs: CostSplit
+
+
+class IncumbentRecorder:
+    """A `Reporter`. The method's thread reports to it; the coordinator's thread reads it."""
+
+    def __init__(self, problem: Problem, started: float) -> None:
+        self.news: deque[Progress] = deque()  # rows and notes that the caller has yet to hear
+        self.best: Incumbent | None = None  # over all attempts
+        self.rejection: str | None = None
+        self.attempt = 1
+        self._problem = problem
+        self._origin = started
+        self._own_best: Incumbent | None = None  # of this attempt's pass through the method
+        self._bound: float | None = None
+        self._history: list[Progress] = []
+        self._phase, self._done = "starting", 0.0
+        self._after_map: float | None = None
+        self._closed = False
+        self._lock = threading.RLock()
+
+    def carry_on(self, earlier: Snapshot, seconds: float, attempt: int) -> None:
+        """Start from what earlier attempts found."""
+        self._origin -= seconds
+        self.attempt = attempt
+        self._bound, self._history = earlier.lower_bound, list(earlier.history)
+        if earlier.plan is not None:
+            self.best = self._verified(earlier.plan)
+        self._add_row()
+
+    def seconds(self) -> float:
+        return time.monotonic() - self._origin
+
+    def plan(self, plan: Plan, cost: float) -> None:
+        if self._own_best is not None and not cost < self._own_best.costs.total:
+            return
+        found = self._verified(Plan(plan.modules.copy(), dict(plan.routes)))
+        with self._lock:
+            if self._closed or found is None or not _cheaper(found, self._own_best):
+                return
+            self._own_best = found
+            if _cheaper(found, self.best):
+                self.best = found
+                self._add_row()
+
+    def bound(self, value: float) -> None:
+        with self._lock:
+            if not self._closed and math.isfinite(value) and (self._bound is None or value > self._bound):
+                self._bound = max(0.0, float(value))  # no cost is negative
+                self._add_row()
+
+    def progress(self, phase: str, done: float, after_map: float | None = None) -> None:
+        with self._lock:
+            self._phase, self._done = phase, min(1.0, max(0.0, float(done)))
+            self._after_map = after_map
+
+    def task_finished(self, left: int) -> None:
+        """Move the progress on by one task of a map that has `left` more to go."""
+        with self._lock:
+            if self._after_map is not None:
+                self._done += (self._after_map - self._done) / (left + 1)
+                self._after_map = self._after_map if left else None
+
+    def note(self, text: str) -> None:
+        self.news.append(replace(self.now(), note=text))
+
+    def now(self) -> Progress:
+        with self._lock:
+            cost = self.best.costs.total if self.best else None
+            bound = self._bound if cost is None or self._bound is None else min(self._bound, cost)
+            return Progress(self.seconds(), self._phase, self._done, cost, bound)
+
+    def snapshot(self) -> Snapshot:
+        with self._lock:
+            now = self.now()
+            plan = self.best.plan if self.best else None
+            return Snapshot(plan, now.lower_bound, tuple(self._history), now.seconds, self.attempt)
+
+    def keep_own_plan(self) -> None:
+        """A finished run has the plan of an unbroken one, not one that an interrupted solver happened on."""
+        with self._lock:
+            self.best = self._own_best or self.best
+            self._add_row()
+
+    def close(self) -> None:
+        """Hear no more from a method that was given up on."""
+        with self._lock:
+            self._closed = True
+
+    def _verified(self, plan: Plan) -> Incumbent | None:
+        verdict = check_against(self._problem, plan)
+        if not verdict.violations:
+            return Incumbent(plan, verdict.costs)
+        self.rejection = verdict.violations[0]
+        self.note(f"A plan failed verification and was dropped: {self.rejection}")
+        return None
+
+    def _add_row(self) -> None:
+        if (
+            self.best
+            and self._bound is not None
+            and self._bound > self.best.costs.total * (1 + BOUND_TOLERANCE) + 1e-12
+        ):
+            false_bound, self._bound = self._bound, None
+            self._history = [replace(row, lower_bound=None) for row in self._history]
+            raise MshubError(
+                f"a lower bound of {false_bound!r} lies above a verified plan's cost, "
+                f"{self.best.costs.total!r}, so no bound is reported. "
+                "This is a fault in mshub or in the solver"
+            )
+        row = self.now()
+        last = (self._history[-1].cost, self._history[-1].lower_bound) if self._history else (None, None)
+        if (row.cost, row.lower_bound) != last:
+            self._history.append(row)
+            self.news.append(row)
+
+
+def _cheaper(found: Incumbent, than: Incumbent | None) -> bool:
+    return than is None or found.costs.total < than.costs.total

@@ -1,1 +1,0 @@
-"""Where tasks run, with deadlines, checkpoints and progress."""

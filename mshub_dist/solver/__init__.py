@@ -1,0 +1,1 @@
+"""The fast submodel solver. Start at `search.py`."""

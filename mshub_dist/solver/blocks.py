@@ -1,0 +1,130 @@
+"""The routing data of every scenario, stacked for the block solvers. Flow is counted in modules."""
+
+import hashlib
+from dataclasses import dataclass
+from math import comb
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from mshub_dist.problem.aliases import Floats, Ints
+from mshub_dist.problem.instance import Instance
+
+# Stands in for infinity where 0 x infinity must be 0. A sum above UNREACHABLE contains it.
+ABSENT = 1e150
+UNREACHABLE = 1e100
+MOST_OPEN = 62  # hubs in one block, since an origin's choice is the bits of one integer
+NO_HUB = -1  # pads the rows of hub sets that are narrower than the widest
+# Up to this much arithmetic for one look at every block, numpy is done before numba has loaded.
+SMALL_WORK = 3e6
+
+Hubs = tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """A *block* is the routing of one scenario through given hubs with given modules.
+
+    In the solver a scenario is a distinct one: a demand and link costs under one origins limit. Tree nodes
+    that have equal scenarios and limits share them, and one tree node's are numbered consecutively.
+    """
+
+    demand: Floats  # these seven are [data row, origin, destination]
+    collect: Floats
+    transfer: Floats
+    distribute: Floats
+    nonstop: Floats  # for the pair's whole demand
+    allocation_setup: Floats
+    edge_setup: Floats
+    data_row: Ints  # by scenario; two that differ only in their origins limit share one
+    flow: Floats  # by scenario: the whole demand
+    origins_limit: Ints  # by scenario; the number of nodes where there is none
+    ceiling: Floats  # by scenario; no routing costs this much, so a higher bound proves that none exists
+    first_scenario: Ints  # by tree node
+    width: int  # the most hubs that can be open
+    compiled: bool
+
+    @property
+    def size(self) -> int:
+        return self.demand.shape[1]
+
+    def pad(self, values: tuple[int, ...], filler: int) -> tuple[int, ...]:
+        return values + (filler,) * (self.width - len(values))
+
+    def forced_edge_cost(self, scenarios: Ints, hubs: Ints) -> Floats:
+        """Two open hubs that exchange demand can only use their own edge, so they pay for it."""
+        first, second = np.triu_indices(hubs.shape[1], 1)
+        s, k, l = self.data_row[scenarios, None], hubs[:, first], hubs[:, second]
+        used = (self.demand[s, k, l] + self.demand[s, l, k] > 0) & (l != NO_HUB)
+        return (used * self.edge_setup[s, k, l]).sum(axis=1)
+
+
+_known: WeakKeyDictionary[Instance, Blocks] = WeakKeyDictionary()
+
+
+def blocks_of(instance: Instance) -> Blocks:
+    if instance not in _known:
+        _known[instance] = _stack(instance)
+    return _known[instance]
+
+
+def _first_equals(instance: Instance) -> Ints:
+    """For each scenario set, the first with the same data: up then down may equal down then up."""
+    first: dict[bytes, int] = {}
+    equals = []
+    for number, scenario_set in enumerate(instance.scenario_sets):
+        digest = hashlib.sha256()
+        for scenario in scenario_set.scenarios:
+            for values in vars(scenario).values():
+                if isinstance(values, np.ndarray):
+                    digest.update(values.tobytes())
+        equals.append(first.setdefault(digest.digest(), number))
+    return np.array(equals)
+
+
+def _stack(instance: Instance) -> Blocks:
+    size, capacity = len(instance.nodes), instance.module_capacity
+    scenarios = [scenario for scenario_set in instance.scenario_sets for scenario in scenario_set.scenarios]
+    starts = np.cumsum([0] + [len(scenario_set.scenarios) for scenario_set in instance.scenario_sets])
+    too_far = np.zeros((size, size), dtype=bool)
+    if instance.max_link_distance is not None and instance.distances is not None:
+        too_far = (instance.distances > instance.max_link_distance) & ~np.eye(size, dtype=bool)
+
+    def stack(name: str) -> Floats:
+        return np.array([getattr(scenario, name) for scenario in scenarios], dtype=float)
+
+    def unit_cost(name: str, barred: np.ndarray) -> Floats:
+        cost = stack(name)
+        return np.where(np.isinf(cost) | barred, ABSENT, cost * capacity)
+
+    def dearest(cost: Floats, axis: int | tuple[int, int]) -> Floats:
+        return np.where(cost < UNREACHABLE, cost, 0).max(axis=axis, keepdims=True)
+
+    demand = stack("demand") / capacity
+    collect, transfer, distribute = (
+        unit_cost(f"{leg}_cost", too_far) for leg in ("collection", "transfer", "distribution")
+    )
+    nonstop = demand * unit_cost("nonstop_cost", np.eye(size, dtype=bool))
+    allocation, edge = stack("allocation_setup"), stack("edge_setup")
+    by_hubs = demand * (dearest(collect, 2) + dearest(transfer, (1, 2)) + dearest(distribute, 1))
+    ceiling = (by_hubs + np.where(nonstop < UNREACHABLE, nonstop, 0) + allocation + edge).sum(axis=(1, 2))
+
+    first: dict[tuple[int, int], int] = {}
+    distinct: list[tuple[int, int]] = []
+    first_scenario = []
+    for node, scenario_set in enumerate(_first_equals(instance)[instance.tree.scenario_set].tolist()):
+        limit = instance.max_origins_at(node)
+        limit = size if limit is None else min(limit, size)
+        if (scenario_set, limit) not in first:
+            first[scenario_set, limit] = len(distinct)
+            distinct += [(row, limit) for row in range(starts[scenario_set], starts[scenario_set + 1])]
+        first_scenario.append(first[scenario_set, limit])
+    rows, limits = np.array(distinct, dtype=np.int64).T.copy()
+    width = max(1, min(max(instance.max_hubs), len(instance.candidates)))
+    sets = sum(comb(len(instance.candidates), count) for count in range(width + 1))
+    return Blocks(
+        demand, collect, transfer, distribute, nonstop, allocation, edge, rows,
+        demand.sum(axis=(1, 2))[rows], limits,
+        np.where(ceiling > 0, 2 * ceiling, 1.0)[rows], np.array(first_scenario), width,
+        compiled=sets * len(distinct) * size**2 * 2**width > SMALL_WORK,
+    )  # fmt: skip

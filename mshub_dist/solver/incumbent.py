@@ -1,0 +1,58 @@
+"""The best solution and bound of one search."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from mshub_dist.problem.aliases import Ints
+from mshub_dist.problem.submodel import SubmodelSolution
+from mshub_dist.solver.routing.evaluator import BlockEvaluator, Estimate
+
+FINEST_GAP = 1e-9  # below this, rounding decides
+
+
+@dataclass
+class Incumbent:
+    gap: float
+    listener: Callable[[SubmodelSolution], None] | None = None  # hears of each better solution or bound
+    best: SubmodelSolution = SubmodelSolution(0.0)  # noqa: RUF009 (immutable)
+
+    @property
+    def cutoff(self) -> float:
+        """Plans that cost at least this much need no closer look."""
+        return self.best.cost * (1 - max(self.gap * (1 - 1e-6), FINEST_GAP))
+
+    @property
+    def proven(self) -> bool:
+        return self.best.bound >= self.cutoff
+
+    def raise_bound(self, bound: float) -> None:
+        if bound == math.inf:  # a relaxed node can turn out impossible after it was priced
+            bound = self.best.cost
+        if bound > self.best.bound:
+            self._keep(replace(self.best, bound=bound))
+
+    def offer(self, solution: SubmodelSolution) -> None:
+        if solution.cost < self.best.cost * (1 - 1e-12):
+            self._keep(replace(solution, bound=self.best.bound))
+
+    def try_schedule(
+        self, evaluator: BlockEvaluator, schedule: Ints, cutoff: float = math.inf
+    ) -> tuple[list[Estimate], bool]:
+        """Route a schedule unless its bound reaches `cutoff`, and offer it. Tells whether that took work."""
+        worked = False
+        while True:
+            estimates = evaluator.estimate(schedule)
+            lower, cost = evaluator.bracket(schedule, estimates)
+            requests = evaluator.first_requests(estimates, self.gap)
+            if lower >= cutoff or not requests:
+                if cost < self.best.cost and not requests:
+                    self.offer(evaluator.solution(schedule, estimates, cost))
+                return estimates, worked
+            evaluator.route(requests)
+            worked = True
+
+    def _keep(self, solution: SubmodelSolution) -> None:
+        self.best = solution
+        if self.listener:
+            self.listener(solution)

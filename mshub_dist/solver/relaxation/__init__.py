@@ -1,0 +1,1 @@
+"""Where hub sets are too many to list: a Lagrangian bound over all of them, and local search."""

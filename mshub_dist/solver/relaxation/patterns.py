@@ -1,0 +1,84 @@
+"""Patterns, which say where each hub is open by [node, network node], and the moves between them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mshub_dist.problem.aliases import Bools, Floats
+from mshub_dist.solver.blocks import MOST_OPEN
+from mshub_dist.solver.submodel_data import SubmodelData
+
+MOST_BRANCHES = 8  # of a hub that opens at many nodes, the heaviest are moved on their own
+
+
+class Patterns:
+    def __init__(self, data: SubmodelData) -> None:
+        self.data, count = data, len(data)
+        self.parent, self.max_hubs = np.array(data.parent), np.minimum(data.max_hubs, MOST_OPEN)
+        self.depth = np.zeros(count, np.int64)
+        self.required = (data.fewest > 0) | (data.before > 0)
+        for node in range(1, count):
+            self.depth[node] = self.depth[self.parent[node]] + 1
+            self.required[node] |= self.required[self.parent[node]]
+        self.permitted = data.most > 0
+        self.below = np.eye(count, dtype=bool)  # [node, node of its subtree]
+        for node in range(count - 1, 0, -1):
+            self.below[self.parent[node]] |= self.below[node]
+            self.permitted[self.parent[node]] &= self.permitted[node]
+
+    def is_valid(self, pattern: Bools) -> bool:
+        wrong = (pattern & ~self.permitted) | (self.required & ~pattern)
+        return not wrong.any() and bool((pattern.sum(axis=1) <= self.max_hubs).all())
+
+    def openings(self, pattern: Bools) -> Bools:
+        return pattern & ~np.vstack([self.data.before > 0, pattern[self.parent[1:]]])
+
+    def from_scores(self, scores: Floats, threshold: float) -> Bools:
+        """From the root down, open the hubs that score above `threshold`, best first, while there is room."""
+        pattern = self.required.copy()
+        for node, subtree in enumerate(self.below):
+            for hub in np.argsort(-scores[node], kind="stable"):
+                if scores[node, hub] <= threshold:
+                    break
+                room = pattern[subtree].sum(axis=1) + ~pattern[subtree, hub] <= self.max_hubs[subtree]
+                if self.permitted[node, hub] and room.all():
+                    pattern[subtree, hub] = True
+        return pattern
+
+    def neighbours(self, pattern: Bools) -> Iterator[tuple[Bools, int, int]]:
+        """Each valid pattern one move away, with the hub that gave way and the one that gained."""
+        for leaving, where, entering, there in self._moves(pattern):
+            moved = pattern.copy()
+            moved[where, leaving] = False
+            moved[there, entering] = True
+            if self.is_valid(moved) and (moved != pattern).any():
+                yield moved, leaving, entering
+
+    def _moves(self, pattern: Bools) -> Iterator[tuple[int, Bools, int, Bools]]:
+        """A hub and where it closes, then a hub and where it opens."""
+        data, openings, nowhere = self.data, self.openings(pattern), np.zeros(len(pattern), dtype=bool)
+        stages = [self.depth >= depth for depth in range(data.stages)]
+        roomy = np.flatnonzero(~(self.below & (pattern.sum(axis=1) >= self.max_hubs)).any(axis=1))
+        for hub in data.others:
+            own = pattern[:, hub]
+            for later in stages:  # add, or open in another stage
+                yield hub, ~later, hub, later
+            if not own.any():
+                continue
+            yield hub, own, hub, nowhere
+            nodes = np.flatnonzero(openings[:, hub])
+            nodes = nodes[np.argsort(-data.weight[nodes], kind="stable")[:MOST_BRANCHES]]
+            for part in [own, *(self.below[nodes] if len(nodes) > 1 else [])]:
+                for other in data.others:  # swap
+                    yield hub, part, other, part
+                    if pattern[:, other].any():  # trade opening times
+                        yield hub, part & ~pattern[:, other], other, part
+            for node in nodes:  # on one branch, open a stage later or earlier
+                yield hub, np.arange(len(own)) == node, hub, nowhere
+                for child in data.children[node]:
+                    yield hub, self.below[node], hub, self.below[child]
+                if node:
+                    yield hub, nowhere, hub, self.below[self.parent[node]]
+        for node in roomy[:MOST_BRANCHES]:  # add on one branch
+            for hub in data.others:
+                yield hub, nowhere, hub, self.below[node]

@@ -1,0 +1,1 @@
+"""Routes and bounds blocks: the LP and MILP, Lagrangian cuts, and the cut pool."""

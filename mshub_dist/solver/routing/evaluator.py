@@ -1,0 +1,230 @@
+"""Bounds and routes the blocks that a search asks about, as tasks, and puts the results in the cut pool."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from mshub_dist.executor.tasks import Pool, Task
+from mshub_dist.problem.aliases import Ints
+from mshub_dist.problem.submodel import SubmodelSolution
+from mshub_dist.solver.blocks import NO_HUB, Hubs
+from mshub_dist.solver.routing.block_solver import Request, route_blocks
+from mshub_dist.solver.routing.cut_pool import CutPool, Cuts
+from mshub_dist.solver.routing.guessing import MultiplierGuess
+from mshub_dist.solver.routing.pricing import PricingRows, price_blocks, rows_per_task
+from mshub_dist.solver.routing.results import DIVE, HIGHEST_LEVEL, LINEAR, Block, BlockResult, unpack_results
+from mshub_dist.solver.submodel_data import SubmodelData, WeightedScenarios
+
+STEPS = 60
+ROUGH = 4e-4  # for this tolerance, half the steps are enough
+ROUTES_PER_TASK = 30_000  # LPs are batched until they have about this many columns together
+
+
+class Configuration(NamedTuple):
+    """Hubs and their modules, facing one scenario set."""
+
+    scenario_set: WeightedScenarios
+    hubs: Hubs
+    modules: tuple[int, ...]
+
+
+@dataclass
+class Estimate:
+    """What is known about one block of a schedule."""
+
+    block: Block
+    lower: float
+    routing: BlockResult | None
+    solve_level: int
+    weight: float = 0.0  # of the nodes that must be routed
+    relaxed_weight: float = 0.0
+    needs_routes: bool = False
+
+    @property
+    def slack(self) -> float:
+        return math.inf if self.routing is None else self.routing.cost - self.lower
+
+
+class BlockEvaluator:
+    def __init__(
+        self,
+        pool: Pool,
+        data: SubmodelData,
+        cut_pool: CutPool,
+        guesses: dict[WeightedScenarios, MultiplierGuess],
+    ) -> None:
+        self.pool, self.data, self.cut_pool, self.guesses = pool, data, cut_pool, guesses
+        self.blocks = data.blocks
+        self.tolerance = 0.0  # of pricing, as a share of each block's cost
+        self.priced: set[Configuration] = set()
+
+    def configurations(self, schedule: Ints) -> list[Configuration]:
+        """One for each node. A *schedule* holds the modules by [node, network node]."""
+        return [
+            Configuration(scenario_set, tuple(np.flatnonzero(row).tolist()), tuple(row[row > 0].tolist()))
+            for scenario_set, row in zip(self.data.scenario_set_at, schedule)
+        ]
+
+    def price(self, configurations: Iterable[Configuration]) -> bool:
+        """Find a tight cut for every block of these configurations. Tells whether any needed one."""
+        new = [each for each in dict.fromkeys(configurations) if each not in self.priced]
+        self.priced.update(new)
+        starts = [(each.hubs, rows) for each in new if (rows := self._rows_to_price(each))]
+        if not starts:
+            return False
+        cuts, end = (
+            self._price_rows(PricingRows._make(map(np.concatenate, zip(*(rows for _, rows in starts))))),
+            0,
+        )
+        for hubs, rows in starts:
+            own = slice(end, end := end + len(rows.scenario))
+            by_hub = (
+                column[own, : len(hubs)]
+                for column in (cuts.capacity_multipliers, cuts.origins_multipliers, cuts.tight_at)
+            )
+            self.cut_pool.add_cuts(hubs, Cuts(rows.scenario, cuts.constant[own], *by_hub))
+        return True
+
+    def forget(self, kept: set[Hubs]) -> None:
+        """Free the memory of the cuts on other hub sets. They can be found again if they are ever needed."""
+        known = self.cut_pool.by_hub_set
+        for key in [key for key, cuts in known.items() if key[1] not in kept and not cuts.results]:
+            del known[key]
+        self.priced = {each for each in self.priced if each.hubs in kept}
+
+    def estimate(self, schedule: Ints) -> list[Estimate]:
+        data, nodes_of = self.data, dict[Configuration, list[int]]()
+        for node, configuration in enumerate(self.configurations(schedule)):
+            nodes_of.setdefault(configuration, []).append(node)
+        estimates: dict[Block, Estimate] = {}
+        for (scenario_set, hubs, modules), nodes in nodes_of.items():
+            known = self.cut_pool.of(scenario_set.scenarios[0], hubs)
+            lower = known.bounds(
+                self.blocks, scenario_set.scenarios, np.array(modules, dtype=float)[:, None]
+            )[:, 0]
+            routed = [node for node in nodes if not data.submodel.nodes[node].relaxed]
+            weight, all_weight = data.weight[routed].sum(), data.weight[nodes].sum()
+            for scenario, share, bound in zip(
+                scenario_set.scenarios.tolist(), scenario_set.weights.tolist(), lower.tolist()
+            ):
+                block = Block(scenario, hubs, modules)
+                own = estimates.setdefault(
+                    block, Estimate(block, bound, known.routing(block), known.solve_level(block))
+                )
+                own.weight += share * weight
+                own.relaxed_weight += share * (all_weight - weight)
+                own.needs_routes |= bool(routed)
+        return list(estimates.values())
+
+    def bracket(self, schedule: Ints, estimates: list[Estimate]) -> tuple[float, float]:
+        """A schedule's lower bound, and its cost with known routings and relaxed nodes at their bounds."""
+        if any(each.lower == math.inf for each in estimates):
+            return math.inf, math.inf
+        lower = self.data.hub_cost(schedule) + sum((e.weight + e.relaxed_weight) * e.lower for e in estimates)
+        slacks = [(each.weight, each.slack) for each in estimates if each.needs_routes]
+        if any(slack == math.inf for _, slack in slacks):
+            return lower, math.inf
+        return lower, lower + sum(weight * slack for weight, slack in slacks)
+
+    def first_requests(self, estimates: list[Estimate], gap: float) -> list[Request]:
+        """The cheap work that is still undone, and MILPs where rounding found nothing."""
+        requests = []
+        for each in estimates:
+            if not each.needs_routes:
+                if each.solve_level < LINEAR and self._has_optional_edges(each.block):
+                    requests.append(Request(each.block, LINEAR))
+            elif each.solve_level < DIVE and each.slack > gap / 4 * each.lower:
+                requests.append(Request(each.block))
+            elif each.routing is None and each.solve_level < HIGHEST_LEVEL:
+                requests.append(Request(each.block, each.solve_level + 1, max(gap, 0.005) * each.lower))
+        return requests
+
+    def closing_requests(self, estimates: list[Estimate], allowed: float) -> list[Request]:
+        """MILPs that would bring the schedule's weighted slack down to `allowed`, where it is largest.
+
+        Each block's weighted slack is to be at most c, where sum(min(slack, c)) is 85% of `allowed`.
+        If the i smallest of n slacks stay as they are, c = (85% - their sum) / (n - i).
+        """
+        loose = [e for e in estimates if e.weight > 0 and e.slack > 0 and e.solve_level < HIGHEST_LEVEL]
+        slacks = np.sort([each.weight * each.slack for each in loose])
+        smaller, capped = np.cumsum(slacks) - slacks, np.arange(len(slacks), 0, -1)
+        cap = ((0.85 * allowed - smaller) / capped).max(initial=0)
+        return [
+            Request(each.block, max(each.solve_level, DIVE) + 1, cap / each.weight, each.routing.routes)
+            for each in sorted(loose, key=lambda each: -each.slack)
+            if each.weight * each.slack > cap and each.routing is not None
+        ]
+
+    def route(self, requests: list[Request]) -> None:
+        quick = [request for request in requests if request.solve_level <= DIVE]
+        size = max(1, min(32, ROUTES_PER_TASK // (self.blocks.size * self.blocks.width) ** 2))
+        batches = [[request] for request in requests if request.solve_level > DIVE]
+        batches += [quick[start : start + size] for start in range(0, len(quick), size)]
+        tasks = [Task(self._label(batch), route_blocks, (tuple(batch),)) for batch in batches]
+        for packed in self.pool.map(tasks):
+            for result in unpack_results(packed):
+                self.cut_pool.add_result(result)
+
+    def solution(self, schedule: Ints, estimates: list[Estimate], cost: float) -> SubmodelSolution:
+        found = {each.block: each.routing for each in estimates}
+        routes = {}
+        for node, (scenario_set, hubs, modules) in zip(
+            self.data.submodel.nodes, self.configurations(schedule)
+        ):
+            for position, scenario in zip(
+                () if node.relaxed else node.scenarios, scenario_set.scenarios.tolist()
+            ):
+                routing = found[Block(scenario, hubs, modules)]
+                assert routing is not None and routing.routes is not None
+                routes[node.tree_node, position] = routing.routes
+        return SubmodelSolution(-math.inf, cost, schedule, routes)
+
+    def _rows_to_price(self, configuration: Configuration) -> PricingRows | None:
+        """The scenarios that have no tight cut yet. Each starts from its best cut, or else from the guess."""
+        scenario_set, hubs, modules = configuration
+        known, guess = self.cut_pool.of(scenario_set.scenarios[0], hubs), self.guesses[scenario_set]
+        best, tight = known.best_cuts(scenario_set.scenarios, np.array(modules))
+        if not len(loose := np.flatnonzero(~tight)):
+            return None
+        best, used = best[loose], slice(len(hubs))
+        padded = np.full((len(loose), self.blocks.width), NO_HUB)
+        rows = PricingRows(scenario_set.scenarios[loose], padded, *np.zeros((3, *padded.shape)))
+        rows.hubs[:, used], rows.modules[:, used] = hubs, modules
+        if (best < 0).any():
+            rows.capacity_multipliers[:, used] = guess.capacity[loose[:, None], hubs]
+            rows.origins_multipliers[:, used] = guess.origins[loose, len(hubs), None]
+        if (has_cut := best >= 0).any():
+            rows.capacity_multipliers[has_cut, used] = known.cuts.capacity_multipliers[best[has_cut]]
+            rows.origins_multipliers[has_cut, used] = known.cuts.origins_multipliers[best[has_cut]]
+        return rows
+
+    def _price_rows(self, rows: PricingRows) -> Cuts:
+        steps = STEPS if self.tolerance < ROUGH else STEPS // 2
+        count = math.ceil(len(rows.scenario) / rows_per_task(self.blocks, steps // 2))
+        parts = map(PricingRows._make, zip(*(np.array_split(column, count) for column in rows)))
+        tasks = [
+            Task(f"price {len(p.scenario)} blocks", price_blocks, (p, steps, self.tolerance)) for p in parts
+        ]
+        results = self.pool.map(tasks)
+        found = {name: np.concatenate([result[name] for result in results]) for name in results[0]}
+        # Where capacity is not binding, the multipliers are as good for any modules that hold the load.
+        holding = np.minimum(np.ceil(found["loads"] - 1e-9), rows.modules)
+        tight_at = np.where(found["capacity"] == 0, holding, rows.modules)
+        return Cuts(rows.scenario, found["constant"], found["capacity"], found["origins"], tight_at)
+
+    def _has_optional_edges(self, block: Block) -> bool:
+        """Pricing leaves out the edges that are not forced, so there the LP can be tighter."""
+        row = self.blocks.data_row[block.scenario]
+        demand, setup = self.blocks.demand[row], self.blocks.edge_setup[row]
+        return any(
+            setup[k, l] > 0 and not demand[k, l] + demand[l, k] for k, l in combinations(block.hubs, 2)
+        )
+
+    def _label(self, batch: list[Request]) -> str:
+        hubs = ", ".join(self.data.instance.nodes[hub] for hub in batch[0].block.hubs) or "no hub"
+        more = f" and {len(batch) - 1} more blocks" if len(batch) > 1 else ""
+        return f"route scenario {batch[0].block.scenario} through {hubs}{more}"

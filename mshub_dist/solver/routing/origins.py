@@ -1,0 +1,88 @@
+"""A block with its capacities (18) and origins limit (14) relaxed. It then splits by origin."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mshub_dist.problem.aliases import Floats, Ints
+from mshub_dist.problem.errors import InputError
+from mshub_dist.solver.blocks import ABSENT, MOST_OPEN, NO_HUB, Blocks
+
+
+class Multipliers(NamedTuple):
+    """By [row, hub]."""
+
+    capacity: Floats  # pi, paid on each module of load
+    origins: Floats  # rho, paid on each allocation
+
+
+class Priced(NamedTuple):
+    value: Floats  # by row: transport and allocation set-ups, with the multipliers paid
+    loads: Floats  # [row, hub], in modules
+    chosen: Ints  # [row, origin]: bit k is set if the origin uses the row's k-th hub first
+
+
+def route_by_origin(blocks: Blocks, scenarios: Ints, hubs: Ints, multipliers: Multipliers) -> Priced:
+    """For each row, let every origin i choose its best subset S of the hubs:
+
+        value = sum over i of min over S of [ sum over k in S of (allocation_setup_ik + rho_k)
+                + sum over j of min(nonstop_ij, demand_ij x min over k in S of (collect_ik + onward_kj)) ]
+        onward_kj = pi_k + min(distribute_kj, min over other hubs l of (transfer_kl + pi_l + distribute_lj))
+
+    Edge set-ups are left out. Among more than ten hubs the value is a lower bound on that minimum.
+    """
+    if hubs.shape[1] > MOST_OPEN:
+        raise InputError(
+            f"{hubs.shape[1]} hubs are open at once, and only --method dem takes more than {MOST_OPEN}"
+        )
+    if not blocks.compiled:
+        return _with_numpy(blocks, blocks.data_row[scenarios], hubs, multipliers)
+    from mshub_dist.solver.routing.origins_kernel import route_rows
+
+    result = Priced(np.empty(len(hubs)), np.zeros(hubs.shape), np.empty((len(hubs), blocks.size), np.int64))
+    links = (
+        blocks.demand,
+        blocks.collect,
+        blocks.transfer,
+        blocks.distribute,
+        blocks.nonstop,
+        blocks.allocation_setup,
+    )
+    # Copies, because numba would compile again for arrays that are read-only or strided.
+    rows = blocks.data_row[scenarios], hubs.copy(), multipliers.capacity.copy(), multipliers.origins.copy()
+    route_rows(links, rows, tuple(result))
+    return result
+
+
+def _with_numpy(blocks: Blocks, scenarios: Ints, hubs: Ints, multipliers: Multipliers) -> Priced:
+    pi, rho = multipliers
+    rows, width = hubs.shape
+    s, slots = scenarios[:, None], np.arange(width)
+    own = hubs[:, :, None] == np.arange(blocks.size)  # [row, hub, node]
+    is_hub = own.any(axis=1)
+    barred = (is_hub[:, None, :] & ~own) | (hubs == NO_HUB)[:, :, None]  # a hub serves itself
+    step = blocks.transfer[s[:, :, None], hubs[:, :, None], hubs[:, None, :]] + pi[:, None, :]
+    step[:, slots, slots] = 0
+    onward = step[:, :, :, None] + np.where(barred, ABSENT, blocks.distribute[s, hubs])[:, None]
+    last = onward.argmin(axis=2)  # [row, first hub, destination]
+    access = np.where(barred, ABSENT, blocks.collect[s, :, hubs]) + pi[:, :, None]
+    demand = blocks.demand[scenarios]
+    cost = demand[:, None] * (access[:, :, :, None] + onward.min(axis=2)[:, :, None, :])
+    charge = blocks.allocation_setup[s, :, hubs] + rho[:, :, None]
+    nonstop = np.where(is_hub[:, :, None] & is_hub[:, None, :], demand * ABSENT, blocks.nonstop[scenarios])
+
+    cheapest, paid = [nonstop], [np.zeros(is_hub.shape)]
+    for k in slots:  # subset number m holds hub k if bit k of m is set
+        cheapest += [np.minimum(each, cost[:, k]) for each in cheapest]
+        paid += [each + charge[:, k] for each in paid]
+    totals = np.array([each.sum(axis=2) for each in cheapest]) + paid
+    chosen = totals.argmin(axis=0)
+
+    cost[chosen[:, None, :] >> slots[:, None] & 1 == 0] = np.inf
+    flow = np.where(cost.min(axis=1) < nonstop, demand, 0)
+    collected = ((cost.argmin(axis=1)[:, None] == slots[:, None, None]) * flow[:, None]).sum(axis=2)
+    moved = np.where(last == slots[:, None], 0, collected)
+    received = np.bincount((np.arange(rows)[:, None, None] * width + last).ravel(), moved.ravel(), hubs.size)
+    return Priced(
+        totals.min(axis=0).sum(axis=1), collected.sum(axis=2) + received.reshape(hubs.shape), chosen
+    )

@@ -1,0 +1,78 @@
+"""What block solvers find out, and how it travels as plain arrays."""
+
+import math
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from mshub_dist.problem.aliases import Arrays
+from mshub_dist.problem.plan import Routes
+from mshub_dist.solver.blocks import Hubs
+
+# Solve levels: the LP alone, the LP rounded by diving, and above that the MILP with ever more nodes.
+LINEAR, DIVE, HIGHEST_LEVEL = -1, 0, 8
+
+
+@dataclass(frozen=True)
+class Block:
+    scenario: int
+    hubs: Hubs
+    modules: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class BlockResult:
+    """`bound` holds for these modules or fewer, and the routes for `needs` modules or more."""
+
+    block: Block
+    solve_level: int
+    bound: float = 0.0
+    cut_constant: float = (
+        0.0  # with any modules m, the block costs at least cut_constant - cut_multipliers . m
+    )
+    cut_multipliers: tuple[float, ...] = ()
+    cost: float = math.inf
+    needs: tuple[int, ...] = ()
+    routes: Routes | None = None
+
+
+def pack_routes(routes: list[Routes], prefix: str = "") -> Arrays:
+    nodes = [np.array([r.origin, r.destination, r.first_hub, r.last_hub], dtype=np.int16) for r in routes]
+    return {
+        prefix + "route_counts": np.array([len(r.flow) for r in routes], dtype=np.int64),
+        prefix + "route_nodes": np.hstack([np.empty((4, 0), np.int16), *nodes]),
+        prefix + "route_flows": np.concatenate([np.empty(0), *(r.flow for r in routes)]),
+    }
+
+
+def unpack_routes(arrays: Arrays, prefix: str = "") -> list[Routes]:
+    nodes, flows = arrays[prefix + "route_nodes"].astype(np.int64), arrays[prefix + "route_flows"]
+    counts = arrays[prefix + "route_counts"]
+    parts = [slice(end - count, end) for count, end in zip(counts, np.cumsum(counts))]
+    return [Routes(nodes[0, p], nodes[1, p], nodes[2, p], nodes[3, p], flows[p]) for p in parts]
+
+
+def pack_results(results: list[BlockResult]) -> Arrays:
+    numbers = [[r.block.scenario, r.solve_level, r.bound, r.cut_constant, r.cost] for r in results]
+    by_hub = [part for r in results for part in (r.block.hubs, r.block.modules, r.cut_multipliers, r.needs)]
+    return {
+        "results": np.array(numbers, dtype=float).reshape(-1, 5),
+        "result_lengths": np.array([len(part) for part in by_hub], dtype=np.int64),
+        "result_values": np.array([value for part in by_hub for value in part], dtype=float),
+        **pack_routes([result.routes for result in results if result.routes is not None]),
+    }
+
+
+def unpack_results(arrays: Arrays) -> list[BlockResult]:
+    values, routes = iter(arrays["result_values"].tolist()), iter(unpack_routes(arrays))
+    parts = (tuple(islice(values, length)) for length in arrays["result_lengths"].tolist())
+    results = []
+    for scenario, level, bound, constant, cost in arrays["results"].tolist():
+        hubs, modules, multipliers, needs = islice(parts, 4)
+        block = Block(int(scenario), tuple(map(int, hubs)), tuple(map(int, modules)))
+        found = next(routes) if cost < math.inf else None
+        results.append(
+            BlockResult(block, int(level), bound, constant, multipliers, cost, tuple(map(int, needs)), found)
+        )
+    return results

@@ -1,0 +1,1 @@
+"""One hub's modules on the tree."""

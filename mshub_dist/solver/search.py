@@ -1,0 +1,84 @@
+"""Solves a submodel: it enumerates hub sets where it can, and bounds them all at once where not."""
+
+from collections.abc import Callable
+from enum import IntEnum
+from functools import cached_property
+
+from mshub_dist.executor.tasks import Pool
+from mshub_dist.problem.submodel import Submodel, SubmodelSolution
+from mshub_dist.solver.enumeration.search import Enumeration
+from mshub_dist.solver.incumbent import Incumbent
+from mshub_dist.solver.relaxation.search import RelaxationSearch
+from mshub_dist.solver.routing.cut_pool import CutPool
+from mshub_dist.solver.schedules.states import TooLarge
+from mshub_dist.solver.sizing import check_enumeration, count_sets, relaxations_at_once, table_entries
+from mshub_dist.solver.submodel_data import SubmodelData
+
+# Enumeration that takes longer than this, in hub sets x hubs for each node of the network, waits until a
+# greedy plan is there; and beyond the second figure, until the relaxation has had its chance to prove it.
+GREEDY_FIRST, RELAXATION_FIRST = 2_000, 10_000
+FINEST_RELAXED_GAP = 0.002
+
+
+class Aim(IntEnum):
+    FIRST_PLAN = 0  # a good solution, with whatever bound comes with it
+    SOLVE = 1  # within the gap; past enumeration, as close as one relaxation shows
+    PROVE = 2  # within the gap; past enumeration, branching while that still helps
+
+
+class Search:
+    """One submodel's search. It can be taken further after it has returned."""
+
+    def __init__(
+        self, pool: Pool, submodel: Submodel, cut_pool: CutPool, memory_limit: int | None,
+        note: Callable[[str], None] = lambda text: None,
+    ) -> None:  # fmt: skip
+        self.pool, self.cut_pool, self.memory_limit, self.note = pool, cut_pool, memory_limit, note
+        self.data, self.incumbent = SubmodelData(pool.context, submodel), Incumbent(1.0)
+        self.can_enumerate = True
+        try:
+            check_enumeration(self.data, table_entries(memory_limit))
+        except TooLarge as reason:
+            self._stop_enumerating(reason)
+
+    def solve(self, gap: float, aim: Aim = Aim.PROVE) -> SubmodelSolution:
+        incumbent, blocks = self.incumbent, self.data.blocks
+        incumbent.gap = gap
+        if self.can_enumerate:
+            length = count_sets(self.data) * blocks.width / blocks.size
+            if length > GREEDY_FIRST:
+                self.relaxation.find_plan()
+            if length > RELAXATION_FIRST and aim > Aim.FIRST_PLAN and gap >= FINEST_RELAXED_GAP:
+                self.relaxation.prove(persist=False)
+            try:
+                if self._wants_more(aim) and aim == Aim.FIRST_PLAN:
+                    self.enumeration.find_plan()
+                if self._wants_more(aim):
+                    self.enumeration.prove()
+            except TooLarge as reason:
+                self._stop_enumerating(reason)
+        if not self.can_enumerate:
+            self.relaxation.find_plan()
+            if self._wants_more(aim):
+                self.relaxation.prove(persist=aim == Aim.PROVE)
+        return incumbent.best
+
+    @cached_property
+    def enumeration(self) -> Enumeration:
+        self.note(f"Enumerating all {count_sets(self.data):,} hub sets.")
+        entries = table_entries(self.memory_limit)
+        return Enumeration(self.pool, self.data, self.cut_pool, self.incumbent, entries)
+
+    @cached_property
+    def relaxation(self) -> RelaxationSearch:
+        self.note("Finding plans by local search, and bounding them by a Lagrangian relaxation.")
+        at_once = relaxations_at_once(self.data, self.memory_limit)
+        return RelaxationSearch(self.pool, self.data, self.cut_pool, self.incumbent, at_once)
+
+    def _wants_more(self, aim: Aim) -> bool:
+        return not self.incumbent.proven and (aim > Aim.FIRST_PLAN or self.incumbent.best.modules is None)
+
+    def _stop_enumerating(self, reason: TooLarge) -> None:
+        self.note(f"{reason}.")
+        self.can_enumerate = False
+        vars(self).pop("enumeration", None)  # frees its tables

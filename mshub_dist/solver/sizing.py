@@ -1,0 +1,47 @@
+"""What a submodel will need, worked out before anything is allocated."""
+
+from math import comb
+
+from mshub_dist.solver.relaxation.multipliers import multiplier_bytes
+from mshub_dist.solver.schedules.states import TooLarge, hub_states
+from mshub_dist.solver.submodel_data import SubmodelData
+
+MOST_SETS = 3_000_000
+MOST_SCREEN_WORK = 6e10  # sets x scenarios x pairs x hubs: a few minutes
+MOST_STATES = 60_000  # of one hub set
+DEFAULT_TABLE_BYTES = 1.2e9  # fixed, so that the same run takes the same course on every machine
+
+
+def table_entries(memory_limit: int | None) -> float:
+    """How many numbers the programme's tables may hold."""
+    return (DEFAULT_TABLE_BYTES if memory_limit is None else 0.4 * memory_limit) / 8
+
+
+def count_sets(data: SubmodelData) -> int:
+    free = max(data.max_hubs) - len(data.standing)
+    return sum(comb(len(data.others), count) for count in range(max(free, 0) + 1))
+
+
+def screen_work(data: SubmodelData) -> float:
+    scenarios = sum(len(scenario_set.scenarios) for scenario_set in data.scenario_sets)
+    return count_sets(data) * scenarios * data.blocks.size**2 * data.blocks.width
+
+
+def check_enumeration(data: SubmodelData, entries: float) -> None:
+    """Raises TooLarge, with the figures, if enumeration is out of reach."""
+    sets = count_sets(data)
+    hubs = max(len(data.standing), min(max(data.max_hubs), len(data.standing) + len(data.others)))
+    numbers = sets * (3 * len(data) + 2 * len(data.scenario_sets) + 5 * hubs)
+    if sets > MOST_SETS or numbers > entries or screen_work(data) > MOST_SCREEN_WORK:
+        raise TooLarge(f"{sets:,} hub sets are too many to enumerate at this size")
+    if (states := len(hub_states(data, exact=True)) ** hubs) > MOST_STATES:
+        raise TooLarge(f"{states:,} module states for each set of {hubs} hubs are too many to enumerate")
+
+
+def relaxation_bytes(data: SubmodelData) -> int:
+    scenarios = sum(len(scenario_set.scenarios) for scenario_set in data.scenario_sets)
+    return multiplier_bytes(scenarios, data.blocks.size, len(data.standing) + len(data.others))
+
+
+def relaxations_at_once(data: SubmodelData, memory_limit: int | None) -> int:
+    return max(1, int(8 * table_entries(memory_limit) / relaxation_bytes(data)))

@@ -1,0 +1,1 @@
+"""Runs on a cluster from outside, through Ray's Jobs API."""

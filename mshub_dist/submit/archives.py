@@ -1,0 +1,121 @@
+"""What travels between a workstation and a cluster: code, input and run folders, as zip archives."""
+
+import base64
+import hashlib
+import io
+import json
+import os
+import re
+import tempfile
+import zipfile
+from collections.abc import Callable, Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from mshub_dist.executor.ray.bootstrap import PACKAGE, package_folder, sources
+from mshub_dist.inputs.fix import read_limits
+from mshub_dist.inputs.instances.load import load
+from mshub_dist.inputs.instances.save import instance_files
+from mshub_dist.problem.errors import InputError, MshubError
+from mshub_dist.problem.instance import Instance
+from mshub_dist.runs.folder import run_folder as run_folder
+from mshub_dist.runs.storage.lock import acquire
+from mshub_dist.runs.storage.store import PARTIAL, open_store
+from mshub_dist.submit import head
+
+HEAD_PROGRAM = "mshub_job.py"
+
+
+def code_files() -> dict[str, bytes]:
+    """This very package, for the coordinator on the head. That passes it on to the workers, as any does."""
+    return {f"code/{PACKAGE}/{name}": data for name, data in sources(package_folder()).items()}
+
+
+def job_archive(instructions: Mapping[str, Any], files: Mapping[str, bytes]) -> bytes:
+    program = Path(head.__file__).read_bytes()
+    return _archive({**files, HEAD_PROGRAM: program, "job.json": json.dumps(instructions).encode()})
+
+
+def solve_inputs(
+    instance: Instance | str | os.PathLike[str], fix: str | os.PathLike[str] | None
+) -> tuple[str, dict[str, bytes], str | None]:
+    """The instance's name, the files to send, and the one that `--fix` names. All are checked here."""
+    if not isinstance(instance, Instance):
+        instance = load(instance)
+    files = {f"instance/{name}": content for name, content in instance_files(instance).items()}
+    if fix is None:
+        return instance.name, files, None
+    read_limits(instance, Path(fix))
+    if not Path(fix).is_file():
+        raise InputError(f"{fix}: only a file can be sent as --fix")
+    fix_name = f"fix{Path(fix).suffix}"
+    return instance.name, files | {fix_name: Path(fix).read_bytes()}, fix_name
+
+
+def read_run(folder: Path) -> dict[str, bytes]:
+    """The files of a sound run that nobody is working on."""
+    store = open_store(folder)
+    run_folder.RunFolder.open(store)
+    with closing(acquire(open_store(folder))):
+        return _run_files(folder)
+
+
+def digest(files: Mapping[str, bytes]) -> str:
+    hashes = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
+    return hashlib.sha256(json.dumps(hashes, sort_keys=True).encode()).hexdigest()
+
+
+def check_destination(folder: Path, overwrite: bool, sent_digest: str = "") -> None:
+    """A run that is still as it was sent may be replaced unasked: what comes back holds all of its work."""
+    unchanged = bool(sent_digest) and digest(_run_files(folder)) == sent_digest
+    run_folder.check_vacant(open_store(folder), overwrite or unchanged)
+
+
+def join_pieces(log_of: Callable[[int], str]) -> bytes:
+    """The archive that the head prints, piece by piece, into the logs that `log_of` gives."""
+    pieces: list[bytes] = []
+    pattern = re.compile(rf"^{head.PIECE}(\d+) (\w+) ((?:[A-Za-z0-9+/=]{{4}})*+)$", re.MULTILINE)
+    while found := pattern.search(log_of(len(pieces))):
+        pieces.append(base64.b64decode(found[3]))
+        if len(pieces) >= int(found[1]):
+            archive = b"".join(pieces)
+            if hashlib.sha256(archive).hexdigest() == found[2]:
+                return archive
+            break
+    raise MshubError("the run folder was damaged on its way back. It is still on the cluster: fetch it again")
+
+
+def write_run(archive: bytes, folder: Path, overwrite: bool, sent_digest: str) -> None:
+    check_destination(folder, overwrite, sent_digest)
+    with (
+        closing(acquire(open_store(folder))),
+        tempfile.TemporaryDirectory(dir=folder, prefix=".fetching-") as staging,
+    ):
+        # Everything is on this disk before anything is replaced.
+        with zipfile.ZipFile(io.BytesIO(archive)) as packed:
+            packed.extractall(staging)
+        run_folder.clear(open_store(folder))
+        for name in reversed(run_folder.RUN_PARTS):  # what makes a folder a run comes last
+            if Path(staging, name).exists():
+                Path(staging, name).replace(folder / name)
+
+
+def _run_files(folder: Path) -> dict[str, bytes]:
+    paths = [path for name in run_folder.RUN_PARTS for path in (folder / name, *(folder / name).rglob("*"))]
+    return {
+        path.relative_to(folder).as_posix(): path.read_bytes()
+        for path in paths
+        if path.is_file() and not path.name.endswith(PARTIAL)
+    }
+
+
+def _archive(files: Mapping[str, bytes]) -> bytes:
+    """The same files give the same bytes, so a cluster that has them is not sent them again."""
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as packed:
+        for name in sorted(files):
+            entry = zipfile.ZipInfo(name)
+            entry.external_attr = 0o100644 << 16
+            packed.writestr(entry, files[name], zipfile.ZIP_DEFLATED)
+    return buffer.getvalue()

@@ -1,0 +1,292 @@
+"""Runs on a Ray cluster through its Jobs API, with no shared file system.
+
+A job is `mshub solve` or `mshub resume` on the head. Code and input go up as a zip archive. The run folder
+stays on the head, where later jobs can resume it, and comes back through the log of a short job of its own.
+"""
+
+import os
+import re
+import secrets
+import time
+import urllib.parse
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from mshub_dist.api import Result, load_run
+from mshub_dist.executor.resources import Resources
+from mshub_dist.problem.errors import InputError, MshubError
+from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.settings import Settings
+from mshub_dist.runs.flags import flags, settings_flags
+from mshub_dist.runs.folder.run_folder import RunFolder, check_vacant
+from mshub_dist.runs.storage.store import open_store
+from mshub_dist.submit import archives
+from mshub_dist.submit.head import STARTED
+from mshub_dist.submit.job_server import JobServer, NoAnswer, NotFound
+
+FORMAT = "1"  # of what a job's metadata says
+POLL_SECONDS = 0.5
+PATIENCE_SECONDS = 120.0  # for a start, a stop, a transfer, or a lost connection to come back
+ENDINGS: dict[int | None, str] = {
+    0: "finished", 3: "infeasible", 4: "no_plan", 130: "stopped", 143: "stopped",
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Job:
+    """A job as it was when the cluster was asked."""
+
+    id: str
+    name: str  # of the instance, or of the run folder that was sent
+    state: str  # pending, running, finished, infeasible, no_plan, stopped or failed
+    run: str  # the run folder's name on the head, or its s3:// address; resuming keeps it
+    seconds: float
+    exit_status: int | None
+    sent_digest: str  # of the run folder that was sent, if one was
+
+    @property
+    def ended(self) -> bool:
+        return self.state not in ("pending", "running")
+
+
+class Cluster:
+    """The job server of a Ray cluster, such as `Cluster("http://127.0.0.1:8265")`."""
+
+    def __init__(self, address: str | None = None) -> None:
+        self._server = JobServer(address)
+        self._ray_version = self._server.ray_version()
+
+    @property
+    def address(self) -> str:
+        return self._server.url
+
+    def submit(
+        self,
+        instance: Instance | str | os.PathLike[str],
+        *,
+        store: str | None = None,
+        fix: str | os.PathLike[str] | None = None,
+        time_limit: float | None = None,
+        workers: int | None = None,
+        solver_seats: int | None = None,
+        overwrite: bool = False,
+        **settings: Any,
+    ) -> Job:
+        """Starts a run with the options of `solve`, kept on the head or at the s3:// address `store`."""
+        Resources(time.monotonic(), time_limit, workers, None, solver_seats)  # checks them
+        words = settings_flags(Settings(**settings))
+        words += flags(time_limit=time_limit, workers=workers, solver_seats=solver_seats, overwrite=overwrite)
+        if store is not None and "://" not in store:
+            raise InputError(f"store is {store!r}; it must be an s3:// address")
+        if store is not None:
+            check_vacant(open_store(store), overwrite)
+        name, files, fix_name = archives.solve_inputs(instance, fix)
+        return self._start("solve", words + flags(fix=fix_name), files, name, store)
+
+    def resume(
+        self,
+        source: Job | str | os.PathLike[str],
+        *,
+        gap: float | None = None,
+        time_limit: float | None = None,
+        workers: int | None = None,
+        solver_seats: int | None = None,
+    ) -> Job:
+        """Carries on a job, a local run folder or an s3:// run, as a new job."""
+        Resources(time.monotonic(), time_limit, workers, None, solver_seats)
+        words = flags(gap=gap, time_limit=time_limit, workers=workers, solver_seats=solver_seats)
+        if isinstance(source, str) and "://" in source:
+            RunFolder.open(open_store(source))
+            return self._start("resume", words, {}, source, source)
+        if isinstance(source, Job) or (is_job_id(source) and not os.path.exists(source)):
+            job = self._ended_job(source if isinstance(source, Job) else str(source))
+            return self._start("resume", words, {}, job.name, job.run, job.sent_digest)
+        files = archives.read_run(Path(source).expanduser())
+        sent = {f"run/{name}": content for name, content in files.items()}
+        return self._start("resume", words, sent, Path(source).resolve().name, None, archives.digest(files))
+
+    def jobs(self) -> list[Job]:
+        """The jobs sent by mshub, oldest first."""
+        details = sorted(self._server.ask("GET", "/api/jobs/"), key=lambda each: each.get("start_time") or 0)
+        return [_job(each) for each in details if (each.get("metadata") or {}).get("mshub_format") == FORMAT]
+
+    def status(self, job: Job | str) -> Job:
+        details = self._details(job)
+        if (details.get("metadata") or {}).get("mshub_format") != FORMAT:
+            raise InputError(f"job {_id(job)} was not sent by this version of mshub")
+        return _job(details)
+
+    def log(self, job: Job | str) -> list[str]:
+        """The whole lines that the job has printed so far, less what only concerns the head."""
+        lines = self._log(_id(job)).split("\n")[:-1]
+        lines = lines[lines.index(STARTED) + 1 :] if STARTED in lines else []
+        return [line for line in lines if "To carry on: mshub resume" not in line]
+
+    def wait(self, job: Job | str, on_line: Callable[[str], None] | None = None) -> Job:
+        """Waits for the job to end, passing on each line of its log. Leaving early does not stop it."""
+        shown, heard = 0, time.monotonic()
+        while True:
+            try:
+                now = self.status(job)  # before the log, so that no last line is missed
+                lines = self.log(job) if on_line else []
+            except NoAnswer as error:
+                if time.monotonic() - heard > PATIENCE_SECONDS:
+                    raise MshubError(f"{error} Job {_id(job)} may still be running.") from None
+            else:
+                for line in lines[shown:]:
+                    if on_line:
+                        on_line(line)
+                shown, heard = len(lines), time.monotonic()
+                if now.ended:
+                    return now
+            time.sleep(POLL_SECONDS)
+
+    def stop(self, job: Job | str) -> Job:
+        """Has the job save its work and end. It can be resumed or fetched afterwards."""
+        if not self.status(job).ended:
+            self._server.ask("POST", f"{_path(job)}/stop")
+            self._await(_id(job), "stop")
+        return self.status(job)
+
+    def fetch(self, job: Job | str, out: str | os.PathLike[str] | None, *, overwrite: bool = False) -> Result:
+        """Brings an ended job's run folder to `out`. A run on s3:// is read where it is."""
+        job = self._ended_job(job)
+        if "://" in job.run:
+            if out is not None and str(out) != job.run:
+                raise InputError(f"the run of job {job.id} is at {job.run}; use it from there")
+            return load_run(job.run)
+        if out is None or "://" in str(out):
+            raise InputError(f"--out must name a local folder for the run of job {job.id}")
+        archives.check_destination(Path(out).expanduser(), overwrite, job.sent_digest)
+        archive = archives.join_pieces(lambda piece: self._short_job("send", job.run, piece))
+        archives.write_run(archive, Path(out).expanduser(), overwrite, job.sent_digest)
+        return load_run(out)
+
+    def delete(self, job: Job | str) -> None:
+        """Removes a run from the head, and the records of all its jobs. A run on s3:// stays."""
+        run = self._ended_job(job).run
+        if "://" not in run:
+            self._short_job("delete", run)
+        for each in self.jobs():
+            if each.run == run:
+                self._server.ask("DELETE", _path(each))
+
+    def _start(
+        self,
+        action: str,
+        words: list[str],
+        files: Mapping[str, bytes],
+        name: str,
+        run: str | None,
+        sent: str = "",
+    ) -> Job:
+        job_id = _new_id("mshub")
+        instructions = {
+            "action": action,
+            "run": run or job_id,
+            "flags": words,
+            "requirements": metadata.requires("mshub-dist"),
+            "ray_version": self._ray_version,
+        }
+        labels = {"mshub_format": FORMAT, "mshub_name": name, "mshub_run": run or job_id, "mshub_sent": sent}
+        self._launch(job_id, archives.job_archive(instructions, {**files, **archives.code_files()}), labels)
+        # Waiting for the head's checks lets a caller who detaches hear of a cluster that cannot run the job.
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        while True:
+            job = self.status(job_id)
+            if STARTED in self._log(job_id) or time.monotonic() > deadline:
+                return job
+            if job.ended:
+                raise self.failure(job)
+            time.sleep(POLL_SECONDS)
+
+    def failure(self, job: Job | str) -> MshubError:
+        """The error that ended a job."""
+        details, log = self._details(job), self._log(_id(job))
+        status = details.get("driver_exit_code")
+        if status == 127:
+            return InputError(
+                "the head has no `python` on its PATH: activate the environment before `ray start`"
+            )
+        said = re.search(r"^mshub: (.*)", log, re.MULTILINE | re.DOTALL)
+        if said:
+            return (InputError if status == 2 else MshubError)(said[1].strip())
+        last_lines = "\n".join((details.get("message") or log).strip().split("\n")[-15:])
+        return MshubError(f"job {_id(job)} ended with status {details['status']}:\n{last_lines}")
+
+    def _short_job(self, action: str, run: str, piece: int = 0) -> str:
+        """Runs a short job on the head, and gives what it printed."""
+        job_id = _new_id(f"mshub-{action}")
+        self._launch(job_id, archives.job_archive({"action": action, "run": run, "piece": piece}, {}), {})
+        succeeded = self._await(job_id, action) == "SUCCEEDED"
+        try:
+            if not succeeded:
+                raise self.failure(job_id)
+            return self._log(job_id)
+        finally:
+            self._server.ask("DELETE", _path(job_id))
+
+    def _launch(self, job_id: str, inputs: bytes, labels: Mapping[str, str]) -> None:
+        environment: dict[str, Any] = {
+            "working_dir": self._server.upload(inputs),
+            "env_vars": {"RAY_JOB_STOP_WAIT_TIME_S": "30"},  # Ray's 3 s may cut short the saving
+        }
+        entrypoint = f"exec python {archives.HEAD_PROGRAM}"
+        request = {"submission_id": job_id, "entrypoint": entrypoint, "runtime_env": environment}
+        self._server.ask("POST", "/api/jobs/", request | {"metadata": labels})
+
+    def _await(self, job_id: str, action: str) -> str:
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        while (status := self._details(job_id)["status"]) in ("PENDING", "RUNNING"):
+            if time.monotonic() > deadline:
+                raise MshubError(f"job {job_id} did not {action} within {PATIENCE_SECONDS:.0f} s")
+            time.sleep(POLL_SECONDS / 2)
+        return str(status)
+
+    def _ended_job(self, job: Job | str) -> Job:
+        job = self.status(job)
+        for other in self.jobs():
+            if other.run == job.run and not other.ended:
+                raise InputError(f"job {other.id} is still working on this run; follow it or stop it first")
+        return job
+
+    def _details(self, job: Job | str) -> dict[str, Any]:
+        try:
+            return dict(self._server.ask("GET", _path(job)))
+        except NotFound:
+            raise InputError(f"the cluster at {self.address} has no job {_id(job)!r}") from None
+
+    def _log(self, job_id: str) -> str:
+        return str(self._server.ask("GET", f"{_path(job_id)}/logs")["logs"])
+
+
+def is_job_id(text: object) -> bool:
+    return isinstance(text, str) and re.fullmatch(r"mshub-[0-9a-f]{10}", text) is not None
+
+
+def _new_id(prefix: str) -> str:
+    return f"{prefix}-{secrets.token_hex(5)}"
+
+
+def _id(job: Job | str) -> str:
+    return job.id if isinstance(job, Job) else job
+
+
+def _path(job: Job | str) -> str:
+    return "/api/jobs/" + urllib.parse.quote(_id(job) or " ", safe="")
+
+
+def _job(details: Mapping[str, Any]) -> Job:
+    labels, status = details["metadata"], details.get("driver_exit_code")
+    state = details["status"].lower()
+    if state in ("succeeded", "failed"):
+        state = ENDINGS.get(status, "failed")  # Ray calls every status but 0 a failure
+    end = details.get("end_time") or 1000 * time.time()
+    seconds = max(0.0, (end - (details.get("start_time") or end)) / 1000)
+    return Job(
+        details["submission_id"], labels["mshub_name"], state, labels["mshub_run"], seconds, status,
+        labels["mshub_sent"],
+    )  # fmt: skip

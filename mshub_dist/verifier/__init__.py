@@ -1,0 +1,1 @@
+"""Rechecks and prices a plan. It shares no code with any solver."""

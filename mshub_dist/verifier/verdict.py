@@ -1,0 +1,69 @@
+"""The verifier: rechecks a plan against the instance and prices it. It shares no code with any solver.
+
+Each violation ends with the number of the paper's constraint that it breaks, where there is one.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.plan import CostSplit, Plan
+from mshub_dist.verifier.costs import expected_costs
+from mshub_dist.verifier.hubs import hub_violations, malformed_modules
+from mshub_dist.verifier.routes import malformed_routes, route_violations
+
+MOST_LISTED = 100
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What the verifier found. The costs are not a number if the plan is too malformed to be priced."""
+
+    violations: tuple[str, ...]
+    costs: CostSplit
+
+
+def check_plan(instance: Instance, plan: Plan) -> Verdict:
+    """Check every constraint at every tree node and in every scenario, whatever its probability."""
+    malformed = list(malformed_modules(instance, plan.modules)) + list(_malformed_routing(instance, plan))
+    if malformed:
+        return Verdict(_shortened(malformed), CostSplit(*[np.nan] * 5))
+    violations = list(hub_violations(instance, plan.modules)) + list(_routing_violations(instance, plan))
+    return Verdict(_shortened(violations), expected_costs(instance, plan))
+
+
+def _place(instance: Instance, tree_node: int, position: int) -> str:
+    scenario = instance.scenarios_at(tree_node)[position]
+    return f"tree node {instance.tree.names[tree_node]!r}, scenario {scenario.name!r}"
+
+
+def _malformed_routing(instance: Instance, plan: Plan) -> Iterator[str]:
+    for (tree_node, position), routes in plan.routes.items():
+        if not (
+            0 <= tree_node < len(instance.tree) and 0 <= position < len(instance.scenarios_at(tree_node))
+        ):
+            yield f"there are routes for a tree node or scenario that does not exist: {tree_node, position}"
+        elif fault := malformed_routes(instance, routes):
+            yield f"{_place(instance, tree_node, position)}: {fault}"
+
+
+def _routing_violations(instance: Instance, plan: Plan) -> Iterator[str]:
+    for tree_node, modules in enumerate(plan.modules):
+        for position, scenario in enumerate(instance.scenarios_at(tree_node)):
+            routes = plan.routes.get((tree_node, position))
+            if routes is not None:
+                faults = list(
+                    route_violations(instance, scenario, routes, modules, instance.max_origins_at(tree_node))
+                )
+            else:
+                faults = ["there is demand but there are no routes (21, 23)"] * bool(scenario.demand.any())
+            for fault in faults:
+                yield f"{_place(instance, tree_node, position)}: {fault}"
+
+
+def _shortened(violations: list[str]) -> tuple[str, ...]:
+    if len(violations) <= MOST_LISTED:
+        return tuple(violations)
+    return (*violations[:MOST_LISTED], f"and {len(violations) - MOST_LISTED} more violations")

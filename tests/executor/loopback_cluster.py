@@ -1,0 +1,82 @@
+"""A real Ray cluster of several nodes on 127.0.0.1, held by a child process."""
+
+import os
+import shutil
+import subprocess
+import sys
+from contextlib import contextmanager, suppress
+
+import psutil
+
+from mshub_dist.executor.ray.local import loopback_environment, private_folder
+from tests.runs.scripted import ROOT
+
+
+class LoopbackCluster:
+    def __init__(self, process, environment):
+        self.process = process
+        self.environment = environment  # what a driver needs to join it, and to stay on loopback
+        self.address = self._answer()
+        self.nodes = []
+
+    def add_node(self):
+        """A node with one CPU. Gives its raylet's process id."""
+        self.nodes.append(int(self._ask("add")))
+        return self.nodes[-1]
+
+    def kill_node(self, raylet):
+        self.nodes.remove(raylet)
+        self._ask(str(raylet))
+
+    def _ask(self, line):
+        print(line, file=self.process.stdin, flush=True)
+        return self._answer()
+
+    def _answer(self):
+        return next(line.split()[1] for line in self.process.stdout if line.startswith("answer "))
+
+
+@contextmanager
+def loopback_cluster(head_cpus):
+    folder = private_folder()
+    environment = loopback_environment(folder) | {"RAY_TMPDIR": str(folder)}
+    impatient = {"RAY_health_check_period_ms": "500", "RAY_health_check_initial_delay_ms": "0"}
+    process = subprocess.Popen(
+        [sys.executable, "-c", f"from tests.executor.loopback_cluster import hold; hold({head_cpus})"],
+        env={name: value for name, value in os.environ.items() if name != "RAY_ADDRESS"}
+        | environment
+        | impatient
+        | {"PYTHONPATH": str(ROOT)},
+        cwd=folder,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+    )
+    with process:
+        try:
+            yield LoopbackCluster(process, environment)
+        finally:
+            for member in [*psutil.Process(process.pid).children(recursive=True), process]:
+                with suppress(psutil.NoSuchProcess):
+                    member.kill()
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def hold(head_cpus):
+    assert os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] == "0"
+    from ray.cluster_utils import Cluster
+
+    small = {"object_store_memory": 100 * 2**20, "include_dashboard": False}
+    cluster = Cluster(initialize_head=True, head_node_args={"num_cpus": head_cpus, **small})
+    print("answer", cluster.address, flush=True)
+    nodes = {}
+    for line in sys.stdin:
+        if line.strip() == "add":
+            node = cluster.add_node(num_cpus=1, **small)
+            raylet = node.all_processes["raylet"][0].process.pid
+            nodes[raylet] = node
+        else:
+            raylet = int(line)
+            cluster.remove_node(nodes.pop(raylet), allow_graceful=False)
+        print("answer", raylet, flush=True)
+    cluster.shutdown()

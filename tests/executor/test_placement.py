@@ -1,0 +1,66 @@
+import math
+
+import pytest
+
+from mshub_dist.executor.placement import Place, Placement, choose_placement
+from mshub_dist.executor.resources import Resources, cpu_quota, default_workers
+from mshub_dist.problem.settings import Settings
+from mshub_dist.problem.statement import Problem
+
+
+@pytest.mark.parametrize(
+    ("options", "ray_address", "solver", "repays", "expected"),
+    [
+        ({}, None, "highs", True, Placement(Place.PROCESS_UNTIL_RAY, 8)),
+        ({}, None, "highs", False, Placement(Place.PROCESS_UNTIL_RAY, 8, ray_after=10)),
+        ({"workers": 1}, "head:1", "highs", True, Placement(Place.PROCESS)),
+        ({"workers": 3}, None, "highs", False, Placement(Place.LOCAL_RAY, 3)),
+        ({"workers": 3}, None, "highs", True, Placement(Place.PROCESS_UNTIL_RAY, 3)),
+        ({}, "head:1", "highs", False, Placement(Place.CLUSTER, None, "head:1")),
+        (
+            {"address": "other:2", "workers": 1},
+            "head:1",
+            "highs",
+            False,
+            Placement(Place.CLUSTER, 1, "other:2"),
+        ),
+        ({"address": "local", "workers": 2}, "head:1", "highs", False, Placement(Place.LOCAL_RAY, 2)),
+        ({"solver_seats": 2}, "head:1", "gurobi", True, Placement(Place.CLUSTER, 2, "head:1")),
+        ({"solver_seats": 2, "workers": 4}, None, "gurobi", True, Placement(Place.LOCAL_RAY, 2)),
+        ({"solver_seats": 2}, None, "gurobi", True, Placement(Place.LOCAL_RAY, 2)),
+        ({"solver_seats": 1}, None, "gurobi", True, Placement(Place.PROCESS)),
+    ],
+)
+def test_where_tasks_run(monkeypatch, options, ray_address, solver, repays, expected):
+    monkeypatch.setattr("mshub_dist.executor.placement.default_workers", lambda _: 8)
+    monkeypatch.setenv("RAY_ADDRESS", ray_address or "")
+    problem = Problem(None, Settings(solver=solver), None)
+    assert choose_placement(problem, Resources(0.0, **options), repays) == expected
+
+
+@pytest.mark.parametrize(
+    ("membership", "files", "cores"),
+    [
+        ("0::/", {"cpu.max": "max 100000"}, math.inf),
+        ("0::/jobs/7", {"jobs/cpu.max": "250000 100000", "jobs/7/cpu.max": "400000 100000"}, 2.5),
+        (
+            "4:cpu,cpuacct:/a",
+            {"cpu,cpuacct/a/cpu.cfs_quota_us": "300", "cpu,cpuacct/a/cpu.cfs_period_us": "100"},
+            3,
+        ),
+        ("4:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100"}, math.inf),
+    ],
+)
+def test_a_control_groups_quota_is_found(tmp_path, membership, files, cores):
+    for name, text in (files | {"membership": membership}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    assert cpu_quota(tmp_path, tmp_path / "membership") == cores
+
+
+def test_workers_are_limited_by_affinity_quota_and_memory(monkeypatch):
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: set(range(6)), raising=False)
+    monkeypatch.setattr("mshub_dist.executor.resources.cpu_quota", lambda: math.inf)
+    assert [default_workers(limit) for limit in (None, 2 * 2**30, 2**20)] == [6, 3, 1]
+    monkeypatch.setattr("mshub_dist.executor.resources.cpu_quota", lambda: 2.5)
+    assert default_workers(None) == 2

@@ -1,0 +1,97 @@
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+import pytest
+
+from mshub_dist.solver.blocks import NO_HUB, UNREACHABLE, blocks_of
+from mshub_dist.solver.routing import block_solver
+from mshub_dist.solver.routing.block_solver import Request, route_block
+from mshub_dist.solver.routing.origins import Multipliers, route_by_origin
+from mshub_dist.solver.routing.pricing import PricingRows, price_blocks
+from mshub_dist.solver.routing.results import Block, pack_results, unpack_results
+from tests.random_instances import random_instance
+from tests.solving import context_of, known, run
+
+
+def all_sets(instance):
+    blocks = blocks_of(instance)
+    return [hubs for size in range(blocks.width + 1) for hubs in combinations(instance.candidates, size)]
+
+
+def with_room_for_many_hubs(blocks, rng):
+    names = ("demand", "collect", "transfer", "distribute", "nonstop", "allocation_setup")
+    data = {name: rng.uniform(0, 5, (1, 16, 16)) for name in names}
+    for leg in ("collect", "transfer", "distribute"):
+        np.fill_diagonal(data[leg][0], 0)
+    data["nonstop"] = data["demand"] * np.where(rng.random((16, 16)) < 0.5, 1e150, 3 * data["nonstop"])
+    return replace(blocks, data_row=np.array([0]), **data)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_kernel_agrees_with_trying_every_subset(seed):
+    instance, rng = random_instance(seed), np.random.default_rng(seed)
+    blocks = blocks_of(instance)
+    hubs = np.array([blocks.pad(hubs, NO_HUB) for hubs in all_sets(instance)])
+    if seed % 4 == 0:
+        blocks = with_room_for_many_hubs(blocks, rng)
+        hubs = np.array([np.sort(rng.choice(16, 8, replace=False)) for _ in range(10)])
+    scenarios = rng.integers(len(blocks.data_row), size=len(hubs))
+    prices, fees = rng.uniform(0, 3, (2, *hubs.shape)) * (hubs != NO_HUB)
+    fast, plain = (
+        route_by_origin(replace(blocks, compiled=c), scenarios, hubs, Multipliers(prices, fees))
+        for c in (True, False)
+    )
+    possible = plain.value < UNREACHABLE
+    assert ((fast.value < UNREACHABLE) == possible).all()
+    assert fast.value[possible] == pytest.approx(plain.value[possible])
+    assert fast.loads[possible] == pytest.approx(plain.loads[possible])
+
+
+def test_among_many_hubs_the_kernel_gives_a_close_lower_bound():
+    rng = np.random.default_rng(0)
+    blocks = with_room_for_many_hubs(blocks_of(random_instance(0)), rng)
+    hubs = np.array([np.sort(rng.choice(16, 11, replace=False)) for _ in range(10)])
+    arguments = np.zeros(10, np.int64), hubs, Multipliers(*rng.uniform(0, 3, (2, 10, 11)))
+    fast, exact = (route_by_origin(replace(blocks, compiled=c), *arguments).value for c in (True, False))
+    assert (0.99 * exact <= fast).all() and (fast <= exact * (1 + 1e-12)).all()
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_cuts_hold_for_other_modules(seed):
+    instance, rng = random_instance(seed), np.random.default_rng(seed)
+    context, blocks = context_of(instance), blocks_of(instance)
+    for hubs in all_sets(instance)[1:]:
+        scenario, zero = int(rng.integers(len(blocks.data_row))), np.zeros((1, len(hubs)))
+        here, there = rng.integers(1, 5, (2, len(hubs)))
+        priced = price_blocks(
+            context, PricingRows(np.array([scenario]), np.array([hubs]), here[None] * 1.0, zero, zero), 40
+        )
+        linear = route_block(context, Request(Block(scenario, hubs, tuple(here.tolist()))))
+        cost = route_block(context, Request(Block(scenario, hubs, tuple(there.tolist())), solve_level=4)).cost
+        assert priced["constant"][0] - priced["capacity"][0] @ there <= cost * (1 + 1e-9)
+        assert linear.cut_constant - sum(pi * m for pi, m in zip(linear.cut_multipliers, there)) <= cost * (
+            1 + 1e-9
+        )
+
+
+def test_results_survive_packing():
+    instance = random_instance(1)
+    found = [
+        route_block(context_of(instance), Request(Block(0, h, (2,) * len(h)))) for h in all_sets(instance)
+    ]
+    assert any(result.routes is not None for result in found)
+    for old, new in zip(found, unpack_results(pack_results(found)), strict=True):
+        assert vars(replace(old, routes=None)) == vars(replace(new, routes=None))
+        if old.routes is not None:
+            assert all(
+                np.array_equal(a, b) for a, b in zip(vars(old.routes).values(), vars(new.routes).values())
+            )
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_narrowed_routing_leaves_the_optimum_alone(seed, monkeypatch):
+    monkeypatch.setattr(block_solver, "MANY_ROUTES", 0)
+    instance, optimum = known(seed)
+    heard = run(instance, method="exact", gap=1e-7)
+    assert (heard.cost, heard.lower_bound) == pytest.approx((optimum, optimum), rel=1e-6)
