@@ -1,4 +1,4 @@
-"""Reasons for infeasibility that arithmetic alone can prove. BlockResult none proves nothing."""
+"""Reasons for infeasibility that arithmetic alone can prove. Finding none proves nothing."""
 
 import numpy as np
 

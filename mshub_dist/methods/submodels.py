@@ -106,14 +106,14 @@ class Submodels:
     def _fan_out(self, jobs: list[SubmodelJob]) -> list[Answer]:
         shared = None
         if self.cut_pool is not None:
-            # Hubs never close, so only sets that hold some job's standing hubs can matter.
-            standing = [
+            # Hubs never close, so only sets that hold some job's existing hubs can matter.
+            existing = [
                 set(np.flatnonzero(each).tolist()) for each in {job.submodel.before.modules for job in jobs}
             ]
             useful = {
                 key: known
                 for key, known in self.cut_pool.by_hub_set.items()
-                if any(hubs.issubset(key[1]) for hubs in standing)
+                if any(hubs.issubset(key[1]) for hubs in existing)
             }
             shared = CutPool(self.cut_pool.first_scenario, useful)
         tasks = [Task(job.label, solve_job, (job, self.decomposed, self.memory_limit)) for job in jobs]

@@ -27,6 +27,7 @@ def _whole(value: object, low: float, high: float = math.inf) -> bool:
     return isinstance(value, int) and _number(value, low, high)
 
 
+_METHOD = _one_of("auto", "sfr3", "exact", "dem")
 _SHARE = Rule(
     "SHARE", "at least 0 and below 1 (0.01 is 1%)", lambda value: _number(value, 0, 1) and value < 1
 )
@@ -53,9 +54,7 @@ class Settings:
     An SFR3 option left at None takes its value from the strategy, which is 4 unless given.
     """
 
-    method: str | None = _option(
-        None, _one_of("auto", "sfr3", "exact", "dem"), "Default: sfr3 if an SFR3 option is given, else auto."
-    )
+    method: str | None = _option(None, _METHOD, "Default: sfr3 if an SFR3 option is given, else auto.")
     gap: float = _option(0.01, _SHARE, "Stop within this share of the best cost (0.01 is 1%).")
     solver: str = _option("highs", Rule("NAME"), "highs, gurobi, or any solver that Pyomo knows.")
     submodels: str = _sfr3(_one_of("decomposed", "milp"), "how submodels are solved.", "decomposed")
@@ -88,7 +87,7 @@ class Settings:
                 of_sfr3.append(flag(option.name))
         if self.method is None:
             object.__setattr__(self, "method", "sfr3" if of_sfr3 else "auto")
-        elif self.method in ("auto", "exact", "dem"):
+        elif self.method != "sfr3" and _METHOD.allows(self.method):
             faults += [f"{name} is an option of --method sfr3, not of {self.method}" for name in of_sfr3]
         if faults:
             raise InputError(faults)

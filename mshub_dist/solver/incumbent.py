@@ -27,7 +27,7 @@ class Incumbent:
         return self.best.bound >= self.cutoff
 
     def raise_bound(self, bound: float) -> None:
-        if bound == math.inf:  # a relaxed node can turn out impossible after it was priced
+        if bound == math.inf:  # with an incumbent, only if a relaxed node of it has proved unroutable
             bound = self.best.cost
         if bound > self.best.bound:
             self._keep(replace(self.best, bound=bound))

@@ -14,8 +14,8 @@ from mshub_dist.solver.schedules.states import TooLarge
 from mshub_dist.solver.sizing import check_enumeration, count_sets, relaxations_at_once, table_entries
 from mshub_dist.solver.submodel_data import SubmodelData
 
-# Enumeration that takes longer than this, in hub sets x hubs for each node of the network, waits until a
-# greedy plan is there; and beyond the second figure, until the relaxation has had its chance to prove it.
+# In hub sets x hubs / network nodes. Above the first figure, enumeration waits for a greedy plan; above the
+# second, until the relaxation has had its chance to prove that plan.
 GREEDY_FIRST, RELAXATION_FIRST = 2_000, 10_000
 FINEST_RELAXED_GAP = 0.002
 

@@ -18,7 +18,7 @@ def table_entries(memory_limit: int | None) -> float:
 
 
 def count_sets(data: SubmodelData) -> int:
-    free = max(data.max_hubs) - len(data.standing)
+    free = max(data.max_hubs) - len(data.existing_hubs)
     return sum(comb(len(data.others), count) for count in range(max(free, 0) + 1))
 
 
@@ -30,7 +30,7 @@ def screen_work(data: SubmodelData) -> float:
 def check_enumeration(data: SubmodelData, entries: float) -> None:
     """Raises TooLarge, with the figures, if enumeration is out of reach."""
     sets = count_sets(data)
-    hubs = max(len(data.standing), min(max(data.max_hubs), len(data.standing) + len(data.others)))
+    hubs = max(len(data.existing_hubs), min(max(data.max_hubs), len(data.existing_hubs) + len(data.others)))
     numbers = sets * (3 * len(data) + 2 * len(data.scenario_sets) + 5 * hubs)
     if sets > MOST_SETS or numbers > entries or screen_work(data) > MOST_SCREEN_WORK:
         raise TooLarge(f"{sets:,} hub sets are too many to enumerate at this size")
@@ -40,7 +40,7 @@ def check_enumeration(data: SubmodelData, entries: float) -> None:
 
 def relaxation_bytes(data: SubmodelData) -> int:
     scenarios = sum(len(scenario_set.scenarios) for scenario_set in data.scenario_sets)
-    return multiplier_bytes(scenarios, data.blocks.size, len(data.standing) + len(data.others))
+    return multiplier_bytes(scenarios, data.blocks.size, len(data.existing_hubs) + len(data.others))
 
 
 def relaxations_at_once(data: SubmodelData, memory_limit: int | None) -> int:

@@ -54,7 +54,7 @@ class SubmodelData:
         self.fewest = context.limits.fewest[rows]
         self.most = np.minimum(context.limits.most[rows], instance.max_modules)
         self.before = np.array(submodel.before.modules)
-        self.standing = tuple(np.flatnonzero(self.before).tolist())  # the hubs that are open already
+        self.existing_hubs = tuple(np.flatnonzero(self.before).tolist())
         self.others = np.flatnonzero(self.most.any(axis=0) & (self.before == 0)).tolist()
         self.most_modules = max(1, int(self.most.max()), int(self.before.max()))
         self.stages = int(np.ptp(instance.tree.stage[rows])) + 1

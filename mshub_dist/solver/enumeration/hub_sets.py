@@ -13,24 +13,24 @@ from mshub_dist.solver.blocks import Hubs
 
 @dataclass(frozen=True, eq=False)
 class HubSets:
-    """Level d holds sets of d hubs beyond the standing ones; with each set come all its subsets."""
+    """Level d holds sets of d hubs beyond the existing ones; with each set come all its subsets."""
 
-    standing: Hubs
+    existing: Hubs
     others: Ints  # the hubs that may be added, ascending
     added: list[Ints]  # by level: [set, hub], rows ascending and sorted as `_ranks` does
 
     @classmethod
-    def every(cls, standing: Hubs, others: Sequence[int], most: int) -> "HubSets":
+    def every(cls, existing: Hubs, others: Sequence[int], most: int) -> "HubSets":
         added, free = [np.empty((1, 0), np.int64)], np.array(others, dtype=np.int64)
-        for level in range(1, min(most - len(standing), len(others)) + 1):
+        for level in range(1, min(most - len(existing), len(others)) + 1):
             counts = [comb(place, level - 1) for place in range(len(free))]
             smaller = np.concatenate([added[-1][:count] for count in counts])
             added.append(np.column_stack([smaller, np.repeat(free, counts)]))
-        return cls(standing, free, added)
+        return cls(existing, free, added)
 
     def around(self, sets: Iterable[Hubs]) -> "HubSets":
         """The given sets and their subsets."""
-        extras = [[hub for hub in hubs if hub not in self.standing] for hubs in sets]
+        extras = [[hub for hub in hubs if hub not in self.existing] for hubs in sets]
         added = [np.empty((1, 0), np.int64)]
         for level in range(1, max(map(len, extras), default=0) + 1):
             added.append(np.array([row for row in extras if len(row) == level], np.int64).reshape(-1, level))
@@ -38,18 +38,18 @@ class HubSets:
             above = added[level + 1] if level + 1 < len(added) else np.empty((0, level + 1), np.int64)
             rows = np.concatenate([added[level], *(np.delete(above, a, axis=1) for a in range(level + 1))])
             added[level] = rows[np.unique(self._ranks(rows), return_index=True)[1]]
-        return HubSets(self.standing, self.others, added)
+        return HubSets(self.existing, self.others, added)
 
     def __len__(self) -> int:
         return sum(map(len, self.added))
 
     @cached_property
     def hubs(self) -> list[Ints]:
-        """By level: [set, hub], with the standing hubs, ascending."""
-        if not self.standing:
+        """By level: [set, hub], with the existing hubs, ascending."""
+        if not self.existing:
             return self.added
         return [
-            np.sort(np.hstack([np.tile(self.standing, (len(rows), 1)), rows]), axis=1) for rows in self.added
+            np.sort(np.hstack([np.tile(self.existing, (len(rows), 1)), rows]), axis=1) for rows in self.added
         ]
 
     @cached_property
@@ -62,12 +62,12 @@ class HubSets:
 
     @cached_property
     def without(self) -> list[Ints]:
-        """By level: [place, set], the set one level down that lacks that hub; -1 for a standing hub."""
-        without = [np.full((len(self.standing), 1), -1)]
+        """By level: [place, set], the set one level down that lacks that hub; -1 for a existing hub."""
+        without = [np.full((len(self.existing), 1), -1)]
         for level, rows in enumerate(self.added[1:], 1):
-            smaller = np.full((len(self.standing) + level, len(rows)), -1)
+            smaller = np.full((len(self.existing) + level, len(rows)), -1)
             for a in range(level):
-                place = a + np.searchsorted(np.array(self.standing), rows[:, a])
+                place = a + np.searchsorted(np.array(self.existing), rows[:, a])
                 found = np.searchsorted(self.ranks[level - 1], self._ranks(np.delete(rows, a, axis=1)))
                 smaller[place, np.arange(len(rows))] = found
             without.append(smaller)
@@ -85,7 +85,7 @@ class HubSets:
             kept[level - 1][smaller[smaller >= 0]] = True
         kept[0][:] = True
         return HubSets(
-            self.standing, self.others, [rows[mask] for rows, mask in zip(self.added, kept) if mask.any()]
+            self.existing, self.others, [rows[mask] for rows, mask in zip(self.added, kept) if mask.any()]
         )
 
     def _ranks(self, rows: Ints) -> Ints:

@@ -28,7 +28,7 @@ class NodeCosts:
 
     opening: Floats  # [fresh state, network node]
     expansion: Floats  # for each module
-    standing: Floats  # [state, network node]
+    maintenance: Floats  # [state, network node]
     routing: Table
 
 
@@ -68,7 +68,7 @@ class Programme:
             costs = costs_at(node)
             below[node] = self._backward(self._inside(node, costs, below), costs)
 
-        start = tuple(self.states.start[hub] for hub in self.sets.standing)
+        start = tuple(self.states.start[hub] for hub in self.sets.existing)
         best = float(below[0][0][(*start, 0)])
         schedule = np.zeros((count, len(data.before)), np.int64) if best < np.inf else None
         sweep = Sweep(best, schedule, [[] for _ in range(count)], [[] for _ in range(count)])
@@ -106,7 +106,7 @@ class Programme:
         data, table = self.data, []
         required = data.fewest[node] > 0
         for level, hubs in enumerate(self.columns):
-            total = self._by_hub(level, costs.standing)
+            total = self._by_hub(level, costs.maintenance)
             total += weigh(data.weight[node], costs.routing[level])
             for child in data.children[node]:
                 total += below[child][level]
@@ -168,7 +168,7 @@ class Programme:
 
     def _choose(self, parent: dict[int, int], inside: Table, costs: NodeCosts) -> dict[int, int]:
         """The best hubs and states at a node, given its parent's."""
-        states, move = self.states, np.full(costs.standing.shape, np.inf)
+        states, move = self.states, np.full(costs.maintenance.shape, np.inf)
         move[states.fresh] = costs.opening
         for hub, state in parent.items():
             reach = [state, *states.successors[state]]

@@ -28,7 +28,7 @@ def screen_sets(
 
 
 class Screen:
-    """With modules m, a scenario set's routing costs at least `values[it][level][set] - slope . m`."""
+    """With modules m, routing costs at least `values[scenario set][level][hub set] - slope . m`."""
 
     def __init__(self, pool: Pool, data: SubmodelData, sets: HubSets) -> None:
         self.pool, self.data, self.sets = pool, data, sets
@@ -114,9 +114,9 @@ class Screen:
             )
 
         sweep = self.programme.sweep(costs_at)
-        self.bound = sweep.best + self.hub_values.standing
+        self.bound = sweep.best + self.hub_values.existing
         for scenario_set in data.scenario_sets:
             levels = zip(*(sweep.through[node] for node in scenario_set.nodes))
             self.through[scenario_set] = [
-                np.minimum.reduce(level) + self.hub_values.standing for level in levels
+                np.minimum.reduce(level) + self.hub_values.existing for level in levels
             ]

@@ -31,7 +31,7 @@ class Enumeration:
     ) -> None:
         """`entries` is how many table entries, over all nodes, the memory allows."""
         self.data, self.incumbent, self.entries, self.clock = data, incumbent, entries, pool.context.clock
-        sets = HubSets.every(data.standing, data.others, max(data.max_hubs))
+        sets = HubSets.every(data.existing_hubs, data.others, max(data.max_hubs))
         self.screen = Screen(pool, data, sets)
         self.evaluator = BlockEvaluator(pool, data, cut_pool, self.screen.guesses)
         self.relaxed_states, self.exact_states = hub_states(data, exact=False), hub_states(data, exact=True)
@@ -84,11 +84,11 @@ class Enumeration:
             self.tried.add(mark)
             self._refine(sets, None)
 
-    def _refine(self, sets: HubSets, floor: float | None) -> None:
+    def _refine(self, sets: HubSets, outside: float | None) -> None:
         """Solve the programme over `sets`, price and route its best plans, drop sets, and repeat.
 
-        The bound is min(`floor`, the programme's optimum), where `floor` bounds the plans that use any other
-        set. Without a floor this only looks for a better plan.
+        The bound is the lower of the programme's optimum and `outside`, which bounds the plans that use any
+        other set. Without `outside` this only looks for a better plan.
         """
         incumbent, evaluator = self.incumbent, self.evaluator
         evaluator.tolerance = incumbent.gap / 20
@@ -102,11 +102,13 @@ class Enumeration:
             self._check_size(sets, states)
             tables.update()
             sweep = Programme(self.data, sets, states, self.clock).sweep(partial(self._costs, tables, states))
-            if floor is not None:
-                incumbent.raise_bound(min(floor, sweep.best))
+            if outside is not None:
+                incumbent.raise_bound(min(outside, sweep.best))
             # Exploring looks for any better plan, however little it gains.
             cutoff = (
-                incumbent.cutoff if floor is not None else max(incumbent.cutoff, 0.999 * incumbent.best.cost)
+                incumbent.cutoff
+                if outside is not None
+                else max(incumbent.cutoff, 0.999 * incumbent.best.cost)
             )
             if sweep.schedule is None or sweep.best >= cutoff:
                 return
@@ -119,22 +121,22 @@ class Enumeration:
             rise = incumbent.gap / (20 if exact else 5)
             settled = was_priced or lower <= min(cutoff, sweep.best * (1 + rise))
             if settled and exact:
-                worked = self._route_best(sweep.schedule, prove=floor is not None)
-                if not worked and (was_priced or floor is None):
+                worked = self._route_best(sweep.schedule, prove=outside is not None)
+                if not worked and (was_priced or outside is None):
                     return
-            elif settled and floor is None and len(sets) <= len(self._around(sweep.schedule)):
+            elif settled and outside is None and len(sets) <= len(self._around(sweep.schedule)):
                 exact = True
             elif settled:
                 self._explore(self._around(sweep.schedule))
-                if floor is None:
+                if outside is None:
                     return
             if settled and not learned:
                 exact = True
 
             through = [np.minimum.reduce(level) for level in zip(*sweep.through)]
-            kept, dropped = self._drop(sets, through, incumbent.cutoff if floor is not None else cutoff)
+            kept, dropped = self._drop(sets, through, incumbent.cutoff if outside is not None else cutoff)
             if len(kept) < len(sets):
-                sets, floor = kept, None if floor is None else min(floor, dropped)
+                sets, outside = kept, None if outside is None else min(outside, dropped)
                 tables.restrict(sets)
                 if len(evaluator.cut_pool.by_hub_set) > self.entries / ENTRIES_PER_HUB_SET:
                     evaluator.forget({hubs for names in sets.names for hubs in names})
@@ -155,15 +157,15 @@ class Enumeration:
         return bool(requests)
 
     def _first_configurations(self, sets: HubSets) -> list[Configuration]:
-        """One for each new set; with only the screen's cut, the programme tries extremes."""
+        """A start for each promising set without cuts; on the screen alone, the programme tries extremes."""
         configurations, most = [], self.data.instance.max_modules
         cutoff, cut_pool = self.incumbent.cutoff, self.evaluator.cut_pool
         for scenario_set in self.data.scenario_sets:
-            level = self.screen.guesses[scenario_set].modules
+            total = self.screen.guesses[scenario_set].modules
             for names, rows, through, at in zip(
                 sets.names, sets.hubs, self.screen.through[scenario_set], self.screen.sets.places(sets)
             ):
-                modules = np.clip(np.round(level / max(rows.shape[1], 1)), 1, most[rows]).astype(int).tolist()
+                modules = np.clip(np.round(total / max(rows.shape[1], 1)), 1, most[rows]).astype(int).tolist()
                 for row in np.flatnonzero(through[at] < min(cutoff, self.screen.bound * LIKELY)).tolist():
                     if not len(cut_pool.of(scenario_set.scenarios[0], names[row]).cuts.scenario):
                         configurations.append(Configuration(scenario_set, names[row], tuple(modules[row])))

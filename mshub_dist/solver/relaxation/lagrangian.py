@@ -38,7 +38,7 @@ def relax(
 class Relaxation:
     def __init__(self, data: SubmodelData, guesses: tuple[MultiplierGuess, ...]) -> None:
         self.data, self.planner, blocks = data, HubPlanner(data), data.blocks
-        self.hubs = hubs = np.array(sorted([*data.standing, *data.others]), dtype=np.int64)
+        self.hubs = hubs = np.array(sorted([*data.existing_hubs, *data.others]), dtype=np.int64)
         self.most = data.instance.max_modules[hubs].astype(float)
         self.scenario_sets: list[tuple[WeightedScenarios, list[int], list[ScenarioMultipliers]]] = []
         self.edges = np.zeros((len(data), blocks.width + 1))  # by node and number of hubs

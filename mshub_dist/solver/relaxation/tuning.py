@@ -89,7 +89,7 @@ class Tuner:
                 costs[node, 1:] = np.where(
                     possible, data.weight[node] * np.where(possible, known[configuration], 0), np.inf
                 )
-        charges = np.zeros(self.planner.standing.shape)
+        charges = np.zeros(self.planner.maintenance.shape)
         charges[:, :, hub] = np.where(np.abs(self.sizes - own[:, None]) > reach, np.inf, costs[:, self.sizes])
         nodes, before = (np.arange(len(own)), data.hub_cost(schedule) + costs[np.arange(len(own)), own].sum())
         if before == math.inf:  # a newer cut has ruled these modules out

@@ -80,7 +80,7 @@ def _nothing_known(hubs: int) -> HubSetCuts:
 @dataclass
 class CutPool:
     first_scenario: Ints  # by scenario: the first of its tree node
-    by_hub_set: dict[tuple[int, Hubs], HubSetCuts] = field(default_factory=dict)  # keyed by that and the hubs
+    by_hub_set: dict[tuple[int, Hubs], HubSetCuts] = field(default_factory=dict)  # by (first scenario, hubs)
 
     @classmethod
     def empty(cls, blocks: Blocks) -> "CutPool":

@@ -94,10 +94,10 @@ def _price(
 
 
 def _reference_chain(context: Context, data: SubmodelData) -> Ints:
-    """Row h holds h hubs, padded: the standing ones, then greedily the best for routing."""
+    """Row h holds h hubs, padded: the existing ones, then greedily the best for routing."""
     blocks, scenarios = data.blocks, np.concatenate([each.scenarios for each in data.scenario_sets])
     scenarios = scenarios[np.unique(np.linspace(0, len(scenarios) - 1, SAMPLE).astype(int))]
-    order = list(data.standing[: blocks.width])
+    order = list(data.existing_hubs[: blocks.width])
     cost, most = np.inf, min(blocks.width, MOST_OPEN)
     while len(order) < most and (others := [hub for hub in data.others if hub not in order]):
         trials = np.array([blocks.pad(tuple(sorted([*order, hub])), NO_HUB) for hub in others])

@@ -16,19 +16,20 @@ class Multipliers(NamedTuple):
     origins: Floats  # rho, paid on each allocation
 
 
-class Priced(NamedTuple):
+class RelaxedRouting(NamedTuple):
     value: Floats  # by row: transport and allocation set-ups, with the multipliers paid
     loads: Floats  # [row, hub], in modules
     chosen: Ints  # [row, origin]: bit k is set if the origin uses the row's k-th hub first
 
 
-def route_by_origin(blocks: Blocks, scenarios: Ints, hubs: Ints, multipliers: Multipliers) -> Priced:
+def route_by_origin(blocks: Blocks, scenarios: Ints, hubs: Ints, multipliers: Multipliers) -> RelaxedRouting:
     """For each row, let every origin i choose its best subset S of the hubs:
 
         value = sum over i of min over S of [ sum over k in S of (allocation_setup_ik + rho_k)
                 + sum over j of min(nonstop_ij, demand_ij x min over k in S of (collect_ik + onward_kj)) ]
         onward_kj = pi_k + min(distribute_kj, min over other hubs l of (transfer_kl + pi_l + distribute_lj))
 
+    An open hub collects and receives its own demand, and two have no non-stop service: (24), (25), (20).
     Edge set-ups are left out. Among more than ten hubs the value is a lower bound on that minimum.
     """
     if hubs.shape[1] > MOST_OPEN:
@@ -39,7 +40,9 @@ def route_by_origin(blocks: Blocks, scenarios: Ints, hubs: Ints, multipliers: Mu
         return _with_numpy(blocks, blocks.data_row[scenarios], hubs, multipliers)
     from mshub_dist.solver.routing.origins_kernel import route_rows
 
-    result = Priced(np.empty(len(hubs)), np.zeros(hubs.shape), np.empty((len(hubs), blocks.size), np.int64))
+    result = RelaxedRouting(
+        np.empty(len(hubs)), np.zeros(hubs.shape), np.empty((len(hubs), blocks.size), np.int64)
+    )
     links = (
         blocks.demand,
         blocks.collect,
@@ -54,7 +57,7 @@ def route_by_origin(blocks: Blocks, scenarios: Ints, hubs: Ints, multipliers: Mu
     return result
 
 
-def _with_numpy(blocks: Blocks, scenarios: Ints, hubs: Ints, multipliers: Multipliers) -> Priced:
+def _with_numpy(blocks: Blocks, scenarios: Ints, hubs: Ints, multipliers: Multipliers) -> RelaxedRouting:
     pi, rho = multipliers
     rows, width = hubs.shape
     s, slots = scenarios[:, None], np.arange(width)
@@ -83,6 +86,6 @@ def _with_numpy(blocks: Blocks, scenarios: Ints, hubs: Ints, multipliers: Multip
     collected = ((cost.argmin(axis=1)[:, None] == slots[:, None, None]) * flow[:, None]).sum(axis=2)
     moved = np.where(last == slots[:, None], 0, collected)
     received = np.bincount((np.arange(rows)[:, None, None] * width + last).ravel(), moved.ravel(), hubs.size)
-    return Priced(
+    return RelaxedRouting(
         totals.min(axis=0).sum(axis=1), collected.sum(axis=2) + received.reshape(hubs.shape), chosen
     )

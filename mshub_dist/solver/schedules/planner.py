@@ -16,7 +16,7 @@ MOST_STATES = 150
 class HubValues:
     inside: Floats  # [node, state, hub]: the subtree's least cost with the hub in that state at the node
     opening: Floats  # [node, hub]: the subtree's least cost if the hub opens at the node
-    standing: float  # the least cost of the hubs that already stand
+    existing: float  # the least cost of the hubs that already stand
 
 
 class HubPlanner:
@@ -29,7 +29,7 @@ class HubPlanner:
             states, self.exact = hub_states(data, exact=False), data.instance.repeat_expansions
         self.data, self.states = data, states
         nodes = range(len(data))
-        self.standing = np.array([data.maintenance_cost(node, states.modules) for node in nodes])
+        self.maintenance = np.array([data.maintenance_cost(node, states.modules) for node in nodes])
         self.opening = np.array([data.opening_cost(node) for node in nodes])
         widest = 1 + max(map(len, states.successors))
         self.reach = np.array(
@@ -49,7 +49,7 @@ class HubPlanner:
         """For each hub, inside[n, s] = maintenance + charges[n, s], which may be negative,
         + sum over n's children c of min over states t of (expansion at c from s to t + inside[c, t]).
         """
-        inside = self.standing + charges
+        inside = self.maintenance + charges
         for nodes in reversed(self.layers):
             below, extra = inside[nodes], self.data.extra[nodes][:, None, :]
             if self.is_chain:  # any expansion is a sum of powers of two
@@ -59,8 +59,8 @@ class HubPlanner:
                 below = (below[:, self.reach] + self.added[:, :, None] * extra[:, None]).min(axis=2)
             if nodes[0]:
                 np.add.at(inside, self.parent[nodes], below)
-        standing = sum(below[0, state, hub] for hub, state in self.states.start.items())
-        return HubValues(inside, (self.opening + inside[:, self.states.fresh]).min(axis=1), float(standing))
+        existing = sum(below[0, state, hub] for hub, state in self.states.start.items())
+        return HubValues(inside, (self.opening + inside[:, self.states.fresh]).min(axis=1), float(existing))
 
     def capacity_income(self, multipliers: Floats) -> Floats:
         """The charges if each module earns its hub's weighted capacity multiplier, by [node, hub]."""
@@ -77,7 +77,7 @@ class HubPlanner:
         is_open[0] |= ~is_new
         for nodes in self.layers[1:]:
             is_open[nodes] |= is_open[self.parent[nodes]]
-        return values.standing + float(np.minimum(closed[0], values.opening[0])[is_new].sum()), is_open
+        return values.existing + float(np.minimum(closed[0], values.opening[0])[is_new].sum()), is_open
 
     def schedule(self, values: HubValues, is_open: Bools) -> Ints:
         """The best modules by [node, hub], given where each hub is open."""

@@ -36,7 +36,7 @@ def open_or_not(before: HubState) -> States:
 
 def hub_states(data: SubmodelData, exact: bool, limit: int = 20_000) -> States:
     """Unless `exact`, expansions may repeat: a relaxation with fewer states."""
-    cannot_repeat = data.stages + bool(data.standing) <= 2 and not any(data.submodel.before.expansions)
+    cannot_repeat = data.stages + bool(data.existing_hubs) <= 2 and not any(data.submodel.before.expansions)
     repeats = data.instance.repeat_expansions or cannot_repeat or not exact
     return list_states(data.most_modules, data.stages, data.submodel.before, repeats, limit)
 
@@ -52,11 +52,11 @@ def list_states(most: int, stages: int, before: HubState, repeats: bool, limit: 
         sizes = range(1, most - modules + 1)
         return [state(modules + size, (*used, size)) for size in sizes if size not in used]
 
-    standing = {
+    existing = {
         hub: state(*both) for hub, both in enumerate(zip(before.modules, before.expansions)) if both[0]
     }
     fresh = [state(modules, ()) for modules in range(1, most + 1)]
-    known = set(standing.values())
+    known = set(existing.values())
     newest = set(known)
     for stage in range(stages):
         reached = set() if stage else set(fresh)
@@ -72,5 +72,5 @@ def list_states(most: int, stages: int, before: HubState, repeats: bool, limit: 
         np.array([modules for modules, _ in ordered]),
         np.array([number[each] for each in fresh]),
         tuple(tuple(number[later] for later in expansions(*each) if later in number) for each in ordered),
-        {hub: number[each] for hub, each in standing.items()},
+        {hub: number[each] for hub, each in existing.items()},
     )
