@@ -23,7 +23,7 @@ from mshub_dist.problem.result import Progress, relative_gap
 from mshub_dist.problem.submodel import HubLimits
 from mshub_dist.solver.routing.block_solver import RoutedScenario, route_scenario
 from mshub_dist.verifier.costs import expected_costs, routing_costs
-from mshub_dist.verifier.routes import route_violations
+from mshub_dist.verifier.routes import TOLERANCE, route_violations
 from mshub_dist.verifier.verdict import check_plan
 
 _Place = tuple[int, int]  # tree node, and position in its scenario set
@@ -118,6 +118,8 @@ class _Router:
         self.alike: dict[_Place, list[_Place]] = {places[0]: places for places in groups.values()}
         self.best = dict.fromkeys(self.alike, RoutedScenario(None, math.inf, 0.0))
         self.reasons: dict[_Place, str] = {}
+        # The verifier forgives an overload that a bound does not.
+        self._strict = replace(instance, module_capacity=instance.module_capacity / (1 + TOLERANCE - 1e-10))
         for place in self.alike:
             self._start(place, given)
 
@@ -126,15 +128,13 @@ class _Router:
         instance, modules = self.context.instance, self.modules[place[0]]
         scenario, max_origins = instance.scenarios_at(place[0])[place[1]], instance.max_origins_at(place[0])
         for routes in filter(None, map(given.routes.get, self.alike[place])):
-            if not any(route_violations(instance, scenario, routes, modules, max_origins)):
+            if not any(route_violations(self._strict, scenario, routes, modules, max_origins)):
                 self._keep(place, RoutedScenario(routes, float(routing_costs(scenario, routes).sum()), 0.0))
         if reason := explain_scenario(instance, scenario, modules, modules, len(modules), max_origins):
             self.reasons[place] = reason
 
     def _keep(self, place: _Place, found: RoutedScenario) -> None:
-        known = self.best[place]
-        better = found if found.cost < known.cost else known
-        self.best[place] = replace(better, bound=min(max(found.bound, known.bound), better.cost))
+        self.best[place] = self.best[place].joined(found)
 
     def improve(self, place: _Place, gap: float) -> None:
         known = self.best[place]

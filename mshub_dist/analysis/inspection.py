@@ -1,6 +1,7 @@
 """Says what a path holds: an instance, a network or a run."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from mshub_dist.inputs.networks.network import Network
 from mshub_dist.inputs.networks.read import read_network
 from mshub_dist.inputs.tables.text import read_bytes
 from mshub_dist.inputs.tables.workbook import Workbook, is_workbook
+from mshub_dist.methods.stand_ins import least_stand_in, stand_in_note, stand_in_notes
 from mshub_dist.problem.aliases import Location
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.instance import Instance
@@ -55,6 +57,7 @@ class InstanceFacts:
     expected_demand: tuple[float, ...]
     peak_demand: tuple[float, ...]
     node_names: tuple[str, ...]
+    notes: tuple[str, ...]  # on values that look like stand-ins
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,9 +108,17 @@ def network_facts(network: Network) -> NetworkFacts:
         longest_distance=None if distances is None else float(np.nan_to_num(distances, posinf=0).max()),
         coordinates=None if network.coordinates is None else "geographic" if network.geographic else "plane",
         node_names=network.nodes,
-        notes=network.notes,
+        notes=(*network.notes, *_distance_notes(network)),
         lacks=tuple(network.lacks()),
     )
+
+
+def _distance_notes(network: Network) -> Iterator[str]:
+    if (distances := network.distances) is not None:
+        found = np.argwhere((distances >= least_stand_in([distances])) & (distances < np.inf))
+        for i, j in found[:1]:
+            place = f"{network.nodes[i]!r} to {network.nodes[j]!r}"
+            yield stand_in_note("The distance", distances[i, j], place, len(found), "leave it empty")
 
 
 def instance_facts(instance: Instance) -> InstanceFacts:
@@ -137,6 +148,7 @@ def instance_facts(instance: Instance) -> InstanceFacts:
         expected_demand=tuple(float(tree.weight[at] @ means[tree.scenario_set[at]]) for at in by_stage),
         peak_demand=tuple(float(peaks[tree.scenario_set[at]].max()) for at in by_stage),
         node_names=instance.nodes,
+        notes=tuple(stand_in_notes(instance)),
     )
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from mshub_dist.backends.program import Outcome, Program
+from mshub_dist.backends.program import TOLERANCE, Outcome, Program
 from mshub_dist.executor.tasks import Clock
 from mshub_dist.problem.aliases import Floats, Ints
 from mshub_dist.problem.errors import MshubError
@@ -22,7 +22,7 @@ class HighsSession:
     def __init__(self, program: Program, clock: Clock) -> None:
         self.program, self.clock = program, clock
         self.highs: Any = highspy.Highs()
-        self._set(output_flag=False, threads=1, primal_feasibility_tolerance=1e-8)
+        self._set(output_flag=False, threads=1, primal_feasibility_tolerance=TOLERANCE)
         columns, rows = len(program.cost), len(program.right_side)
         starts, indices, values = program.compressed_rows()
         lower = np.where(np.arange(rows) < program.equations, program.right_side, -np.inf)
@@ -55,7 +55,7 @@ class HighsSession:
         self.highs.clearSolver()
         self._set(
             solve_relaxation=False, presolve="choose", time_limit=self.clock.remaining(), mip_rel_gap=0.0,
-            mip_abs_gap=absolute_gap, mip_max_nodes=node_limit, mip_feasibility_tolerance=1e-7,
+            mip_abs_gap=absolute_gap, mip_max_nodes=node_limit, mip_feasibility_tolerance=TOLERANCE,
         )  # fmt: skip
         if start is not None:
             self.highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)

@@ -8,6 +8,8 @@ import numpy as np
 
 from mshub_dist.problem.aliases import Bools, Floats, Ints
 
+TOLERANCE = 1e-9  # on rows and on integrality, in LPs and MILPs alike, so that the two agree on what fits
+
 
 @dataclass(frozen=True, eq=False)
 class Program:
@@ -27,11 +29,15 @@ class Program:
         starts = np.searchsorted(self.row[order], np.arange(len(self.right_side) + 1))
         return starts, self.column[order], self.value[order]
 
-    def dual_bound(self, duals: Floats) -> tuple[float, Floats]:
-        """The bound that weak duality gives, with the duals used. It holds however inexact they are."""
+    def dual_bound(self, duals: Floats, rounding: float) -> tuple[float, Floats]:
+        """y . b + sum of min(reduced cost, 0), with the duals y used. It holds however inexact they are.
+
+        The share `rounding` of the terms is taken off, since they may cancel.
+        """
         duals = np.concatenate([duals[: self.equations], np.minimum(duals[self.equations :], 0)])
         priced = np.bincount(self.column, self.value * duals[self.row], len(self.cost))
-        return float(duals @ self.right_side + np.minimum(self.cost - priced, 0).sum()), duals
+        bound = duals @ self.right_side + np.minimum(self.cost - priced, 0).sum()
+        return float(bound - rounding * np.abs(duals) @ self.right_side), duals
 
 
 @dataclass(frozen=True, eq=False)

@@ -162,7 +162,10 @@ def _instance(facts: "InstanceFacts") -> str:
         for stage, (hubs, origins, mean, peak) in enumerate(limits, 1)
     ]
     header = "stage", "max hubs", "origins per hub", "expected demand", "peak demand"
-    return f"Instance {clean(facts.name)}\n{table((), rows)}\n\n{table(header, stages, right=range(5))}"
+    notes = "".join(f"\n\nNote: {clean(note)}" for note in facts.notes)
+    return (
+        f"Instance {clean(facts.name)}\n{table((), rows)}\n\n{table(header, stages, right=range(5))}{notes}"
+    )
 
 
 def _run(facts: "RunFacts") -> str:

@@ -15,6 +15,7 @@ from mshub_dist.methods.memory import check_memory
 from mshub_dist.methods.parameters import Parameters
 from mshub_dist.methods.reporter import Reporter
 from mshub_dist.methods.sfr3 import Sfr3
+from mshub_dist.methods.stand_ins import stand_in_notes
 from mshub_dist.methods.submodels import Submodels
 from mshub_dist.methods.whole import bound_by_relaxation, solve_whole
 from mshub_dist.methods.zero_probability import ZeroProbabilityBranches
@@ -39,6 +40,8 @@ def run_method(
 ) -> None:
     """Solve to `settings.gap`, then to each of `tighter_gaps`. Results go to `reporter`."""
     instance = pool.context.instance
+    for note in stand_in_notes(instance):
+        reporter.note(note)
     if reason := explain_infeasibility(instance, pool.context.limits):
         raise Infeasible(reason)
     submodels, start = Submodels(settings, pool, reporter), None

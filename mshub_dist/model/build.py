@@ -63,6 +63,5 @@ def build_model(
             add_routing(block.scenario[position], block, instance, node, scenario, in_shares)
             costs.append(float(node.weight * weight) * block.scenario[position].cost)
             after_scenario(model)
-    model.expected_cost = pyo.Expression(expr=sum(costs))
-    model.objective = pyo.Objective(expr=model.expected_cost)
+    model.objective = pyo.Objective(expr=sum(costs))
     return model

@@ -16,6 +16,8 @@ from mshub_dist.problem.errors import MshubError
 from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.submodel import HubLimits, Submodel, SubmodelSolution, SubNode
 
+COST_CAP = 1e9  # units; beside dearer terms, a solver could not tell the others apart
+MOST_UNITS = 30  # enough to cross the whole range of the allowed numbers
 INTEGRALITY = 1e-7  # a binary that is further from whole may carry flow that the verifier would notice
 
 
@@ -52,30 +54,50 @@ def _solve(context: Context, submodel: Submodel, gap: float) -> SubmodelSolution
     except Stopped:
         return SubmodelSolution(0.0)
 
-    # A solver's tolerances are absolute, so money is counted in a unit that suits the coefficients.
-    terms = generate_standard_repn(model.expected_cost, quadratic=False)
-    prices = [
-        abs(price)
-        for v, price in zip(terms.linear_vars, terms.linear_coefs)
-        if price and v is not model.nothing
-    ]
-    unit = max(float(np.median(prices)) / 10, max(prices) / 1e12) if prices else 1.0
-    solution = _solve_in_unit(context, submodel, model, gap, unit)
-    while 0 < solution.cost < unit:  # prohibitive prices set the unit, and hid the real ones
-        unit = solution.cost / 1e3
-        again = _solve_in_unit(context, submodel, model, gap, unit)
-        if again.cost > solution.cost:  # keep the better plan, but not its doubtful bound
-            again = replace(
-                solution, bound=min(again.bound, solution.cost) if again.bound < math.inf else 0.0
-            )
-        solution = again
-    return solution
+    # A solver's tolerances are absolute, so money is counted in a unit that suits the optimum.
+    terms = _cost_terms(model, submodel)
+    costs = [cost for cost, _ in terms] or [10.0]
+    unit, best = float(np.median(costs)) / 10, SubmodelSolution(0.0)
+    for _ in range(MOST_UNITS):
+        found = _solve_in_unit(context, submodel, model, gap, terms, unit)
+        too_coarse = 0 < min(found.cost, best.cost) < unit  # then its bound is doubtful
+        bound = (
+            best.bound
+            if too_coarse or (found.bound == math.inf > best.cost)
+            else max(best.bound, found.bound)
+        )
+        best = replace(found if found.cost < best.cost else best, bound=min(bound, found.cost, best.cost))
+        pays_capped = max(costs) > COST_CAP * unit and best.bound < best.cost * (1 - gap - 1e-7)
+        if too_coarse:
+            unit = best.cost / 1e3
+        elif pays_capped and best.bound > 20 * unit:
+            unit = best.bound / 10
+        else:
+            break
+    return best
+
+
+def _cost_terms(model: Any, submodel: Submodel) -> list[tuple[float, Any]]:
+    """The objective, as weighted costs above 0 and the amounts that pay them."""
+    terms = []
+    for node in submodel.nodes:
+        block = model.tree_node[node.tree_node]
+        terms += [(node.weight * cost, amount) for cost, amount in block.cost_terms]
+        for s, weight in zip(node.scenarios, node.scenario_weights):
+            routing = generate_standard_repn(block.scenario[s].cost, quadratic=False)
+            terms += [
+                (node.weight * weight * c, v) for c, v in zip(routing.linear_coefs, routing.linear_vars)
+            ]
+    return [(float(cost), amount) for cost, amount in terms if cost > 0]
 
 
 def _solve_in_unit(
-    context: Context, submodel: Submodel, model: Any, gap: float, unit: float
+    context: Context, submodel: Submodel, model: Any, gap: float, terms: list[tuple[float, Any]], unit: float
 ) -> SubmodelSolution:
-    model.objective.set_value(model.expected_cost / unit)
+    """Capping costs only lowers the bound. The solution is priced at the true ones."""
+    model.objective.set_value(
+        model.nothing + sum(min(cost, COST_CAP * unit) / unit * amount for cost, amount in terms)
+    )
     outcome = interfaces.run_solver(model, context.solver, gap, context.clock)
     if not outcome.solved or not _make_whole(context, model, gap):
         return SubmodelSolution(outcome.bound * unit)
@@ -86,7 +108,7 @@ def _solve_in_unit(
     for position, node in enumerate(submodel.nodes):
         block = model.tree_node[node.tree_node]
         modules[position] = np.rint(values(block.modules, len(instance.nodes), 1))
-        cost += node.weight * pyo.value(block.cost)
+        cost += node.weight * sum(each * max(0.0, pyo.value(amount)) for each, amount in block.cost_terms)
         for s, weight in zip(node.scenarios, node.scenario_weights):
             if node.relaxed:
                 routing = pyo.value(block.scenario[s].cost)

@@ -77,10 +77,14 @@ def add_hubs(block: Any, parent: Any, instance: Instance, node: SubNode, limits:
 
     build, initial = instance.build_cost[n].tolist(), instance.initial_module_cost[n].tolist()
     extra, maintenance = instance.extra_module_cost[n].tolist(), instance.maintenance_cost[n].tolist()
-    block.cost = pyo.Expression(
-        expr=sum(build[k] * (is_open[k] - parent.is_open[k]) + maintenance[k] * modules[k] for k in hubs)
-        + sum(q * (initial[k] * opened_here[k, q] + extra[k] * expanded_here[k, q]) for k, q in hub_sizes)
-    )
+    # Each is a cost and an amount that cannot be negative, so that a cost can be capped on its own.
+    block.cost_terms = [
+        *((build[k], is_open[k] - parent.is_open[k]) for k in hubs),
+        *((maintenance[k], modules[k]) for k in hubs),
+        *((q * initial[k], opened_here[k, q]) for k, q in hub_sizes),
+        *((q * extra[k], expanded_here[k, q]) for k, q in hub_sizes),
+    ]
+    block.cost = pyo.Expression(expr=sum(cost * amount for cost, amount in block.cost_terms))
 
 
 def rows(relations: dict[Any, Any]) -> Any:

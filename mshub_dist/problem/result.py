@@ -2,10 +2,23 @@
 
 from dataclasses import dataclass
 
+from mshub_dist.problem.errors import MshubError
 from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.plan import CostSplit, Plan
 from mshub_dist.problem.settings import Settings
 from mshub_dist.problem.submodel import HubLimits
+
+BOUND_TOLERANCE = 1e-5  # solvers' tolerances can lift a bound this far above a cost, relative to it
+
+
+def checked_bound(bound: float, cost: float) -> float:
+    """The bound, at most `cost`. One that is clearly higher, or infinite, contradicts the plan."""
+    if bound > cost * (1 + BOUND_TOLERANCE):
+        raise MshubError(
+            f"a lower bound of {bound!r} lies above a verified plan's cost, {cost!r}, so no bound is "
+            "reported. This is a fault in mshub or in the solver"
+        )
+    return min(bound, cost)
 
 
 def relative_gap(cost: float | None, lower_bound: float | None) -> float | None:

@@ -8,12 +8,10 @@ from dataclasses import dataclass, replace
 
 from mshub_dist.problem.errors import MshubError
 from mshub_dist.problem.plan import CostSplit, Plan
-from mshub_dist.problem.result import Progress
+from mshub_dist.problem.result import Progress, checked_bound
 from mshub_dist.problem.statement import Problem
 from mshub_dist.runs.folder.reading import check_against
 from mshub_dist.runs.folder.snapshot import Snapshot
-
-BOUND_TOLERANCE = 1e-5  # solvers' tolerances can lift a bound this far above a cost, relative to it
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,18 +115,11 @@ class IncumbentRecorder:
         return None
 
     def _add_row(self) -> None:
-        if (
-            self.best
-            and self._bound is not None
-            and self._bound > self.best.costs.total * (1 + BOUND_TOLERANCE) + 1e-12
-        ):
-            false_bound, self._bound = self._bound, None
-            self._history = [replace(row, lower_bound=None) for row in self._history]
-            raise MshubError(
-                f"a lower bound of {false_bound!r} lies above a verified plan's cost, "
-                f"{self.best.costs.total!r}, so no bound is reported. "
-                "This is a fault in mshub or in the solver"
-            )
+        try:
+            checked_bound(self._bound or 0.0, self.best.costs.total if self.best else math.inf)
+        except MshubError:
+            self._bound, self._history = None, [replace(row, lower_bound=None) for row in self._history]
+            raise
         row = self.now()
         last = (self._history[-1].cost, self._history[-1].lower_bound) if self._history else (None, None)
         if (row.cost, row.lower_bound) != last:

@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
+from functools import cached_property
 from math import comb
 from weakref import WeakKeyDictionary
 
@@ -10,9 +11,12 @@ import numpy as np
 from mshub_dist.problem.aliases import Floats, Ints
 from mshub_dist.problem.instance import Instance
 
-# Stands in for infinity where 0 x infinity must be 0. A sum above UNREACHABLE contains it.
+# Marks what is not offered, and may be added but never scaled. A sum above UNREACHABLE contains it.
 ABSENT = 1e150
 UNREACHABLE = 1e100
+# A routing may pass a capacity by this share, a few times the solvers' tolerance. Cuts allow for as much.
+OVERLOAD = 5e-9
+ROUNDING = 1e-12  # taken off a bound, as a share of the terms that cancel in it
 MOST_OPEN = 62  # hubs in one block, since an origin's choice is the bits of one integer
 NO_HUB = -1  # pads the rows of hub sets that are narrower than the widest
 # Up to this much arithmetic for one look at every block, numpy is done before numba has loaded.
@@ -36,17 +40,31 @@ class Blocks:
     nonstop: Floats  # for the pair's whole demand
     allocation_setup: Floats
     edge_setup: Floats
+    given_demand: tuple[Floats, ...]  # by data row, in the instance's unit
     data_row: Ints  # by scenario; two that differ only in their origins limit share one
     flow: Floats  # by scenario: the whole demand
     origins_limit: Ints  # by scenario; the number of nodes where there is none
     ceiling: Floats  # by scenario; no routing costs this much, so a higher bound proves that none exists
     first_scenario: Ints  # by tree node
+    max_modules: Ints  # by network node
     width: int  # the most hubs that can be open
     compiled: bool
 
     @property
     def size(self) -> int:
         return self.demand.shape[1]
+
+    @cached_property
+    def least_transport(self) -> Floats:
+        """By scenario: the sum of the pairs' cheapest routes. No huge cost moves it unless it is paid."""
+        hubs, totals = np.flatnonzero(self.max_modules), []
+        for s, demand in enumerate(self.demand):
+            to_last = min_plus(self.collect[s][:, hubs], self.transfer[s][np.ix_(hubs, hubs)])
+            cheapest = np.minimum(
+                whole_cost(demand, min_plus(to_last, self.distribute[s, hubs])), self.nonstop[s]
+            )
+            totals.append(cheapest[cheapest < UNREACHABLE].sum())
+        return np.array(totals)[self.data_row]
 
     def pad(self, values: tuple[int, ...], filler: int) -> tuple[int, ...]:
         return values + (filler,) * (self.width - len(values))
@@ -57,6 +75,21 @@ class Blocks:
         s, k, l = self.data_row[scenarios, None], hubs[:, first], hubs[:, second]
         used = (self.demand[s, k, l] + self.demand[s, l, k] > 0) & (l != NO_HUB)
         return (used * self.edge_setup[s, k, l]).sum(axis=1)
+
+
+def whole_cost(demand: Floats, unit_cost: Floats) -> Floats:
+    """What is not offered stays so for any demand above 0, however small."""
+    return np.where(
+        unit_cost < UNREACHABLE, demand * np.minimum(unit_cost, UNREACHABLE), ABSENT * (demand > 0)
+    )
+
+
+def min_plus(left: Floats, right: Floats) -> Floats:
+    """[i, j] is the least over k of left[i, k] + right[k, j]."""
+    least = np.full((len(left), right.shape[1]), ABSENT)
+    for column, row in zip(left.T, right):
+        np.minimum(least, column[:, None] + row, out=least)
+    return least
 
 
 _known: WeakKeyDictionary[Instance, Blocks] = WeakKeyDictionary()
@@ -100,11 +133,12 @@ def _stack(instance: Instance) -> Blocks:
     def dearest(cost: Floats, axis: int | tuple[int, int]) -> Floats:
         return np.where(cost < UNREACHABLE, cost, 0).max(axis=axis, keepdims=True)
 
-    demand = stack("demand") / capacity
+    demand = stack("demand")
+    demand = np.maximum(demand / capacity, 1e-300 * (demand > 0))  # none may vanish in the division
     collect, transfer, distribute = (
         unit_cost(f"{leg}_cost", too_far) for leg in ("collection", "transfer", "distribution")
     )
-    nonstop = demand * unit_cost("nonstop_cost", np.eye(size, dtype=bool))
+    nonstop = whole_cost(demand, unit_cost("nonstop_cost", np.eye(size, dtype=bool)))
     allocation, edge = stack("allocation_setup"), stack("edge_setup")
     by_hubs = demand * (dearest(collect, 2) + dearest(transfer, (1, 2)) + dearest(distribute, 1))
     ceiling = (by_hubs + np.where(nonstop < UNREACHABLE, nonstop, 0) + allocation + edge).sum(axis=(1, 2))
@@ -123,8 +157,9 @@ def _stack(instance: Instance) -> Blocks:
     width = max(1, min(max(instance.max_hubs), len(instance.candidates)))
     sets = sum(comb(len(instance.candidates), count) for count in range(width + 1))
     return Blocks(
-        demand, collect, transfer, distribute, nonstop, allocation, edge, rows,
+        demand, collect, transfer, distribute, nonstop, allocation, edge,
+        tuple(scenario.demand for scenario in scenarios), rows,
         demand.sum(axis=(1, 2))[rows], limits,
-        np.where(ceiling > 0, 2 * ceiling, 1.0)[rows], np.array(first_scenario), width,
+        np.where(ceiling > 0, 2 * ceiling, 1.0)[rows], np.array(first_scenario), instance.max_modules, width,
         compiled=sets * len(distinct) * size**2 * 2**width > SMALL_WORK,
     )  # fmt: skip

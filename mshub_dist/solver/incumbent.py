@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from mshub_dist.problem.aliases import Ints
+from mshub_dist.problem.result import checked_bound
 from mshub_dist.problem.submodel import SubmodelSolution
 from mshub_dist.solver.routing.evaluator import BlockEvaluator, Estimate
 
@@ -14,6 +15,7 @@ FINEST_GAP = 1e-9  # below this, rounding decides
 @dataclass
 class Incumbent:
     gap: float
+    has_relaxed_nodes: bool
     listener: Callable[[SubmodelSolution], None] | None = None  # hears of each better solution or bound
     best: SubmodelSolution = SubmodelSolution(0.0)  # noqa: RUF009 (immutable)
 
@@ -27,8 +29,10 @@ class Incumbent:
         return self.best.bound >= self.cutoff
 
     def raise_bound(self, bound: float) -> None:
-        if bound == math.inf:  # with an incumbent, only if a relaxed node of it has proved unroutable
-            bound = self.best.cost
+        if not self.has_relaxed_nodes:
+            checked_bound(bound, self.best.cost)
+        elif bound == math.inf:  # the incumbent's relaxed nodes were only priced, and have proved unroutable
+            self._keep(SubmodelSolution(bound))
         if bound > self.best.bound:
             self._keep(replace(self.best, bound=bound))
 

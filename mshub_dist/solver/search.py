@@ -34,7 +34,8 @@ class Search:
         note: Callable[[str], None] = lambda text: None,
     ) -> None:  # fmt: skip
         self.pool, self.cut_pool, self.memory_limit, self.note = pool, cut_pool, memory_limit, note
-        self.data, self.incumbent = SubmodelData(pool.context, submodel), Incumbent(1.0)
+        self.data = SubmodelData(pool.context, submodel)
+        self.incumbent = Incumbent(1.0, any(node.relaxed for node in submodel.nodes))
         self.can_enumerate = True
         try:
             check_enumeration(self.data, table_entries(memory_limit))

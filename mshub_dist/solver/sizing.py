@@ -1,14 +1,15 @@
 """What a submodel will need, worked out before anything is allocated."""
 
-from math import comb
+from math import comb, prod
 
 from mshub_dist.solver.relaxation.multipliers import multiplier_bytes
-from mshub_dist.solver.schedules.states import TooLarge, hub_states
+from mshub_dist.solver.schedules.states import TooLarge, count_states
 from mshub_dist.solver.submodel_data import SubmodelData
 
 MOST_SETS = 3_000_000
 MOST_SCREEN_WORK = 6e10  # sets x scenarios x pairs x hubs: a few minutes
 MOST_STATES = 60_000  # of one hub set
+FEW_ENTRIES = 5e7  # over all sets and nodes; up to here, the states of one set do not matter
 DEFAULT_TABLE_BYTES = 1.2e9  # fixed, so that the same run takes the same course on every machine
 
 
@@ -34,7 +35,8 @@ def check_enumeration(data: SubmodelData, entries: float) -> None:
     numbers = sets * (3 * len(data) + 2 * len(data.scenario_sets) + 5 * hubs)
     if sets > MOST_SETS or numbers > entries or screen_work(data) > MOST_SCREEN_WORK:
         raise TooLarge(f"{sets:,} hub sets are too many to enumerate at this size")
-    if (states := len(hub_states(data, exact=True)) ** hubs) > MOST_STATES:
+    counts = sorted((count_states(data, hub) for hub in (*data.existing_hubs, *data.others)), reverse=True)
+    if (states := prod(counts[:hubs])) > MOST_STATES and states * sets * len(data) > FEW_ENTRIES:
         raise TooLarge(f"{states:,} module states for each set of {hubs} hubs are too many to enumerate")
 
 

@@ -1,5 +1,6 @@
 """A submodel as the searches need it: its tree, its hub costs, and which nodes route alike."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,8 +53,14 @@ class SubmodelData:
         )  # fmt: skip
         self.max_hubs = [instance.max_hubs_at(row) for row in rows]
         self.fewest = context.limits.fewest[rows]
-        self.most = np.minimum(context.limits.most[rows], instance.max_modules)
         self.before = np.array(submodel.before.modules)
+        # No hub handles more than the whole demand. To get there it may have to skip the expansion sizes that
+        # it has used, which are at most one for each earlier stage.
+        enough = np.maximum(
+            np.maximum(self.before, self.fewest.max(axis=0)), math.ceil(min(self.blocks.flow.max(), 1e9)) or 1
+        )
+        enough += 0 if instance.repeat_expansions else instance.tree.stages - 1
+        self.most = np.minimum(np.minimum(context.limits.most[rows], instance.max_modules), enough)
         self.existing_hubs = tuple(np.flatnonzero(self.before).tolist())
         self.others = np.flatnonzero(self.most.any(axis=0) & (self.before == 0)).tolist()
         self.most_modules = max(1, int(self.most.max()), int(self.before.max()))
@@ -86,6 +93,21 @@ class SubmodelData:
 
     def allows(self, modules: Ints) -> bool:
         return bool(((self.fewest <= modules) & (modules <= self.most)).all())
+
+    def repeats_expansion(self, modules: Ints) -> bool:
+        """Whether a schedule expands a hub twice by the same size on one path, where that is forbidden."""
+        used = {
+            -1: {(hub, size) for hub, sizes in enumerate(self.submodel.before.expansions) for size in sizes}
+        }
+        for node, parent in enumerate([] if self.instance.repeat_expansions else self.parent):
+            old, new = self.before if parent < 0 else modules[parent], modules[node]
+            grown = {
+                (hub, int(new[hub] - old[hub])) for hub in np.flatnonzero((old > 0) & (new > old)).tolist()
+            }
+            if grown & used[parent]:
+                return True
+            used[node] = used[parent] | grown
+        return False
 
     def hub_cost(self, modules: Ints) -> float:
         """The investment and maintenance of a schedule of modules by [node, network node]."""

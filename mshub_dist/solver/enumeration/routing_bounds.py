@@ -7,6 +7,7 @@ from mshub_dist.solver.enumeration.hub_sets import HubSets
 from mshub_dist.solver.enumeration.programme import Table
 from mshub_dist.solver.enumeration.screen import Screen
 from mshub_dist.solver.routing.cut_pool import CutPool, HubSetCuts
+from mshub_dist.solver.routing.evaluator import Configuration
 from mshub_dist.solver.schedules.states import States
 from mshub_dist.solver.submodel_data import WeightedScenarios
 
@@ -36,6 +37,13 @@ class RoutingBounds:
         self.sets, self.latest = sets, None
         kept = {hubs for names in sets.names for hubs in names}
         self.seen = {key: known for key, known in self.seen.items() if key[1] in kept}
+
+    def set_aside(self, configuration: Configuration) -> None:
+        """Keep the programme from using it. The caller must bound the plans that do."""
+        scenario_set, hubs, modules = configuration
+        level = len(hubs) - len(self.sets.existing)
+        column = np.all(np.array(modules) == self.grids[level].T, axis=1)
+        self.bounds[scenario_set][level][self.sets.names[level].index(hubs), column] = np.inf
 
     def update(self) -> None:
         self.latest, by_hub_set = None, self.cut_pool.by_hub_set

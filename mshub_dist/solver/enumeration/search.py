@@ -22,6 +22,8 @@ LIKELY = 1.04  # sets this close to the screen's bound are priced before the pro
 SCREEN_STEPS = (5, 15)
 WORTH_SCREENING = 5e5  # table entries of the surviving sets
 ENTRIES_PER_HUB_SET = 2000  # so cuts take about a quarter of the memory that the tables may
+WIDE_TABLE = 60_000  # entries for one hub set
+MOST_SET_ASIDE = 100  # configurations that were neither routed nor ruled out; more mean a broken solver
 QUICK_SWEEP = 1.5e5  # table entries; up to here the exact states cost too little to be worth relaxing
 
 
@@ -95,10 +97,13 @@ class Enumeration:
         self._check_size(sets, self.relaxed_states)
         evaluator.price(self._first_configurations(sets))
         tables, exact = RoutingBounds(self.screen, evaluator.cut_pool, sets), False
+        repeated, set_aside = False, 0
         while True:
             exact |= len(self.exact_states) == len(self.relaxed_states)
             exact |= self._size(sets, self.exact_states) <= QUICK_SWEEP
-            states = self.exact_states if exact else self.relaxed_states
+            # One hub with many states widens every table, so that is put off until a best plan needs it.
+            put_off = len(self.exact_states) ** sets.hubs[-1].shape[1] > WIDE_TABLE and not repeated
+            states = self.exact_states if exact and not put_off else self.relaxed_states
             self._check_size(sets, states)
             tables.update()
             sweep = Programme(self.data, sets, states, self.clock).sweep(partial(self._costs, tables, states))
@@ -120,10 +125,16 @@ class Enumeration:
             # The best plan is worth routing once pricing it has hardly raised its bound.
             rise = incumbent.gap / (20 if exact else 5)
             settled = was_priced or lower <= min(cutoff, sweep.best * (1 + rise))
-            if settled and exact:
+            if settled and exact and self.data.repeats_expansion(sweep.schedule):
+                repeated = True
+            elif settled and exact:
                 worked = self._route_best(sweep.schedule, prove=outside is not None)
                 if not worked and (was_priced or outside is None):
-                    return
+                    undecided = evaluator.undecided(sweep.schedule)
+                    if undecided is None or (set_aside := set_aside + 1) > MOST_SET_ASIDE:
+                        return
+                    tables.set_aside(undecided)
+                    outside = None if outside is None else min(outside, sweep.best)
             elif settled and outside is None and len(sets) <= len(self._around(sweep.schedule)):
                 exact = True
             elif settled:
@@ -158,7 +169,7 @@ class Enumeration:
 
     def _first_configurations(self, sets: HubSets) -> list[Configuration]:
         """A start for each promising set without cuts; on the screen alone, the programme tries extremes."""
-        configurations, most = [], self.data.instance.max_modules
+        configurations, most = [], self.data.most.max(axis=0)
         cutoff, cut_pool = self.incumbent.cutoff, self.evaluator.cut_pool
         for scenario_set in self.data.scenario_sets:
             total = self.screen.guesses[scenario_set].modules

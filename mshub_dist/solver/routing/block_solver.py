@@ -9,15 +9,17 @@ from mshub_dist.backends.choice import open_session
 from mshub_dist.executor.tasks import Context
 from mshub_dist.problem.aliases import Arrays, Floats, Ints
 from mshub_dist.problem.plan import Routes
-from mshub_dist.solver.blocks import blocks_of
+from mshub_dist.problem.result import checked_bound
+from mshub_dist.solver.blocks import OVERLOAD, ROUNDING, blocks_of
 from mshub_dist.solver.routing.narrowing import narrow
 from mshub_dist.solver.routing.origins import Multipliers
-from mshub_dist.solver.routing.paths import OVERLOAD, Choices, PathModel, list_choices
+from mshub_dist.solver.routing.paths import COST_CAP, NOISE, Choices, PathModel, list_choices
 from mshub_dist.solver.routing.pricing import PricingRows, price_blocks
 from mshub_dist.solver.routing.results import DIVE, HIGHEST_LEVEL, LINEAR, Block, BlockResult, pack_results
 from mshub_dist.solver.routing.rounding import dive, settle
 
 MANY_ROUTES = 6000  # above this, a first routing is sought among the promising routes only
+RESCALING = 1000  # where a capped cost has to be paid, the next scale is this many times the bound
 FIRST_NODE_LIMIT, NODE_GROWTH = 20, 10
 
 
@@ -34,6 +36,11 @@ class RoutedScenario:
     routes: Routes | None
     cost: float
     bound: float  # infinite if it is proven that the demand cannot be carried
+
+    def joined(self, other: "RoutedScenario") -> "RoutedScenario":
+        """The cheaper routing with the higher bound."""
+        best = other if other.cost < self.cost else self
+        return replace(best, bound=checked_bound(max(self.bound, other.bound), best.cost))
 
 
 def route_blocks(context: Context, requests: tuple[Request, ...]) -> Arrays:
@@ -75,9 +82,7 @@ def route_scenario(
     best = RoutedScenario(None, math.inf, 0.0)
     for solve_level in range(DIVE, HIGHEST_LEVEL + 1):
         found = route_block(context, Request(block, solve_level, gap * best.bound, best.routes))
-        if found.cost < best.cost:
-            best = replace(best, routes=found.routes, cost=found.cost)
-        best = replace(best, bound=min(max(best.bound, found.bound), best.cost))
+        best = best.joined(RoutedScenario(found.routes, found.cost, found.bound))
         if best.bound >= best.cost * (1 - gap - 1e-9) or not context.clock.remaining():
             break
     return best
@@ -112,44 +117,58 @@ def _route_narrowed(context: Context, request: Request, choices: Choices) -> Blo
 
 
 def _solve(context: Context, request: Request, choices: Choices) -> BlockResult:
-    block, capacity = request.block, context.instance.module_capacity
-    model = PathModel(blocks_of(context.instance), choices, block.modules)
-    result = BlockResult(block, request.solve_level)
-    with open_session(context.solver, model.program, context.clock) as session:
-        relaxed = session.solve_relaxed()
-        if relaxed.infeasible:
-            return replace(result, bound=math.inf)
-        if relaxed.duals is not None:
-            value, duals = model.program.dual_bound(relaxed.duals)
-            bound, pi = model.in_money(value), -duals[model.capacity_rows] * model.money
-            result = BlockResult(
-                block, request.solve_level, bound, float(bound + pi @ block.modules), tuple(pi)
-            )
-        if request.solve_level == LINEAR:
+    """The scale of money follows the proven bound upwards, so it is never far above the block's true cost."""
+    scale = 0.0
+    while True:
+        model = PathModel(blocks_of(context.instance), choices, request.block.modules, scale)
+        result, pays_capped = _solve_model(context, request, model)
+        scale = RESCALING * result.bound
+        if not (pays_capped and 1.5 * model.scale < scale < math.inf):
             return result
 
-        best: Floats | None = None if request.start is None else model.values_of(request.start, capacity)
-        if best is None and (rounded := dive(model, session, relaxed)) is not None:
+
+def _solve_model(context: Context, request: Request, model: PathModel) -> tuple[BlockResult, bool]:
+    """The result, and whether the solver's best solution uses a column whose cost was capped."""
+    block, blocks = request.block, blocks_of(context.instance)
+    demand, result = (
+        blocks.given_demand[blocks.data_row[block.scenario]],
+        BlockResult(block, request.solve_level),
+    )
+    with open_session(context.solver, model.program, context.clock) as session:
+        relaxed = last = session.solve_relaxed()
+        if relaxed.infeasible and request.start is None:
+            return replace(result, bound=math.inf), False
+        if relaxed.duals is not None:
+            value, duals = model.program.dual_bound(relaxed.duals, ROUNDING)
+            bound, pi = model.in_money(value), -duals[model.capacity_rows] * model.money
+            constant = float(bound + pi @ block.modules)
+            result = BlockResult(block, request.solve_level, bound, constant, tuple(pi * (1 + OVERLOAD)))
+
+        best: Floats | None = None if request.start is None else model.values_of(request.start, demand)
+        if (
+            best is None
+            and request.solve_level > LINEAR
+            and (rounded := dive(model, session, relaxed)) is not None
+        ):
             best = settle(model, session, rounded)
         if request.solve_level > DIVE and (
             best is None or model.cost(best) - result.bound > request.tolerance
         ):
             nodes = FIRST_NODE_LIMIT * NODE_GROWTH ** (request.solve_level - 1)
-            outcome = session.solve_integer(request.tolerance / model.money, nodes, best)
-            if outcome.infeasible and best is None:
-                return replace(result, bound=math.inf)
-            result = replace(result, bound=max(result.bound, model.in_money(outcome.bound)))
-            found = None if outcome.values is None else settle(model, session, outcome.values)
+            last = session.solve_integer(
+                min(request.tolerance, model.scale * COST_CAP) / model.money, nodes, best
+            )
+            if last.infeasible and best is None and request.start is None:
+                return replace(result, bound=math.inf), False
+            result = replace(result, bound=max(result.bound, model.in_money(last.bound)))
+            found = None if last.values is None else settle(model, session, last.values)
             if found is not None and (best is None or model.cost(found) < model.cost(best)):
                 best = found
-    if best is None:
-        return result
-    needs = np.minimum(np.ceil(model.activity(best)[model.capacity_rows] - OVERLOAD), block.modules)
-    cost = model.cost(best)
-    return replace(
-        result,
-        bound=min(result.bound, cost),
-        cost=cost,
-        needs=tuple(needs.astype(int).tolist()),
-        routes=model.routes(best, capacity),
-    )
+    pays_capped = last.values is not None and bool((last.values[model.capped] > NOISE).any())
+    if best is not None:
+        loads, cost = model.activity(best)[model.capacity_rows], model.cost(best)
+        needs = tuple(np.minimum(np.ceil(loads * (1 - ROUNDING)), block.modules).astype(int).tolist())
+        result = replace(
+            result, bound=min(result.bound, cost), cost=cost, needs=needs, routes=model.routes(best, demand)
+        )
+    return result, pays_capped

@@ -130,6 +130,16 @@ class BlockEvaluator:
             return lower, math.inf
         return lower, lower + sum(weight * slack for weight, slack in slacks)
 
+    def undecided(self, schedule: Ints) -> Configuration | None:
+        """One with a block that the solver could neither route nor rule out, at any solve level."""
+        stuck = {
+            e.block for e in self.estimate(schedule) if e.solve_level == HIGHEST_LEVEL and e.routing is None
+        }
+        for each in self.configurations(schedule):
+            if any(Block(s, each.hubs, each.modules) in stuck for s in each.scenario_set.scenarios.tolist()):
+                return each
+        return None
+
     def first_requests(self, estimates: list[Estimate], gap: float) -> list[Request]:
         """The cheap work that is still undone, and MILPs where rounding found nothing."""
         requests = []
@@ -149,7 +159,9 @@ class BlockEvaluator:
         Each block's weighted slack is to be at most c, where sum(min(slack, c)) is 85% of `allowed`.
         If the i smallest of n slacks stay as they are, c = (85% - their sum) / (n - i).
         """
-        loose = [e for e in estimates if e.weight > 0 and e.slack > 0 and e.solve_level < HIGHEST_LEVEL]
+        loose = [
+            e for e in estimates if e.weight > 0 and 0 < e.slack < math.inf and e.solve_level < HIGHEST_LEVEL
+        ]
         slacks = np.sort([each.weight * each.slack for each in loose])
         smaller, capped = np.cumsum(slacks) - slacks, np.arange(len(slacks), 0, -1)
         cap = ((0.85 * allowed - smaller) / capped).max(initial=0)

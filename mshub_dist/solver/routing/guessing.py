@@ -16,7 +16,7 @@ from mshub_dist.solver.routing.pricing import PricingRows, price_blocks
 from mshub_dist.solver.submodel_data import SubmodelData, WeightedScenarios
 
 GRID = np.concatenate([[0], np.geomspace(0.004, 2, 11)])  # times the routing cost of a module of flow
-HIGHEST_MULTIPLIER = 1000  # in the same unit
+HIGHEST_MULTIPLIER = 1000  # times the least transport cost of a module of flow
 FEW_HUBS = 10
 SAMPLE = 6  # scenarios on which the reference hubs are chosen
 
@@ -74,7 +74,8 @@ def _guess(context: Context, submodel: Submodel) -> Arrays:
         usual = target[hubs[hubs != NO_HUB]].mean() if hubs[0] != NO_HUB else 0.0
         split, level = _split_over_scenarios(context, scenario_set, hubs, usual)
         levels.append(level)
-        capacity.append(split[:, None] * (np.clip(target / usual, 0.2, 5) if usual else np.ones(len(target))))
+        by_hub = np.clip(target, 0.2 * usual, 5 * usual) / usual if usual else np.ones(len(target))
+        capacity.append(split[:, None] * by_hub)
         rows = np.tile(chain, (len(scenario_set.scenarios), 1))
         floor = np.take_along_axis(np.repeat(capacity[-1], len(chain), axis=0), rows, axis=1)
         found = _price(context, np.repeat(scenario_set.scenarios, len(chain)), rows, floor, 15)["origins"]
@@ -121,7 +122,7 @@ def _module_costs(data: SubmodelData) -> Floats:
     for node, children in enumerate(data.children):
         later = worth[children].sum(axis=0)
         # A module is never worth more later than it costs to buy now and keep.
-        share = np.minimum(1, (worth[node] + data.maintenance[node]) / np.where(later > 0, later, 1))
+        share = np.minimum(later, worth[node] + data.maintenance[node]) / np.where(later > 0, later, 1)
         worth[children] *= share
         module_costs[node] += worth[node] - later * share
     return np.maximum(module_costs, 0)
@@ -138,8 +139,9 @@ def _split_over_scenarios(
     if not flow.any() or hubs[0] == NO_HUB or not 0 < cost.max() < UNREACHABLE:
         return np.zeros(count), float(flow.max())
     # Multipliers are added to routing and taken off the hubs, so a huge one would round the true costs away.
-    target = min(target, HIGHEST_MULTIPLIER * cost.sum() / flow.sum())
-    grid = GRID * max(cost.sum() / flow.sum(), target)
+    highest = HIGHEST_MULTIPLIER * blocks.least_transport[scenario_set.scenarios] / np.maximum(flow, 1)
+    target = min(target, highest.max())
+    grid = GRID * max(min(cost.sum() / max(flow.sum(), 1e-9), highest.max()), target)
     rows = np.tile(hubs, (count * len(grid), 1))
     floor = np.tile(grid, count)[:, None] * np.ones(len(hubs))
     found = _price(context, np.repeat(scenario_set.scenarios, len(grid)), rows, floor, 6, 2 * flow.max())
@@ -151,4 +153,4 @@ def _split_over_scenarios(
     multipliers = np.array([np.interp(-levels, -own, grid) for own in loads])  # [scenario, level], rising
     expected = scenario_set.weights @ multipliers
     split = np.array([np.interp(target, expected, own) for own in multipliers])
-    return split, float(np.interp(target, expected, levels))
+    return np.minimum(split, highest), float(np.interp(target, expected, levels))

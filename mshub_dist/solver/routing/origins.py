@@ -6,7 +6,7 @@ import numpy as np
 
 from mshub_dist.problem.aliases import Floats, Ints
 from mshub_dist.problem.errors import InputError
-from mshub_dist.solver.blocks import ABSENT, MOST_OPEN, NO_HUB, Blocks
+from mshub_dist.solver.blocks import ABSENT, MOST_OPEN, NO_HUB, Blocks, whole_cost
 
 
 class Multipliers(NamedTuple):
@@ -70,9 +70,11 @@ def _with_numpy(blocks: Blocks, scenarios: Ints, hubs: Ints, multipliers: Multip
     last = onward.argmin(axis=2)  # [row, first hub, destination]
     access = np.where(barred, ABSENT, blocks.collect[s, :, hubs]) + pi[:, :, None]
     demand = blocks.demand[scenarios]
-    cost = demand[:, None] * (access[:, :, :, None] + onward.min(axis=2)[:, :, None, :])
+    cost = whole_cost(demand[:, None], access[:, :, :, None] + onward.min(axis=2)[:, :, None, :])
     charge = blocks.allocation_setup[s, :, hubs] + rho[:, :, None]
-    nonstop = np.where(is_hub[:, :, None] & is_hub[:, None, :], demand * ABSENT, blocks.nonstop[scenarios])
+    nonstop = np.where(
+        is_hub[:, :, None] & is_hub[:, None, :], ABSENT * (demand > 0), blocks.nonstop[scenarios]
+    )
 
     cheapest, paid = [nonstop], [np.zeros(is_hub.shape)]
     for k in slots:  # subset number m holds hub k if bit k of m is set

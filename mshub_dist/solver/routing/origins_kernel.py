@@ -3,7 +3,7 @@
 import numpy as np
 
 from mshub_dist.problem.aliases import Floats, Ints
-from mshub_dist.solver.blocks import ABSENT, UNREACHABLE
+from mshub_dist.solver.blocks import ABSENT, ROUNDING, UNREACHABLE
 from mshub_dist.solver.compiling import inlined, kernel
 
 MOST_EXACT = 10  # hubs; among more, trying subsets can take exponential time
@@ -103,8 +103,8 @@ def _best_subset(options: int, cost: Floats, charge: Floats, level: Floats, scra
             trial += cheaper
         if trial < best:
             best, best_mask = trial, mask | 1 << o
-        # A hub that does not pay for itself now never will with more hubs.
-        deeper = o + 1 < options and (trial < total[depth] or total[depth] > UNREACHABLE)
+        # A hub that does not pay for itself now never will with more, but a huge cost can round gains away.
+        deeper = o + 1 < options and trial < total[depth] * (1 + ROUNDING)
         if deeper and bounded:
             hope = paid[depth + 1]
             for j in range(size):
@@ -151,7 +151,7 @@ def route_rows(links: tuple, rows: tuple, result: tuple) -> None:
                 level[0, j], first[j] = nonstop[s, i, j], -1
             if place[i] >= 0:  # (20): no non-stop service between hubs
                 for k in range(count):
-                    level[0, hubs[row, k]] = demand[s, i, hubs[row, k]] * ABSENT
+                    level[0, hubs[row, k]] = ABSENT if demand[s, i, hubs[row, k]] > 0 else 0.0
             options, free = 0, True
             for k in range(count):
                 access = collect[s, i, hubs[row, k]]
@@ -160,7 +160,8 @@ def route_rows(links: tuple, rows: tuple, result: tuple) -> None:
                     free = free and charge[options] == 0
                     access += pi[row, k]
                     for j in range(size):
-                        cost[options, j] = demand[s, i, j] * (access + onward[k, j])
+                        flow, unit = demand[s, i, j], access + onward[k, j]
+                        cost[options, j] = ABSENT if (unit > UNREACHABLE) & (flow > 0) else flow * unit
                     options += 1
 
             bound, subset, estimated = 0.0, (1 << options) - 1, not free and options > MOST_EXACT

@@ -7,11 +7,11 @@ import numpy as np
 from mshub_dist.backends.program import Program
 from mshub_dist.problem.aliases import Bools, Floats, Ints
 from mshub_dist.problem.plan import NONSTOP, Routes
-from mshub_dist.solver.blocks import ABSENT, UNREACHABLE, Blocks, Hubs
+from mshub_dist.solver.blocks import ABSENT, OVERLOAD, UNREACHABLE, Blocks, Hubs, whole_cost
 
 TYPICAL_OBJECTIVE = 1000.0  # solvers' tolerances are absolute, so money is rescaled to about this
-NOISE = 1e-9
-OVERLOAD = 1e-7  # of a module; well inside what the verifier allows
+COST_CAP = 1e6  # times the scale; beside dearer columns, a solver could not tell the others apart
+NOISE = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,18 +50,25 @@ def list_choices(blocks: Blocks, scenario: int, open_hubs: Hubs) -> Choices:
         + distribute[destination][:, None]
     )
     nonstop = np.where(is_hub[origin] & is_hub[destination], ABSENT, blocks.nonstop[s, origin, destination])
-    by_hubs = demand[:, None, None] * unit
+    by_hubs = whole_cost(demand[:, None, None], unit)
     # A second hub takes capacity and perhaps an edge, so it must be cheaper than the first alone.
     allowed = (unit < np.einsum("pkk->pk", unit)[:, :, None]) | np.eye(len(hubs), dtype=bool)
     allowed &= unit < UNREACHABLE
     allowed[nonstop <= by_hubs.min(axis=(1, 2), initial=ABSENT)] = False
+    allowed[demand > 2 * blocks.max_modules[hubs].sum()] = (
+        False  # it can never fit, and would spoil the scaling
+    )
     return Choices(scenario, hubs, origin, destination, demand, by_hubs, nonstop, allowed)
 
 
 class PathModel:
-    """Columns: route shares; non-stop, allocation and edge binaries. Rows: pairs, capacities, the rest."""
+    """Columns: route shares; non-stop, allocation and edge binaries. Rows: pairs, capacities, the rest.
 
-    def __init__(self, blocks: Blocks, choices: Choices, modules: tuple[int, ...]) -> None:
+    The solver sees each cost capped at COST_CAP x `scale`, which only lowers a bound. `scale` is at least the
+    sum of the pairs' cheapest routes. Routings are priced at the true costs.
+    """
+
+    def __init__(self, blocks: Blocks, choices: Choices, modules: tuple[int, ...], scale: float = 0) -> None:
         s, hubs, count = blocks.data_row[choices.scenario], choices.hubs, len(choices.hubs)
         self.choices, self.allocation_setup, pairs = choices, blocks.allocation_setup[s], len(choices.demand)
         self.pair, self.first, self.last = pair, first, last = np.nonzero(choices.allowed)
@@ -106,12 +113,15 @@ class PathModel:
         needing = routes[two_hubs & ~forced[first, last] & (setup[first, last] > 0)]
         link(needing, (np.minimum(first, last) * count + np.maximum(first, last))[needing], setup)
 
-        cost = np.concatenate(costs)
+        self.true_cost = cost = np.concatenate(costs)
         cheapest = np.where(choices.allowed, choices.by_hubs, ABSENT).min(axis=(1, 2), initial=ABSENT)
         typical = np.minimum(cheapest, choices.nonstop).sum() + self.offset
-        self.money = float(max(typical, 1e-6 * cost.max(initial=0)) or 1) / TYPICAL_OBJECTIVE
+        self.scale = (
+            max(scale, float(typical or cost[cost > 0].min(initial=ABSENT)), 1e-200) if cost.any() else 1.0
+        )
+        self.money, self.capped = self.scale / TYPICAL_OBJECTIVE, cost > COST_CAP * self.scale
         self.program = Program(
-            cost / self.money,
+            np.minimum(cost, COST_CAP * self.scale) / self.money,
             np.arange(len(cost)) >= len(pair),
             np.concatenate([rows for rows, _, _ in entries]),
             np.concatenate([columns for _, columns, _ in entries]),
@@ -124,7 +134,7 @@ class PathModel:
         return objective * self.money + self.offset
 
     def cost(self, clean: Floats) -> float:
-        cost = self.in_money(float(self.program.cost @ clean))
+        cost = float(self.true_cost @ clean) + self.offset
         if self.choices.allocations_fixed:
             used, paid = clean[: len(self.pair)] > 0, np.zeros(self.allocation_setup.shape, dtype=bool)
             paid[self.choices.origin[self.pair[used]], self.choices.hubs[self.first[used]]] = True
@@ -152,16 +162,18 @@ class PathModel:
 
     def fits(self, clean: Floats) -> bool:
         excess = self.activity(clean) - self.program.right_side
-        return bool((excess <= OVERLOAD).all() and (excess[: self.program.equations] >= -OVERLOAD).all())
+        allowed = OVERLOAD * np.maximum(self.program.right_side, 1)
+        return bool((excess <= allowed).all() and (excess[: self.program.equations] >= -OVERLOAD).all())
 
-    def routes(self, clean: Floats, module_capacity: float) -> Routes:
+    def routes(self, clean: Floats, demand: Floats) -> Routes:
+        """`demand` is the scenario's own, by [origin, destination]."""
         choices, used = self.choices, np.flatnonzero(clean[: len(self.pair) + len(self.direct)])
         pair, none = np.concatenate([self.pair, self.direct])[used], np.full(len(self.direct), NONSTOP)
         first, last = (np.concatenate([choices.hubs[end], none])[used] for end in (self.first, self.last))
-        flow = clean[used] * choices.demand[pair] * module_capacity
+        flow = clean[used] * demand[choices.origin[pair], choices.destination[pair]]
         return Routes(choices.origin[pair], choices.destination[pair], first, last, flow)
 
-    def values_of(self, routes: Routes, module_capacity: float) -> Floats | None:
+    def values_of(self, routes: Routes, demand: Floats) -> Floats | None:
         """The columns' values for a known routing, if this model has all its routes."""
         choices, count = self.choices, max(1, len(self.choices.hubs))
         span = int(choices.destination.max()) + 1
@@ -179,5 +191,5 @@ class PathModel:
             return None
         values = np.ones(len(self.program.cost))
         values[: len(self.pair) + len(self.direct)] = 0
-        values[columns] = routes.flow / module_capacity / choices.demand[pair]
+        values[columns] = routes.flow / demand[routes.origin, routes.destination]
         return self.clean(values)

@@ -6,7 +6,7 @@ import numpy as np
 
 from mshub_dist.executor.tasks import Context
 from mshub_dist.problem.aliases import Arrays, Floats, Ints
-from mshub_dist.solver.blocks import NO_HUB, UNREACHABLE, Blocks, blocks_of
+from mshub_dist.solver.blocks import NO_HUB, OVERLOAD, ROUNDING, UNREACHABLE, Blocks, blocks_of
 from mshub_dist.solver.routing.origins import Multipliers, route_by_origin
 
 DILATION = 2.0
@@ -51,7 +51,7 @@ def price_blocks(
     lowest = np.hstack([pi * is_open * only_upwards, np.zeros(hubs.shape)])
     # A point is pi, then rho. The subgradient there is what is used, less what is available.
     point = np.maximum(np.hstack([pi * is_open, rho * is_open]), lowest)
-    available = np.hstack([modules * is_open, limit[:, None] * is_open])
+    available = np.hstack([modules * is_open * (1 + OVERLOAD), limit[:, None] * is_open])
     edges = blocks.forced_edge_cost(scenarios, hubs)
     best, best_point, best_loads = np.full(count, -np.inf), point.copy(), np.zeros(hubs.shape)
 
@@ -60,7 +60,7 @@ def price_blocks(
         priced = route_by_origin(
             blocks, scenarios[live], hubs[live], Multipliers(point[:, :width], point[:, width:])
         )
-        value = priced.value + edges[live] - (point * available[live]).sum(axis=1)
+        value = priced.value * (1 - ROUNDING) + edges[live] - (point * available[live]).sum(axis=1)
         better = value > best[live]
         improved = live[better]
         best[improved], best_point[improved] = value[better], point[better]
@@ -72,7 +72,7 @@ def price_blocks(
         slope[(point <= lowest[live]) & (slope < 0)] = 0
         if number == 0:
             size = np.where((priced.value > 0) & (priced.value < UNREACHABLE), priced.value, 1.0)
-            flow = np.maximum(blocks.flow[scenarios], 1e-12)
+            flow = np.maximum(blocks.flow[scenarios], 1.0)
             units = np.repeat(np.column_stack([size / flow, size / blocks.size]), width, axis=1)
             metric = units[:, :, None] * np.eye(2 * width)
             step, direction, previous = np.full(count, FIRST_STEP), np.zeros(point.shape), slope
@@ -102,6 +102,7 @@ def price_blocks(
         if not len(live):
             break
 
+    best_point[:, :width] *= 1 + OVERLOAD
     found = np.zeros((3, count, padded))
     found[:, :, :width] = best_point[:, :width], best_point[:, width:], best_loads
     constant = best + (best_point[:, :width] * modules).sum(axis=1)
@@ -109,5 +110,5 @@ def price_blocks(
 
 
 def _unit(vectors: Floats) -> Floats:
-    length = np.sqrt((vectors**2).sum(axis=1, keepdims=True))
+    length = np.hypot.reduce(vectors, axis=1, keepdims=True)
     return vectors / np.where(length > 0, length, 1)

@@ -6,7 +6,7 @@ from mshub_dist.backends.program import Outcome, Session
 from mshub_dist.problem.aliases import Floats
 from mshub_dist.solver.routing.paths import PathModel
 
-WHOLE = 1e-7
+WHOLE = 1e-10
 SMALL_LOSS = 2e-4  # a fixing that costs less than this share is kept without trying its opposite
 PATIENCE = 25  # after so many fixings, non-stop shares are rounded up, which always fits
 

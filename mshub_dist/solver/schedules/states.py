@@ -36,9 +36,29 @@ def open_or_not(before: HubState) -> States:
 
 def hub_states(data: SubmodelData, exact: bool, limit: int = 20_000) -> States:
     """Unless `exact`, expansions may repeat: a relaxation with fewer states."""
-    cannot_repeat = data.stages + bool(data.existing_hubs) <= 2 and not any(data.submodel.before.expansions)
-    repeats = data.instance.repeat_expansions or cannot_repeat or not exact
-    return list_states(data.most_modules, data.stages, data.submodel.before, repeats, limit)
+    return list_states(
+        data.most_modules, data.stages, data.submodel.before, _may_repeat(data) or not exact, limit
+    )
+
+
+def count_states(data: SubmodelData, hub: int) -> int:
+    """Of one hub, within its own limits."""
+    before = HubState((data.submodel.before.modules[hub],), (data.submodel.before.expansions[hub],))
+    return len(
+        list_states(
+            max(1, int(data.most[:, hub].max()), *before.modules),
+            data.stages,
+            before,
+            _may_repeat(data),
+            20_000,
+        )
+    )
+
+
+def _may_repeat(data: SubmodelData) -> bool:
+    """Also where there are too few stages for a repeat to occur."""
+    too_short = data.stages + bool(data.existing_hubs) <= 2 and not any(data.submodel.before.expansions)
+    return data.instance.repeat_expansions or too_short
 
 
 def list_states(most: int, stages: int, before: HubState, repeats: bool, limit: int) -> States:
