@@ -1,10 +1,13 @@
 """Keeps a run folder up to date through one attempt."""
 
+import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
 from mshub_dist.executor.failures import TaskFailure
+from mshub_dist.executor.threads import start_abandonable
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.result import RunResult
 from mshub_dist.runs.folder.output import write_result
@@ -13,17 +16,23 @@ from mshub_dist.runs.folder.run_folder import FAILURE_FILE, FORMAT, RunFolder, t
 from mshub_dist.runs.folder.saved_tasks import read_journal, save_tasks
 from mshub_dist.runs.folder.snapshot import Snapshot, read_snapshot, save_plan, save_progress
 from mshub_dist.runs.recorder import IncumbentRecorder
-from mshub_dist.runs.storage.lock import Lock
+from mshub_dist.runs.storage.lock import Lease
 
 SAVE_SECONDS = 2.0
 IDLE_SAVE_SECONDS = 30.0  # when only the time has changed
+OBJECT_IDLE_SAVE_SECONDS = 300.0  # the same, where each save is paid for
+_WAIT_SECONDS = 0.25
 
 
 class CheckpointWriter:
-    def __init__(self, folder: RunFolder, lock: Lock, recorder: IncumbentRecorder) -> None:
+    """It writes on a thread of its own, so that a slow or absent store holds up no clock and no signal."""
+
+    def __init__(self, folder: RunFolder, lock: Lease, recorder: IncumbentRecorder) -> None:
         """Reads what earlier attempts saved, and hands it to `recorder`."""
         self.location = folder.store.location
         self._store, self._lock, self._recorder = folder.store, lock, recorder
+        self._writing: threading.Thread | None = None
+        self._failure: BaseException | None = None
         self._checkpoints = folder.checkpoints()
         self.journal, self.other_release = read_journal(self._checkpoints, recorder.note)
         self._saved = read_snapshot(self._checkpoints, recorder.note)
@@ -33,14 +42,48 @@ class CheckpointWriter:
         seconds = max([earlier.seconds, *(task.received for task in tasks)])
         recorder.carry_on(earlier, seconds, 1 + max([earlier.attempt, *(task.attempt for task in tasks)]))
         self._due = time.monotonic() + SAVE_SECONDS
+        self._store.note = recorder.note  # from now on it is heard on the writing thread
 
     def save_if_due(self) -> None:
-        if time.monotonic() >= self._due:
-            self._due = time.monotonic() + SAVE_SECONDS
-            self._save(IDLE_SAVE_SECONDS)
+        """Raises the failure of an earlier save."""
+        if not self._busy():
+            self._raise_failure()
+            if time.monotonic() >= self._due:
+                self._due = time.monotonic() + SAVE_SECONDS
+                idle = IDLE_SAVE_SECONDS if self._store.path else OBJECT_IDLE_SAVE_SECONDS
+                self._start(partial(self._save, idle))
 
-    def finish(self, result: RunResult, error: BaseException | None) -> None:
+    def finish(self, result: RunResult, error: BaseException | None, meanwhile: Callable[[], None]) -> None:
+        self._await(meanwhile)
+        self._failure = None  # what that save left undone is tried again now
+        self._start(partial(self._write_result, result, error))
+        self._await(meanwhile)
+        self._raise_failure()
+
+    def _start(self, write: Callable[[], None]) -> None:
+        def work() -> None:
+            try:
+                write()
+            except BaseException as error:
+                self._failure = error
+
+        self._writing = start_abandonable("mshub-checkpoints", work)
+
+    def _busy(self) -> bool:
+        return self._writing is not None and self._writing.is_alive()
+
+    def _await(self, meanwhile: Callable[[], None]) -> None:
+        while self._writing is not None and self._busy():
+            meanwhile()
+            self._writing.join(_WAIT_SECONDS)
+
+    def _raise_failure(self) -> None:
+        if self._failure is not None:
+            raise self._failure
+
+    def _write_result(self, result: RunResult, error: BaseException | None) -> None:
         self._save(0.0)
+        self._lock.check()  # again, as saving may have waited long for the store
         if isinstance(error, TaskFailure):
             self._store.write({FAILURE_FILE: to_json({"format": FORMAT, **error.record()})})
         elif result.stop_reason in ("gap_reached", "finished"):

@@ -1,13 +1,13 @@
 """One attempt of a run: the coordinator, from starting the workers to the result.
 
-The method runs on a thread of its own. The caller's thread watches the clock and the signals, saves
-checkpoints and passes on progress, so none of these waits for a solver.
+The method runs on a thread of its own. The caller's thread watches the clock and the signals, has
+checkpoints saved and passes on progress, so none of these waits for a solver.
 """
 
 import shlex
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from mshub_dist.executor.failures import TaskFailure
 from mshub_dist.executor.outcomes import describe
@@ -89,7 +89,7 @@ class Attempt:
         result = self._result(ending, writer.location if writer else None)
         if writer is not None:
             try:
-                writer.finish(result, ending)
+                writer.finish(result, ending, self._tell_while_saving)
             except StorageError as error:
                 raise _resumable(error, writer) from error
         if result.stop_reason != "failed" or ending is None:
@@ -141,6 +141,11 @@ class Attempt:
         if self._listener is not None:
             for row in rows:
                 self._listener(row)
+
+    def _tell_while_saving(self) -> None:
+        with suppress(Exception):  # a listener's fault must not cost the result
+            if self.recorder.news:
+                self._tell()
 
     def _checked(self, ending: BaseException | None) -> BaseException | None:
         """The ending, unless the facts contradict it."""

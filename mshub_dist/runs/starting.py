@@ -2,6 +2,7 @@
 
 from contextlib import closing, suppress
 from dataclasses import replace
+from functools import partial
 
 from mshub_dist.executor.resources import Resources
 from mshub_dist.methods import run as methods
@@ -12,7 +13,8 @@ from mshub_dist.runs.checkpoint_writer import CheckpointWriter
 from mshub_dist.runs.coordinator import Listener, open_attempt
 from mshub_dist.runs.folder.reading import read_result, read_summary
 from mshub_dist.runs.folder.run_folder import RUN_FILE, RunFolder, check_vacant, clear, read_json
-from mshub_dist.runs.storage.lock import LOCK_FILE, acquire
+from mshub_dist.runs.storage.lock import acquire
+from mshub_dist.runs.storage.lock_file import LOCK_FILE
 from mshub_dist.runs.storage.store import Store
 
 _FINAL = ("gap_reached", "finished", "bound_only", "infeasible")
@@ -22,6 +24,7 @@ def start_run(
     problem: Problem, store: Store | None, overwrite: bool, resources: Resources, listener: Listener | None
 ) -> RunResult:
     if store is not None:
+        store.note = partial(_note, listener)
         check_vacant(store, overwrite, problem.instance)
     methods.check_method(problem.instance, problem.settings)
     with open_attempt(problem, resources, listener) as attempt:
@@ -47,6 +50,7 @@ def start_run(
 
 
 def resume_run(store: Store, gap: float | None, resources: Resources, listener: Listener | None) -> RunResult:
+    store.note = partial(_note, listener)
     folder = RunFolder.open(store)
     if not _tightens(folder.problem, gap) and (result := _final_result(folder, listener)):
         return result
@@ -81,8 +85,10 @@ def _final_result(folder: RunFolder, listener: Listener | None) -> RunResult | N
             return None
         return read_result(folder) if summary["asked_gap"] == folder.problem.current_settings.gap else None
     except InputError as error:
-        if listener is not None:
-            listener(
-                Progress(0.0, "starting", 0.0, None, None, f"The result is written again. {error.faults[-1]}")
-            )
+        _note(listener, f"The result is written again. {error.faults[-1]}")
         return None
+
+
+def _note(listener: Listener | None, text: str) -> None:
+    if listener is not None:
+        listener(Progress(0.0, "starting", 0.0, None, None, text))

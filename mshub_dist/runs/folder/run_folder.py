@@ -18,7 +18,7 @@ from mshub_dist.problem.statement import Problem
 from mshub_dist.problem.submodel import HubLimits
 from mshub_dist.runs.folder import checkpoints
 from mshub_dist.runs.folder.plan_files import PLAN_FILE, ROUTES_FILE
-from mshub_dist.runs.storage.lock import LOCK_FILE
+from mshub_dist.runs.storage.lock_file import LOCK_FILE
 from mshub_dist.runs.storage.store import PARTIAL, Store
 
 FORMAT = 1

@@ -1,6 +1,9 @@
-"""One coordinator a run. A live one blocks a second; a dead one does not."""
+"""One coordinator a run. A live one blocks a second; a dead one does not.
 
-import errno
+Every coordinator holds a lease: it keeps rewriting the lock file, and whoever sees that file change stays
+out. Nothing depends on two machines' clocks agreeing, or on a file lock reaching another machine.
+"""
+
 import json
 import os
 import socket
@@ -8,148 +11,165 @@ import threading
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 from mshub_dist.problem.errors import InputError, MshubError, StorageError
+from mshub_dist.runs.storage.lock_file import DiskLockFile, ObjectLockFile
 from mshub_dist.runs.storage.store import Store
 
-LOCK_FILE = "coordinator.lock"
 RENEW_SECONDS = 2.0
-SILENT_SECONDS = 10.0  # a lease that is not renewed for this long has lost its holder
-SETTLE_SECONDS = 0.3  # lets a rival's write land before we trust our own
-
-
-class Lock(Protocol):
-    def check(self) -> None:
-        """Raises LockLost if another coordinator has taken the run."""
-
-    def close(self) -> None: ...
+OBJECT_RENEW_SECONDS = 30.0  # each renewal there is paid for, and may be kept as a version
+GRACE_SECONDS = 6.0  # on top of two missed renewals
+SETTLE_SECONDS = 0.03
 
 
 class LockLost(MshubError):
     pass
 
 
-def acquire(store: Store) -> Lock:
-    if store.path is not None:
-        try:
-            return FileLock(store.path, store.location)
-        except OSError as error:
-            # Some cluster file systems are mounted without locks.
-            if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
-                raise InputError(f"cannot write in {store.location}: {error.strerror}") from error
-        except ImportError:  # Windows has no fcntl
-            pass
-    return Lease(store)
-
-
-def _busy(location: str, who: str = "another coordinator") -> InputError:
-    return InputError(f"{location}: this run is in use by {who}; wait for it to end, or stop it")
-
-
-class FileLock:
-    """The operating system drops this lock when its process dies, and a copy of the file holds nothing."""
-
-    def __init__(self, folder: Path, location: str) -> None:
-        import fcntl
-
-        folder.mkdir(parents=True, exist_ok=True)
-        self._file = (folder / LOCK_FILE).open("ab")
-        try:
-            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            self._file.close()
-            if isinstance(error, BlockingIOError):
-                raise _busy(location) from None
-            raise
-
-    def check(self) -> None:
-        pass
-
-    def close(self) -> None:
-        self._file.close()
+def acquire(store: Store) -> "Lease":
+    try:
+        file = ObjectLockFile(store) if store.path is None else DiskLockFile(store.path)
+    except BlockingIOError:
+        raise _busy(store.location) from None
+    except OSError as error:
+        raise InputError(f"cannot write in {store.location}: {error.strerror}") from error
+    try:
+        return Lease(store, file)
+    except BaseException:
+        file.close()
+        raise
 
 
 class Lease:
-    """A file that its holder keeps rewriting. Nothing depends on two machines' clocks agreeing."""
-
-    def __init__(self, store: Store) -> None:
-        self._store = store
-        self._holder: dict[str, Any] = {
-            "token": os.urandom(8).hex(),
-            "host": socket.gethostname(),
-            "pid": os.getpid(),
-            "pid_space": _pid_space(),
-            "renewals": 0,
-        }
+    def __init__(self, store: Store, file: DiskLockFile | ObjectLockFile) -> None:
+        self._store, self._file = store, file
+        self._period = OBJECT_RENEW_SECONDS if store.path is None else RENEW_SECONDS
+        self._token = os.urandom(8).hex()
+        self._renewals = 0
+        self._renewed = 0.0  # by time.time(), which goes on while a laptop sleeps
         self._lost = False
         self._released = threading.Event()
-        self._wait_out(self._read())
-        self._write()
-        time.sleep(SETTLE_SECONDS)
-        if self._taken():
-            raise _busy(store.location)
-        self._renewer = threading.Thread(target=self._renew, name="mshub-lease", daemon=True)
-        self._renewer.start()
+        self._using = threading.Lock()  # of the file, by one thread at a time
+        self._claim()
+        threading.Thread(target=self._renew, name="mshub-lease", daemon=True).start()
 
     def check(self) -> None:
-        if self._lost:
-            raise LockLost(f"{self._store.location}: another coordinator has taken over this run")
+        """Raises LockLost unless the run is still ours. To be called before each write."""
+        # Nobody takes a lease that is fresh, so a look that costs a request is spared then.
+        fresh = self._store.path is None and 0 <= time.time() - self._renewed < 1.5 * self._period
+        if not fresh and not self._lost:
+            with self._using:
+                self._lost = self._released.is_set() or not self._ours(self._file.read())
+        if self._lost or self._released.is_set():
+            raise LockLost(
+                f"{self._store.location}: another coordinator has taken over this run, or it was moved"
+            )
 
     def close(self) -> None:
         if self._released.is_set():
             return
         self._released.set()
-        self._renewer.join(1)
-        with suppress(StorageError):
-            if not self._taken():
-                self._store.write({LOCK_FILE: b""})
+        if self._using.acquire(timeout=GRACE_SECONDS):  # or the store is away, and the lease runs out
+            with suppress(StorageError):
+                if not self._lost and self._ours(self._file.read(patient=False)):
+                    self._file.write(b"", patient=False)
+            self._using.release()
+        self._file.close()
 
-    def _wait_out(self, holder: dict[str, Any] | None) -> None:
-        give_up = time.monotonic() + SILENT_SECONDS
-        while holder and not _known_dead(holder) and time.monotonic() < give_up:
-            time.sleep(RENEW_SECONDS / 8)
-            earlier, holder = holder, self._read()
-            if holder and holder != earlier:
-                raise _busy(self._store.location, f"process {holder.get('pid')} on {holder.get('host')}")
+    def _claim(self) -> None:
+        looked = time.monotonic()
+        if self._wait_out(self._file.read()):
+            looked = time.monotonic()
+        self._write(patient=True)
+        # A rival that found the file free as we did needs about as long to write. The last writer wins.
+        time.sleep(min(GRACE_SECONDS, SETTLE_SECONDS + 3 * (time.monotonic() - looked)))
+        if not self._ours(content := self._file.read()):
+            raise _busy(self._store.location, content)
+
+    def _wait_out(self, content: bytes) -> bool:
+        """Returns once the holder has gone, and says whether that took a wait."""
+        holder = _holder(content)
+        if not content or _known_dead(holder):
+            return False
+        period = holder.get("renew_seconds")
+        if not (isinstance(period, float) and 0 < period < 3600):
+            period = RENEW_SECONDS
+        silence = 2 * period + GRACE_SECONDS
+        self._store.note(f"This run was last held by {_name(content)}; waiting up to {silence:.0f} s for it")
+        give_up = time.monotonic() + silence
+        while time.monotonic() < give_up:
+            time.sleep(period / 8)
+            if not (now := self._file.read()):
+                break
+            if now != content:
+                raise _busy(self._store.location, now)
+        return True
 
     def _renew(self) -> None:
-        while not self._lost and not self._released.wait(RENEW_SECONDS):
-            with suppress(StorageError):  # the checkpoints report a store that stays away
-                self._lost = self._taken()
-                if not self._lost and not self._released.is_set():
-                    self._write()
+        pause = self._period
+        while not self._lost and not self._released.wait(pause):
+            try:
+                with self._using:
+                    if self._released.is_set():
+                        return
+                    self._lost = not self._ours(self._file.read(patient=False))
+                    if not self._lost:
+                        self._write(patient=False)  # one that landed late could oust a successor
+                pause = self._period
+            except StorageError:  # the checkpoints report a store that stays away
+                pause = self._period / 8
 
-    def _taken(self) -> bool:
-        holder = self._read()
-        return holder is not None and holder.get("token") != self._holder["token"]
+    def _ours(self, content: bytes) -> bool:
+        return _holder(content).get("token") == self._token
 
-    def _read(self) -> dict[str, Any] | None:
-        with suppress(ValueError):
-            holder = json.loads(self._store.read(LOCK_FILE) or b"null")
-            return holder if isinstance(holder, dict) else None
-        return None
+    def _write(self, patient: bool) -> None:
+        self._renewals += 1
+        holder = {
+            "token": self._token,
+            "host": socket.gethostname(),
+            "pid": os.getpid(),
+            "pid_space": _pid_space(),
+            "renewals": self._renewals,
+            "renew_seconds": self._period,
+        }
+        now = time.time()
+        self._file.write(json.dumps(holder).encode(), patient)
+        self._renewed = now
 
-    def _write(self) -> None:
-        self._holder["renewals"] += 1
-        self._store.write({LOCK_FILE: json.dumps(self._holder).encode()})
+
+def _holder(content: bytes) -> dict[str, Any]:
+    with suppress(ValueError):
+        if isinstance(holder := json.loads(content), dict):
+            return holder
+    return {}
 
 
-def _pid_space() -> str | None:
-    """Equal for two processes only if a process id means the same to both."""
+def _name(content: bytes) -> str:
+    holder = _holder(content)
+    return f"process {holder.get('pid')} on {holder.get('host')}" if holder else "another coordinator"
+
+
+def _busy(location: str, content: bytes = b"") -> InputError:
+    return InputError(f"{location}: this run is in use by {_name(content)}; wait for it to end, or stop it")
+
+
+def _pid_space() -> str:
+    """Equal for two processes if a process id means the same to both."""
     with suppress(OSError):
         return Path("/proc/sys/kernel/random/boot_id").read_text().strip() + os.readlink("/proc/self/ns/pid")
-    return None
+    return socket.gethostname()
 
 
 def _known_dead(holder: dict[str, Any]) -> bool:
     import psutil
 
-    here = _pid_space()
     pid = holder.get("pid")
-    return (
-        here is not None
-        and holder.get("pid_space") == here
-        and isinstance(pid, int)
-        and not psutil.pid_exists(pid)
-    )
+    if holder.get("pid_space") != _pid_space() or not isinstance(pid, int):
+        return False
+    try:
+        return bool(psutil.Process(pid).status() == psutil.STATUS_ZOMBIE)
+    except psutil.NoSuchProcess:
+        return True
+    except (psutil.Error, ValueError, OverflowError):
+        return False

@@ -1,74 +1,160 @@
 """A run folder on S3, or on a service that speaks its protocol."""
 
+import copy
 import os
+import random
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+import time
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
-from urllib.parse import parse_qsl, quote, urlencode
+from typing import TypeVar
+from urllib.parse import parse_qsl
 
 import pyarrow as pa
 from pyarrow import fs
 
 from mshub_dist.problem.errors import InputError, StorageError
 
+PATIENCE_SECONDS = 300.0  # for a service that is away
+FIRST_ANSWER_SECONDS = 3.0  # one that has never answered is more likely misnamed
+FIRST_PAUSE_SECONDS = 0.2
+LONGEST_PAUSE_SECONDS = 15.0
+_NOTE_SECONDS = 2.0  # a shorter outage is not worth a word
 _OPTIONS = ("endpoint_override", "region", "scheme")
 _SECRETS = ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN")
+# PyArrow gives the kind of an error only in its text.
+_UNREACHABLE = "AWS Error NETWORK_CONNECTION"
+_PASSING = re.compile(
+    r"AWS Error (NETWORK_CONNECTION|SLOW_DOWN|THROTTLING|SERVICE_UNAVAILABLE|INTERNAL_FAILURE|REQUEST_TIMEOUT"
+    r"|UNKNOWN \(HTTP status (5\d\d|408|429)\))"
+)
+_Answer = TypeVar("_Answer")
 
 
 class S3Store:
+    """It asks for nothing outside its own prefix, which is all that some credentials allow."""
+
     path: Path | None = None
 
     def __init__(self, url: str) -> None:
         self._root, options = _parse(url)
         self.location = url
-        with self._trying("reach", ""):
-            self._files, _ = fs.FileSystem.from_uri(f"s3://{quote(self._root)}?{urlencode(options)}")
-            bucket = self._root.partition("/")[0]
-            if self._files.get_file_info(bucket).type == fs.FileType.NotFound:
-                raise InputError(f"{url}: there is no bucket {bucket!r}")
+        self.note: Callable[[str], None] = lambda text: None
+        self._patient, self._answered = True, False
+        self._away_since: float | None = None
+        self._files = self._ask("reach", "", partial(_connect, self._root.partition("/")[0], options))
+
+    def impatient(self) -> "S3Store":
+        twin = copy.copy(self)
+        twin._patient = False
+        return twin
 
     def names(self, folder: str = "") -> list[str]:
-        with self._trying("list", folder):
-            selector = fs.FileSelector(f"{self._root}/{folder}".rstrip("/"), allow_not_found=True)
-            return sorted(info.base_name for info in self._files.get_file_info(selector))
+        def look() -> list[str]:
+            # Removing a folder's files leaves an empty object under its name.
+            listed = self._list(f"{self._root}/{folder}")
+            return sorted(info.base_name for info in listed if info.is_file or self._list(info.path))
+
+        return self._ask("list", folder, look)
 
     def read(self, name: str) -> bytes | None:
-        with (
-            self._trying("read", name),
-            suppress(FileNotFoundError),
-            self._files.open_input_file(f"{self._root}/{name}") as file,
-        ):
-            return file.read()
-        return None
+        def get() -> bytes | None:
+            try:
+                with self._files.open_input_file(f"{self._root}/{name}") as file:
+                    return file.read()
+            except OSError as error:
+                if self._is_no_file(name, error):
+                    return None
+                raise
+
+        return self._ask("read", name, get)
 
     def write(self, files: Mapping[str, bytes]) -> None:
-        for name, data in files.items():
-            with self._trying("write", name), self._files.open_output_stream(f"{self._root}/{name}") as file:
-                file.write(data)
+        def put(name: str) -> None:
+            with self._files.open_output_stream(f"{self._root}/{name}", compression=None) as file:
+                file.write(files[name])
+
+        for name in files:
+            self._ask("write", name, partial(put, name))
 
     def remove(self, name: str) -> None:
-        target = f"{self._root}/{name}"
-        with self._trying("remove", name):
-            kind = self._files.get_file_info(target).type
-            if kind == fs.FileType.Directory:
-                self._files.delete_dir(target)
-            elif kind == fs.FileType.File:
+        def delete() -> None:
+            target = f"{self._root}/{name}"
+            try:
                 self._files.delete_file(target)
+            except OSError as error:
+                if not self._is_no_file(name, error):
+                    raise
+                for info in self._list(target, recursive=True):
+                    if info.is_file:
+                        self._files.delete_file(info.path)
 
-    @contextmanager
-    def _trying(self, verb: str, name: str) -> Iterator[None]:
+        self._ask("remove", name, delete)
+
+    def _list(self, folder: str, recursive: bool = False) -> list[fs.FileInfo]:
         try:
-            yield
-        except (OSError, pa.ArrowException) as error:
-            cause = str(error)
-            for variable in _SECRETS:  # a service may quote the key that it rejects
-                if secret := os.environ.get(variable):
-                    cause = re.sub(rf"(?<![\w/-]){re.escape(secret)}(?![\w/-])", "***", cause)
-            raise StorageError(
-                f"cannot {verb} s3://{self._root}/{name}: {cause}. "
-                "Check the credentials, AWS_REGION and AWS_ENDPOINT_URL"
-            ) from None
+            return list(self._files.get_file_info(fs.FileSelector(folder.rstrip("/"), recursive=recursive)))
+        except FileNotFoundError:
+            return []
+
+    def _is_no_file(self, name: str, error: OSError) -> bool:
+        """To credentials that may not list the whole bucket, S3 calls an absent object forbidden."""
+        if "ACCESS_DENIED" not in str(error) and self._answered:
+            return isinstance(error, FileNotFoundError)
+        if _PASSING.search(str(error)):
+            return False
+        folder, _, base = f"{self._root}/{name}".rpartition("/")  # a listing also tells of a wrong bucket
+        return not any(info.is_file and info.base_name == base for info in self._list(folder))
+
+    def _ask(self, verb: str, name: str, request: Callable[[], _Answer]) -> _Answer:
+        """Tries again, with back-off, for as long as the refusal is of a kind that passes."""
+        pause, noted = FIRST_PAUSE_SECONDS, False
+        while True:
+            try:
+                answer = request()
+            except (OSError, pa.ArrowException) as error:
+                cause = _without_secrets(str(error))
+            else:
+                self._away_since = None
+                self._answered |= verb != "reach"
+                if noted:
+                    self.note("The object store answers again")
+                return answer
+            if "NO_SUCH_BUCKET" in cause or re.match(r"Bucket '.*' not found", cause):
+                raise InputError(f"{self.location}: there is no bucket {self._root.partition('/')[0]!r}")
+            failure = f"cannot {verb} s3://{self._root}/{name}: {cause.rstrip('.')}."
+            advice = "Check the credentials, AWS_REGION and AWS_ENDPOINT_URL"
+            if not (self._patient and _PASSING.search(cause)):
+                raise StorageError(f"{failure} {advice}")
+            # Counted for the store, so that one outage is not waited out again by each later request.
+            self._away_since = self._away_since or time.monotonic()
+            away = time.monotonic() - self._away_since
+            if not self._answered and _UNREACHABLE in cause and away > FIRST_ANSWER_SECONDS:
+                raise StorageError(f"{failure} {advice}")
+            if away > PATIENCE_SECONDS:
+                raise StorageError(f"{failure} The service has been away for {away:.0f} s")
+            if away >= _NOTE_SECONDS and not noted:
+                noted = True
+                self.note(f"The object store is away; trying for up to {PATIENCE_SECONDS / 60:.0f} minutes")
+            time.sleep(pause * random.uniform(0.5, 1))
+            pause = min(2 * pause, LONGEST_PAUSE_SECONDS)
+
+
+def _connect(bucket: str, options: dict[str, str]) -> fs.FileSystem:
+    return fs.S3FileSystem(
+        **(options | {"region": options.get("region") or fs.resolve_s3_region(bucket)}),
+        allow_delayed_open=True,  # one request for a small file, not the three of an upload in parts
+        background_writes=False,
+        retry_strategy=fs.AwsStandardS3RetryStrategy(max_attempts=1),
+    )
+
+
+def _without_secrets(text: str) -> str:
+    for variable in _SECRETS:  # a service may quote the key that it rejects
+        if secret := os.environ.get(variable):
+            text = re.sub(rf"(?<![\w/-]){re.escape(secret)}(?![\w/-])", "***", text)
+    return text
 
 
 def _parse(url: str) -> tuple[str, dict[str, str]]:
@@ -85,7 +171,7 @@ def _parse(url: str) -> tuple[str, dict[str, str]]:
         )
     if not root.strip("/"):
         raise InputError("an s3:// location needs a bucket, as in s3://bucket/run")
-    # Given neither of these, PyArrow asks AWS where the bucket is.
+    # Given neither of these, AWS is asked where the bucket is.
     if region := os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION"):
         options.setdefault("region", region)
     if endpoint := os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL"):

@@ -2,14 +2,17 @@
 
 import errno
 import os
-from collections.abc import Iterator, Mapping
+import time
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Protocol
 
 from mshub_dist.problem.errors import InputError, StorageError
 
 PARTIAL = ".partial"
+_IN_USE_PAUSES = (0.05, 0.1, 0.2, 0.4, 0.8, 1.6)  # in seconds
 
 
 class Store(Protocol):
@@ -17,6 +20,11 @@ class Store(Protocol):
 
     location: str  # fit to be shown, and to be given to `resume`
     path: Path | None  # None unless the folder is local
+    note: Callable[[str], None]  # hears why an operation waits; it may be called on any thread
+
+    def impatient(self) -> "Store":
+        """The same files, with no waiting for a service that is away."""
+        ...
 
     def names(self, folder: str = "") -> list[str]:
         """The names in one folder, sorted; none where it is absent."""
@@ -49,8 +57,12 @@ class LocalStore:
         self.location = str(path)
         self._root = path.absolute()  # a caller may change directory while the run goes on
         self.path: Path | None = self._root
+        self.note: Callable[[str], None] = lambda text: None
         if os.path.exists(path) and not path.is_dir():
             raise InputError(f"{path}: this is a file, and a run is a folder")
+
+    def impatient(self) -> "LocalStore":
+        return self
 
     def names(self, folder: str = "") -> list[str]:
         with self._trying("list", folder), suppress(FileNotFoundError, NotADirectoryError):
@@ -75,7 +87,7 @@ class LocalStore:
                         os.fsync(file.fileno())
             for name, target in targets.items():
                 with self._trying("write", name):
-                    os.replace(f"{target}{PARTIAL}", target)
+                    _once_free(partial(os.replace, f"{target}{PARTIAL}", target))
         except BaseException:
             for target in targets.values():
                 with suppress(OSError):
@@ -90,18 +102,31 @@ class LocalStore:
             if target.is_dir() and not target.is_symlink():
                 import shutil
 
-                shutil.rmtree(target)
+                _once_free(partial(shutil.rmtree, target))
             else:
-                target.unlink(missing_ok=True)
+                _once_free(partial(target.unlink, missing_ok=True))
 
     @contextmanager
     def _trying(self, verb: str, name: str) -> Iterator[None]:
         try:
             yield
         except OSError as error:
-            full = error.errno in (errno.ENOSPC, errno.EDQUOT)
-            cause = f"the disk is full ({error.strerror})" if full else error.strerror or error
-            raise StorageError(f"cannot {verb} {Path(self.location, name)}: {cause}") from error
+            raise storage_error(verb, Path(self.location, name), error) from error
+
+
+def storage_error(verb: str, path: Path, error: OSError) -> StorageError:
+    full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+    cause = f"the disk is full ({error.strerror})" if full else error.strerror or error
+    return StorageError(f"cannot {verb} {path}: {cause}")
+
+
+def _once_free(change: Callable[[], None]) -> None:
+    """Windows refuses to replace or remove a file while a reader or a virus scanner has it open."""
+    for pause in _IN_USE_PAUSES:
+        with suppress(PermissionError):
+            return change()
+        time.sleep(pause)
+    return change()
 
 
 def _sync(folder: Path) -> None:
