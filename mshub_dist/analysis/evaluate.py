@@ -13,6 +13,7 @@ from typing import Any
 
 from mshub_dist.analysis.given_plan import read_plan
 from mshub_dist.analysis.options import checked_instance
+from mshub_dist.executor.seats import keeping_seat
 from mshub_dist.executor.signals import stop_requests
 from mshub_dist.executor.tasks import Clock, Context, Stopped
 from mshub_dist.methods.infeasibility import explain_scenario
@@ -60,6 +61,7 @@ class Evaluation:
         return relative_gap(self.cost, self.lower_bound)
 
 
+@keeping_seat()
 def evaluate(
     instance: Instance | str | os.PathLike[str],
     plan: Any,

@@ -1,23 +1,46 @@
 """Opens a solver by name, importing it only then."""
 
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from importlib.util import find_spec
 
 from mshub_dist.backends.program import Program, Session
+from mshub_dist.executor.seats import LicenceBusy
 from mshub_dist.executor.tasks import Clock
 from mshub_dist.problem.errors import InputError
 
 DIRECT_SOLVERS = ("highs", "gurobi")
 
 
-def open_session(name: str, program: Program, clock: Clock) -> closing[Session]:
+@contextmanager
+def open_session(name: str, program: Program, clock: Clock) -> Iterator[Session]:
     if name == "gurobi":
-        from mshub_dist.backends.gurobi import GurobiSession
+        from mshub_dist.backends.gurobi import GurobiSession, environment
 
-        return closing(GurobiSession(program, clock))
-    from mshub_dist.backends.highs import HighsSession
+        with environment(clock) as seat, closing(GurobiSession(program, clock, seat)) as gurobi:
+            yield gurobi
+    else:
+        from mshub_dist.backends.highs import HighsSession
 
-    return closing(HighsSession(program, clock))
+        with closing(HighsSession(program, clock)) as highs:
+            yield highs
+
+
+def uses_gurobipy(name: str) -> bool:
+    return name in ("gurobi", "gurobi_direct", "gurobi_persistent") and find_spec("gurobipy") is not None
+
+
+def licence_is_busy(name: str) -> bool:
+    """Asks once for a seat. Raises NoLicence if there will never be one."""
+    if not uses_gurobipy(name):
+        return False
+    from mshub_dist.backends.gurobi import environment
+
+    try:
+        with environment(None):
+            return False
+    except LicenceBusy:
+        return True
 
 
 def check_direct_solver(name: str) -> None:

@@ -1,6 +1,9 @@
-"""Gurobi. A session holds a licence token until it is closed."""
+"""Gurobi. Its environment holds a seat on the licence, and serves every model of a process."""
 
 import math
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import pairwise
 from typing import Any
 
@@ -9,26 +12,45 @@ import numpy as np
 from gurobipy import GRB
 
 from mshub_dist.backends.program import Outcome, Program
+from mshub_dist.executor.seats import LicenceBusy, NoLicence, SeatLost, seated
 from mshub_dist.executor.tasks import Clock
 from mshub_dist.problem.aliases import Floats, Ints
 from mshub_dist.problem.errors import InputError
 
 INFEASIBLE = (GRB.INFEASIBLE, GRB.INF_OR_UNBD)
 LIMITS = (GRB.OPTIMAL, GRB.TIME_LIMIT, GRB.NODE_LIMIT, GRB.INTERRUPTED)
+TOLERANCE = 1e-9  # one for both, so that the LP and the MILP agree on what is feasible
+_SERVER_ERRORS = (GRB.Error.NETWORK, GRB.Error.JOB_REJECTED, GRB.Error.CLOUD, GRB.Error.CSWORKER)
+# One error number serves both for a bad licence and for one that is taken.
+_TAKEN = re.compile(r"token|use limit|in use|too many|single.use|overage|connect|timed? ?out", re.IGNORECASE)
 
 
-def open_environment() -> gurobipy.Env:
+@contextmanager
+def environment(clock: Clock | None) -> Iterator[gurobipy.Env]:
+    """Its models must be disposed of before leaving. With no clock, a refusal is not waited out."""
+    with seated(_open_environment, clock) as seat:
+        try:
+            yield seat
+        except gurobipy.GurobiError as error:
+            if error.errno in (*_SERVER_ERRORS, GRB.Error.NO_LICENSE):
+                raise SeatLost(f"Gurobi refuses a licence ({error})") from None
+            raise
+
+
+def _open_environment() -> gurobipy.Env:
     try:
-        return gurobipy.Env(params={"OutputFlag": 0, "Threads": 1, "FeasibilityTol": 1e-8})
+        return gurobipy.Env(params={"OutputFlag": 0, "Threads": 1})
     except gurobipy.GurobiError as error:
-        raise InputError(f"--solver gurobi: no usable licence ({error}); use --solver highs") from None
+        if error.errno in _SERVER_ERRORS or _TAKEN.search(str(error)):
+            raise LicenceBusy(f"Gurobi refuses a licence ({error})") from None
+        raise NoLicence(f"--solver gurobi: no usable licence ({error}); use --solver highs") from None
 
 
 class GurobiSession:
-    def __init__(self, program: Program, clock: Clock) -> None:
+    def __init__(self, program: Program, clock: Clock, environment: gurobipy.Env) -> None:
         self.program, self.clock = program, clock
-        self.environment = open_environment()
-        self.model: Any = gurobipy.Model(env=self.environment)
+        self.model: Any = gurobipy.Model(env=environment)
+        self.model.Params.FeasibilityTol = self.model.Params.IntFeasTol = TOLERANCE
         self.columns: Any = self.model.addMVar(len(program.cost), ub=1.0, obj=program.cost)
         variables = self.columns.tolist()
         starts, indices, values = (part.tolist() for part in program.compressed_rows())
@@ -54,7 +76,6 @@ class GurobiSession:
             self.columns.Start = start
         settings = self.model.Params
         settings.MIPGap, settings.MIPGapAbs, settings.NodeLimit = 0.0, absolute_gap, node_limit
-        settings.IntFeasTol = 1e-7
         status = self._run()
         if status not in LIMITS:
             return Outcome(infeasible=status in INFEASIBLE)
@@ -65,7 +86,6 @@ class GurobiSession:
 
     def close(self) -> None:
         self.model.dispose()
-        self.environment.dispose()
 
     def _interrupt(self, model: Any, where: int) -> None:
         if not self.clock.remaining():

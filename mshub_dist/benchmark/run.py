@@ -22,7 +22,8 @@ from mshub_dist.problem.settings import Settings
 from mshub_dist.runs.flags import flags, settings_flags
 from mshub_dist.runs.folder.parquet import from_parquet
 from mshub_dist.runs.folder.run_folder import HISTORY_FILE, SUMMARY_FILE, read_json
-from mshub_dist.runs.storage.lock import LOCK_FILE, acquire
+from mshub_dist.runs.storage.lock import acquire
+from mshub_dist.runs.storage.lock_file import LOCK_FILE
 from mshub_dist.runs.storage.store import PARTIAL, LocalStore
 
 ANSWERED = (0, 3, 4)  # the exit statuses of a plan, of proven infeasibility, and of no plan in time

@@ -7,6 +7,7 @@ import traceback
 from dataclasses import dataclass
 
 from mshub_dist.executor.packing import Packed, pack
+from mshub_dist.executor.seats import LicenceBusy, SeatLost, patiently
 from mshub_dist.executor.tasks import Context, Stopped, Task
 from mshub_dist.problem.errors import Infeasible, InputError, MshubError, NoPlan
 
@@ -58,10 +59,10 @@ def _attempt(index: int, task: Task, context: Context, attempt: int) -> Outcome:
     start = time.monotonic()
     try:
         context.clock.check()
-        result = pack(task.function(context, *task.args))
+        result = pack(patiently(lambda: task.function(context, *task.args), context.clock, SeatLost))
     except Stopped:
         return Halted()
-    except (InputError, Infeasible, NoPlan) as error:
+    except (InputError, Infeasible, NoPlan, LicenceBusy) as error:
         return Raised(error.with_traceback(None))
     except Exception as error:
         return Failed(index, describe(error), traceback.format_exc(), attempt)

@@ -2,10 +2,11 @@
 
 import os
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 from mshub_dist.executor.resources import Resources, default_workers
+from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.statement import Problem
 
 LONG_RUN_SECONDS = 10.0  # a run that was expected to be short gets its workers after this long
@@ -27,7 +28,24 @@ class Placement:
     ray_after: float = 0.0  # seconds of work before local Ray is started
 
 
+def can_start_driver() -> bool:
+    """Ray's driver is a child that inherits a socket and leads a process group. Windows has neither."""
+    return sys.platform != "win32" and hasattr(os, "killpg")
+
+
 def choose_placement(problem: Problem, resources: Resources, repays_workers: bool) -> Placement:
+    placement = _best_placement(problem, resources, repays_workers)
+    if placement.place is Place.CLUSTER and not can_start_driver():
+        raise InputError(
+            "on Windows, mshub cannot join the cluster that --address or RAY_ADDRESS names. "
+            "Use `mshub submit` or WSL, or stay on this machine with --address local"
+        )
+    if placement.place is Place.LOCAL_RAY and not can_start_driver():
+        return replace(placement, place=Place.PROCESS_UNTIL_RAY)  # which stays in process, and says so
+    return placement
+
+
+def _best_placement(problem: Problem, resources: Resources, repays_workers: bool) -> Placement:
     workers, address = resources.workers, resources.address
     seats = None if problem.settings.solver == "highs" else resources.solver_seats  # HiGHS needs no licence
     cap = min((int(limit) for limit in (workers, seats) if limit is not None), default=None)

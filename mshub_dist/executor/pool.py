@@ -14,9 +14,10 @@ from mshub_dist.executor.in_process import InProcess
 from mshub_dist.executor.journal import Journal, TaskRecord
 from mshub_dist.executor.outcomes import Failed, Finished, Halted, Raised
 from mshub_dist.executor.packing import Packed, unpack
-from mshub_dist.executor.placement import Place, Placement
+from mshub_dist.executor.placement import Place, Placement, can_start_driver
 from mshub_dist.executor.ray.link import RayLink
 from mshub_dist.executor.ray.messages import Broken, Message, Notice, Ready
+from mshub_dist.executor.seats import give_up_seat
 from mshub_dist.executor.tasks import Context, Stopped, Task
 from mshub_dist.problem.aliases import Arrays
 from mshub_dist.problem.errors import MshubError
@@ -163,6 +164,7 @@ class RunPool:
 
     def _submit(self, tasks: list[tuple[int, Task]], shared: object) -> None:
         if self._on_ray and self._ray is not None:
+            give_up_seat()  # from here on the seats are the workers'
             self._ray.submit(tasks, shared)
         elif self._here is not None:
             self._here.submit(tasks, replace(self.context, shared=shared))
@@ -170,6 +172,11 @@ class RunPool:
     def _start_ray(self) -> None:
         self._ray_due = math.inf
         if not self._on_ray and self.context.clock.remaining() < _LEAST_SECONDS_FOR_RAY:
+            return
+        if not self._on_ray and not can_start_driver():
+            self._observer.note(
+                "Carrying on in one process: on Windows, mshub starts no workers. WSL has them"
+            )
             return
         local = self._placement.place in (Place.LOCAL_RAY, Place.PROCESS_UNTIL_RAY)
         warm_up = self._warm_up if local else None

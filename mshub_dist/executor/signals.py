@@ -29,8 +29,13 @@ def stop_requests() -> Iterator[StopRequest]:
     request = StopRequest()
     numbers = _REASONS if threading.current_thread() is threading.main_thread() else {}
     earlier = {number: signal.signal(number, request.hear) for number in numbers}
+    # A job on a cluster's head starts with SIGTERM blocked, so that an early stop waits for this.
+    masked = bool(numbers) and hasattr(signal, "pthread_sigmask")
+    blocked = signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGTERM}) if masked else set()
     try:
         yield request
     finally:
+        if signal.SIGTERM in blocked:
+            signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTERM})
         for number, handler in earlier.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)

@@ -8,8 +8,9 @@ from importlib import import_module
 
 import numpy as np
 
-from mshub_dist.backends.choice import check_direct_solver
-from mshub_dist.executor.tasks import Clock, Context, Pool
+from mshub_dist.backends.choice import check_direct_solver, licence_is_busy
+from mshub_dist.executor.seats import LicenceBusy
+from mshub_dist.executor.tasks import Clock, Context, Pool, Stopped
 from mshub_dist.methods.infeasibility import explain_infeasibility
 from mshub_dist.methods.memory import check_memory
 from mshub_dist.methods.parameters import Parameters
@@ -62,13 +63,16 @@ def run_method(
 def check_method(instance: Instance, settings: Settings) -> None:
     """Refuse, with an InputError, a run that cannot work."""
     check_memory(instance, settings)
+    if settings.decomposed:
+        check_direct_solver(settings.solver)
+    if licence_is_busy(settings.solver):
+        return  # the tasks wait for it, under the run's clock
     if not settings.decomposed:
         from mshub_dist.model.milp import check_solver
 
         check_solver(settings.solver, instance if settings.method == "dem" else None)
-    else:
-        check_direct_solver(settings.solver)
-        if settings.solver == "gurobi":
+    elif settings.solver == "gurobi":
+        with suppress(LicenceBusy, Stopped):
             try_licence(Context(instance, HubLimits.free(instance), "gurobi", Clock(time.monotonic() + 1)))
 
 

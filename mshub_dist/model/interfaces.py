@@ -2,6 +2,8 @@
 
 import io
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -11,8 +13,10 @@ from pyomo.common.log import LoggingIntercept
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 
-from mshub_dist.executor.tasks import Clock
-from mshub_dist.model.preparing import prepared
+from mshub_dist.backends.choice import uses_gurobipy
+from mshub_dist.executor.seats import LicenceBusy, NoLicence
+from mshub_dist.executor.tasks import Clock, Stopped
+from mshub_dist.model.preparing import licensed, prepared
 from mshub_dist.problem.errors import InputError, MshubError
 
 # gurobi_direct would need SciPy, and cannot be interrupted.
@@ -46,9 +50,11 @@ def run_solver(model: Any, name: str, gap: float, clock: Clock) -> Outcome:
         if not clock.remaining():
             return Outcome(0.0, False)
         try:
-            with LoggingIntercept(io.StringIO(), "pyomo"):  # Pyomo logs to standard output
-                return run(model, interface, gap, clock, second_try)
-        except MemoryError:
+            with _opened(interface, clock) as solver:
+                return run(solver, model, interface, gap, clock, second_try)
+        except Stopped:  # while waiting for a seat
+            return Outcome(0.0, False)
+        except (MemoryError, LicenceBusy, NoLicence):
             raise
         except Exception as error:  # each interface has exceptions of its own
             if getattr(error, "errno", None) == _GUROBI_SIZE_LIMIT_EXCEEDED:
@@ -57,8 +63,17 @@ def run_solver(model: Any, name: str, gap: float, clock: Clock) -> Outcome:
     raise MshubError(f"the solver {name} failed twice on the same model: {failure}") from failure
 
 
-def _run_current(model: Any, interface: str, gap: float, clock: Clock, second_try: bool) -> Outcome:
-    solver = SolverFactory(interface)
+@contextmanager
+def _opened(interface: str, clock: Clock) -> Iterator[Any]:
+    factory = SolverFactory if interface in SolverFactory else pyo.SolverFactory
+    # Pyomo logs to standard output.
+    with LoggingIntercept(io.StringIO(), "pyomo"), licensed(interface, factory(interface), clock) as solver:
+        yield solver
+
+
+def _run_current(
+    solver: Any, model: Any, interface: str, gap: float, clock: Clock, second_try: bool
+) -> Outcome:
     options = dict(_OPTIONS.get(interface, {}))
     config: dict[str, Any] = {"threads": 1, "rel_gap": gap, "abs_gap": 0.0}
     if interface == "highs" and second_try:  # it refuses one thread in a process where it has run with more
@@ -92,8 +107,9 @@ def _run_current(model: Any, interface: str, gap: float, clock: Clock, second_tr
     return Outcome(bound, solved)
 
 
-def _run_older(model: Any, interface: str, gap: float, clock: Clock, second_try: bool) -> Outcome:
-    solver = pyo.SolverFactory(interface)
+def _run_older(
+    solver: Any, model: Any, interface: str, gap: float, clock: Clock, second_try: bool
+) -> Outcome:
     for option, value in zip(_GAP_AND_THREADS.get(interface, ()), (gap, 1)):
         if option:
             solver.options[option] = value
@@ -132,27 +148,28 @@ def licence_too_small() -> InputError:
 
 
 def has_limited_licence(name: str) -> bool:
-    return (
-        name.startswith("gurobi") and SolverFactory("gurobi_persistent").available().name == "LimitedLicense"
-    )
+    if not uses_gurobipy(name):
+        return False
+    with _opened("gurobi_persistent", Clock()) as solver:
+        return bool(solver.available().name == "LimitedLicense")
 
 
 @cache
 def require_solver(name: str) -> None:
     """Raise InputError unless `name` is installed and solves a small integer programme."""
+    if uses_gurobipy(name):
+        return  # a solve says what is wrong with its licence, and waits for a seat under its own clock
     interface = _INTERFACES.get(name, name)
     if interface not in SolverFactory and (interface not in pyo.SolverFactory or name.startswith("_")):
         raise InputError(
             f"--solver is {name!r}, which Pyomo does not know. Use highs, which is built in, gurobi, or an "
             "installed MILP solver such as cbc, glpk or scip_direct"
         )
-    with LoggingIntercept(io.StringIO(), "pyomo"):
-        try:
-            available = (SolverFactory if interface in SolverFactory else pyo.SolverFactory)(
-                interface
-            ).available()
-        except Exception:  # the older interfaces raise instead of answering
-            available = False
+    try:
+        with _opened(interface, Clock()) as solver:
+            available = solver.available()
+    except Exception:  # the older interfaces raise instead of answering
+        available = False
     if not available:
         if getattr(available, "name", "") == "BadLicense":
             remedy = "has no valid licence here. Renew or install the licence"

@@ -1,9 +1,10 @@
-"""Makes Pyomo's interfaces to HiGHS and Gurobi quiet and interruptible.
+"""Makes Pyomo's interfaces to HiGHS and Gurobi quiet and interruptible, and keeps them to one seat.
 
-Pyomo has no public way to do either, so this reaches for the solver's own model. Where a later Pyomo keeps
+Pyomo has no public way to do these, so this reaches for the solver's own model. Where a later Pyomo keeps
 that elsewhere, the plain `solve` is left: it holds to the time limit, but does not stop sooner for a signal.
 """
 
+import gc
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
@@ -12,6 +13,7 @@ import pyomo.environ as pyo
 from pyomo.common import tee
 from pyomo.common.enums import CaptureOutputMode
 
+from mshub_dist.backends.choice import uses_gurobipy
 from mshub_dist.executor.tasks import Clock
 
 NATIVE_MODEL = "_solver_model"
@@ -21,6 +23,29 @@ def prepared(interface: str, solver: Any, model: Any, clock: Clock) -> AbstractC
     """The context in which to call `solver.solve(model)`. Loading is given up if the clock runs out."""
     prepare = {"highs": _highs, "gurobi_persistent": _gurobi}.get(interface)
     return prepare(solver, model, clock) if prepare and hasattr(solver, NATIVE_MODEL) else nullcontext()
+
+
+@contextmanager
+def licensed(interface: str, solver: Any, clock: Clock) -> Iterator[Any]:
+    """Lends `solver` this process's seat, or has it give back its own. Read its results before leaving."""
+    if not uses_gurobipy(interface):
+        try:
+            yield solver
+        finally:
+            if release := getattr(solver, "release_license", None):
+                release()
+        return
+    from mshub_dist.backends.gurobi import environment
+
+    with environment(clock) as seat:
+        solver.env = lambda: seat  # Pyomo's own would stay open until the garbage is collected
+        try:
+            yield solver
+        finally:
+            if (native := getattr(solver, NATIVE_MODEL, None)) is not None:
+                native.dispose()
+            else:
+                gc.collect()  # a model that lingers would keep the seat
 
 
 @contextmanager
@@ -56,7 +81,6 @@ def _highs(solver: Any, model: Any, clock: Clock) -> Iterator[None]:
 
 @contextmanager
 def _gurobi(solver: Any, model: Any, clock: Clock) -> Iterator[None]:
-    solver.env()  # while Pyomo still swallows the licence banner
     with _output_left_alone():
         solver.set_instance(model)
         gurobi = getattr(solver, NATIVE_MODEL)

@@ -14,6 +14,7 @@ from mshub_dist.executor.outcomes import describe
 from mshub_dist.executor.placement import choose_placement
 from mshub_dist.executor.pool import RunPool
 from mshub_dist.executor.resources import Deadlines, Resources
+from mshub_dist.executor.seats import keeping_seat
 from mshub_dist.executor.signals import StopRequest, stop_requests
 from mshub_dist.executor.tasks import Clock, Context, Stopped, Task
 from mshub_dist.executor.threads import start_abandonable
@@ -49,7 +50,8 @@ def open_attempt(problem: Problem, resources: Resources, listener: Listener | No
         attempt = Attempt(problem, resources, listener, stop)
         try:
             attempt.start_workers()
-            yield attempt
+            with keeping_seat(attempt.recorder.note):
+                yield attempt
         finally:
             attempt.pool.close()
 
@@ -74,8 +76,12 @@ class Attempt:
 
     def start_workers(self) -> None:
         self.pool.start()
-        while not self._out_of_time() and self.pool.joining():
-            self._tell()
+        try:
+            while not self._out_of_time() and self.pool.joining():
+                self._tell()
+        except MshubError:
+            if self._stop.reason is None:  # or the signal has reached Ray's driver too
+                raise
 
     def run(self, writer: CheckpointWriter | None) -> RunResult:
         """Raises a failure only after saving what there is."""

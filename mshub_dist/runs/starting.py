@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from mshub_dist.executor.resources import Resources
+from mshub_dist.executor.seats import NoLicence, keeping_seat
 from mshub_dist.methods import run as methods
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.result import Progress, RunResult
@@ -12,7 +13,7 @@ from mshub_dist.problem.statement import Problem
 from mshub_dist.runs.checkpoint_writer import CheckpointWriter
 from mshub_dist.runs.coordinator import Listener, open_attempt
 from mshub_dist.runs.folder.reading import read_result, read_summary
-from mshub_dist.runs.folder.run_folder import RUN_FILE, RunFolder, check_vacant, clear, read_json
+from mshub_dist.runs.folder.run_folder import RUN_FILE, RunFolder, check_vacant, clear, holds_run, read_json
 from mshub_dist.runs.storage.lock import acquire
 from mshub_dist.runs.storage.lock_file import LOCK_FILE
 from mshub_dist.runs.storage.store import Store
@@ -20,6 +21,7 @@ from mshub_dist.runs.storage.store import Store
 _FINAL = ("gap_reached", "finished", "bound_only", "infeasible")
 
 
+@keeping_seat()
 def start_run(
     problem: Problem, store: Store | None, overwrite: bool, resources: Resources, listener: Listener | None
 ) -> RunResult:
@@ -36,8 +38,8 @@ def start_run(
             writer = CheckpointWriter(RunFolder.create(store, problem), lock, attempt.recorder)
             try:
                 return attempt.run(writer)
-            except InputError:
-                if attempt.recorder.best is not None:
+            except InputError as error:
+                if attempt.recorder.best is not None or isinstance(error, NoLicence):
                     raise
                 # Such as a licence that is too small. The corrected command must find the folder free.
                 clear(store)
@@ -49,14 +51,44 @@ def start_run(
                 raise
 
 
+def start_or_resume_run(
+    problem: Problem, store: Store | None, overwrite: bool, resources: Resources, listener: Listener | None
+) -> RunResult:
+    """For a command that a scheduler repeats. Only a run that the same command began is carried on."""
+    if store is None:
+        raise InputError("resume needs out, the run folder to look in")
+    store.note = partial(_note, listener)
+    if holds_run(store):
+        folder = RunFolder.open(store)
+        if not (differences := folder.differences(problem)):
+            _note(listener, f"Resuming {store.location}")
+            gap = min(problem.settings.gap, folder.problem.current_settings.gap)
+            return _resume(folder, gap, resources, listener)
+        if not overwrite:
+            raise InputError(
+                f"{store.location} holds a run with {'; '.join(differences)}. Choose another --out, "
+                "replace it with --overwrite, or carry it on as it is with `mshub resume`"
+            )
+    return start_run(problem, store, overwrite, resources, listener)
+
+
 def resume_run(store: Store, gap: float | None, resources: Resources, listener: Listener | None) -> RunResult:
     store.note = partial(_note, listener)
-    folder = RunFolder.open(store)
+    return _resume(RunFolder.open(store), gap, resources, listener)
+
+
+@keeping_seat()
+def _resume(
+    folder: RunFolder, gap: float | None, resources: Resources, listener: Listener | None
+) -> RunResult:
+    store = folder.store
     if not _tightens(folder.problem, gap) and (result := _final_result(folder, listener)):
         return result
     with closing(acquire(store)) as lock:
         if read_json(store, RUN_FILE) != folder.record:  # another coordinator wrote it while we waited
-            folder = RunFolder.open(store)
+            earlier, folder = folder, RunFolder.open(store)
+            if folder.differences(earlier.problem):
+                raise InputError(f"{store.location}: another run has just replaced the one to be resumed")
         problem = folder.problem
         if gap is not None and _tightens(problem, gap):
             problem = replace(problem, tighter_gaps=(*problem.tighter_gaps, gap))

@@ -14,6 +14,7 @@ from mshub_dist.executor.ray import bootstrap
 from mshub_dist.executor.ray.joining import _advice
 from mshub_dist.executor.tasks import Task
 from mshub_dist.problem.errors import InputError
+from tests.executor.licence_server import counted_env, seats, solve_in_two_processes
 from tests.executor.loopback_cluster import loopback_cluster
 from tests.runs import scripted
 from tests.runs.scripted import CASE, ROOT, marked, use, wait_until
@@ -78,6 +79,24 @@ def test_work_on_a_dead_node_moves_to_one_that_joins(cluster, monkeypatch, tmp_p
         release.touch()
         assert solving.result().stop_reason == "finished"
     assert parents == [first, second]
+
+
+def test_seats_hold_on_a_cluster_with_more_cpus_and_after_a_node_is_lost(cluster, monkeypatch, tmp_path):
+    ledger, before_the_loss = tmp_path / "ledger", []
+
+    def method(settings, pool, reporter, tighter_gaps):
+        results = solve_in_two_processes(ledger, pool)
+        before_the_loss.append(seats(ledger))
+        cluster.kill_node(int(results[-1]["parent"]))
+        assert all(result["cost"] == pytest.approx(353) for result in solve_in_two_processes(ledger, pool))
+
+    for _ in range(3):
+        cluster.add_node()
+    monkeypatch.setattr("gurobipy.Env", counted_env(ledger))
+    use(monkeypatch, method)
+    api.solve(CASE.with_name("myopic-trap"), address=cluster.address, solver="gurobi", solver_seats=2)
+    assert before_the_loss == [(3, 2, 2)]
+    assert seats(ledger)[::2] == (4, 1)  # only the killed one was not given back
 
 
 def test_workers_run_the_coordinators_code_not_their_own(cluster, tmp_path):

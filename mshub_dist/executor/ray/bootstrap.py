@@ -11,8 +11,9 @@ import os
 import shutil
 import sys
 import tempfile
+import threading
 import zipfile
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -44,6 +45,38 @@ def pack_source() -> tuple[Code, bytes]:
 
 
 def run_task(code: Code, archive: Any, problem: Any, shared: Any, assignment: bytes) -> bytes:
+    return _worker(code, archive).run_task(assignment, problem, shared)
+
+
+class SeatHolder:
+    """An actor that runs tasks, and keeps its seat on the solver's licence between them."""
+
+    def __init__(self) -> None:
+        self._cancelled, self._working = threading.Event(), threading.Lock()
+        self._kept: ExitStack | None = None
+
+    def ready(self) -> None:
+        pass
+
+    def run(self, code: Code, archive: Any, problem: Any, shared: Any, assignment: bytes) -> bytes:
+        with self._working:
+            worker = _worker(code, archive)
+            if self._kept is None:
+                self._kept = ExitStack()
+                self._kept.enter_context(importlib.import_module(f"{PACKAGE}.executor.seats").keeping_seat())
+            return worker.run(assignment, problem, shared, self._cancelled)
+
+    def cancel(self) -> None:
+        self._cancelled.set()
+
+    def leave(self) -> None:
+        self._cancelled.set()
+        with self._working:
+            if self._kept is not None:
+                self._kept.close()
+
+
+def _worker(code: Code, archive: Any) -> Any:
     if PACKAGE not in sys.modules:
         _import_from(_on_disk(code) or _unpacked(code.digest, archive))
     elif vars(sys.modules[PACKAGE]).get("_source_digest") != code.digest and not _holds(
@@ -53,7 +86,7 @@ def run_task(code: Code, archive: Any, problem: Any, shared: Any, assignment: by
             f"this worker has already imported another version of mshub-dist, from {package_folder()}"
         )
     vars(sys.modules[PACKAGE])["_source_digest"] = code.digest
-    return importlib.import_module(f"{PACKAGE}.executor.ray.worker").run(assignment, problem, shared)
+    return importlib.import_module(f"{PACKAGE}.executor.ray.worker")
 
 
 def _digest(files: dict[str, bytes]) -> str:

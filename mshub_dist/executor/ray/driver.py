@@ -9,13 +9,14 @@ import threading
 import time
 from collections import Counter, deque
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any
 
 import numpy as np
 
 from mshub_dist.executor.outcomes import Failed, Finished, Halted, Raised, describe
 from mshub_dist.executor.ray import bootstrap
+from mshub_dist.executor.ray.dispatch import AnyWorker, SeatHolders
 from mshub_dist.executor.ray.messages import Assignment, Batch, Broken, Cancel, Channel, Notice, Ready, Setup
 from mshub_dist.problem.errors import InputError
 
@@ -39,6 +40,7 @@ class Inbox:
         self.batches: queue.SimpleQueue[Batch] = queue.SimpleQueue()
         self.cancelled = False
         self.ended = threading.Event()
+        self.holding_seats = threading.Lock()  # the driver has it until its workers have given theirs up
         threading.Thread(target=self._listen, args=(channel,), name="mshub-ray", daemon=True).start()
 
     def _listen(self, channel: Channel) -> None:
@@ -69,14 +71,13 @@ def drive_callers_ray(channel: Channel) -> None:
 class Driver:
     def __init__(self, channel: Channel, inbox: Inbox, setup: Setup, local_home: str | None) -> None:
         """`local_home` is the user's home folder if this Ray is our own, and None on any other."""
-        import ray
         from ray import cloudpickle
 
         cloudpickle.register_pickle_by_value(bootstrap)  # a worker may not have the package yet
         self._channel, self._inbox, self._setup = channel, inbox, setup
         self._local, self._home = local_home is not None, local_home
         self._run = f"mshub-{os.urandom(8).hex()}"
-        self._remote = ray.remote(num_cpus=1, max_retries=0)(bootstrap.run_task)
+        self._workers = SeatHolders() if setup.licensed else AnyWorker()
         self._code, archive = bootstrap.pack_source()
         self._archive, self._problem = self._broadcast(archive), self._broadcast(setup.problem)
         self._in_flight: dict[Any, tuple[int, bytes]] = {}
@@ -87,8 +88,10 @@ class Driver:
         self._without_cpus_since: float | None = None
 
     def serve(self) -> None:
-        import ray
+        with self._inbox.holding_seats if self._setup.licensed else nullcontext():
+            self._serve()
 
+    def _serve(self) -> None:
         try:
             if self._setup.warm_up is not None:
                 tasks = ((0, self._setup.warm_up),) * (self._setup.workers or 1)
@@ -98,10 +101,9 @@ class Driver:
                 with suppress(queue.Empty):
                     self._run_batch(self._inbox.batches.get(timeout=_POLL_SECONDS))
         finally:
-            if not self._local:  # the cluster lives on, and must get its cores back
+            if self._setup.licensed or not self._local:  # a cluster lives on, and must get its cores back
                 with suppress(Exception):
-                    for reference in self._in_flight:
-                        ray.cancel(reference, force=True)
+                    self._workers.close(self._in_flight)
 
     def _broadcast(self, data: bytes) -> Any:
         import ray
@@ -119,15 +121,22 @@ class Driver:
         alone = None  # a task that ran out of memory beside others, and is tried by itself
         while (waiting or self._in_flight) and not self._inbox.ended.is_set():
             self._pass_on_cancel()
-            room = self._room() if alone is None else 1
+            wanted = min(self._room() if alone is None else 1, len(waiting) + len(self._in_flight))
+            room = self._workers.room(wanted)
             while waiting and len(self._in_flight) < room:
                 task = waiting.popleft()
                 self._in_flight[self._launch(task, shared, batch.deadline)] = task
-            for reference in ray.wait(list(self._in_flight), timeout=_POLL_SECONDS)[0]:
+            for reference in ray.wait([*self._in_flight, *self._workers.starting()], timeout=_POLL_SECONDS)[
+                0
+            ]:
+                if reference not in self._in_flight:
+                    continue
                 index, _ = task = self._in_flight.pop(reference)
                 try:
                     outcome = pickle.loads(ray.get(reference))
+                    self._workers.ended(reference, worker_lost=False)
                 except ray.exceptions.RayError as error:
+                    self._workers.ended(reference, worker_lost=True)
                     attempts[index] += 1
                     outcome = (
                         Halted() if self._inbox.cancelled else _final_failure(index, error, attempts[index])
@@ -149,20 +158,17 @@ class Driver:
         remaining = 0.0 if self._inbox.cancelled else deadline - time.monotonic()
         sent = time.time(), socket.gethostname()
         given = Assignment(self._run, self._broadcasts, *task, remaining, *sent, self._home)
-        return self._remote.remote(self._code, self._archive, self._problem, shared, pickle.dumps(given))
+        return self._workers.launch(self._code, self._archive, self._problem, shared, pickle.dumps(given))
 
     def _pass_on_cancel(self) -> None:
-        import ray
-
         if self._inbox.cancelled and not self._told_workers:
             self._told_workers = True
-            for reference in self._in_flight:
-                ray.cancel(reference)
+            self._workers.cancel(self._in_flight)
 
     def _room(self) -> int:
         """How many tasks may be in flight. A second for each core saves a worker the wait for its next."""
         if self._local:
-            return 2 * (self._setup.workers or 1)
+            return (1 if self._setup.licensed else 2) * (self._setup.workers or 1)
         if time.monotonic() > self._counted + 1:
             self._count_cpus()
         return self._setup.workers or max(_LEAST_DEMAND, 2 * int(self._cpus))
@@ -201,7 +207,7 @@ def _loss(error: Exception) -> str:
 
     if isinstance(error, exceptions.OutOfMemoryError):
         return "its node ran out of memory"
-    if isinstance(error, exceptions.WorkerCrashedError):
+    if isinstance(error, exceptions.WorkerCrashedError | exceptions.ActorDiedError):
         return "its worker process died (killed, crashed or out of memory)"
     return f"its worker or node was lost ({type(error).__name__})"
 

@@ -2,11 +2,14 @@
 
 import os
 import socket
+from contextlib import suppress
 from urllib.parse import urlsplit
 
 from mshub_dist.problem.errors import InputError
 
 _CONNECT_SECONDS = 5.0
+_GREETING_SECONDS = 2.0
+_HTTP2_PREFACE = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n"
 _FORMS = "HOST:PORT (the head's port, usually 6379), ray://HOST:PORT or auto"
 
 
@@ -34,21 +37,39 @@ def _check_reachable(address: str) -> None:
     if parts.username or parts.password:
         raise InputError("a Ray address holds no credentials; put the cluster's token in RAY_AUTH_TOKEN")
     if parts.scheme in ("http", "https"):
-        raise InputError(
-            f"the Ray address {address} is a dashboard's, which `mshub submit` takes. "
-            f"To join the cluster from one of its nodes, give --address as {_FORMS}; "
-            "to run on this machine, --address local"
-        )
+        raise _dashboard(address)
     if parts.scheme not in ("", "ray") or not parts.hostname or port is None:
         raise InputError(f"the Ray address is {address!r}; it must be {_FORMS}")
     try:
-        socket.create_connection((parts.hostname, port), _CONNECT_SECONDS).close()
+        connection = socket.create_connection((parts.hostname, port), _CONNECT_SECONDS)
     except (OSError, UnicodeError) as error:
         raise InputError(
             f"no Ray cluster answers at {address} ({getattr(error, 'strerror', None) or error}). "
             "Check --address or RAY_ADDRESS, and that the head is running; "
             "--address local runs on this machine"
         ) from None
+    with connection:
+        if _is_web_server(connection):
+            raise _dashboard(address)
+
+
+def _is_web_server(connection: socket.socket) -> bool:
+    """Ray's own ports speak HTTP/2. A dashboard answers that greeting in HTTP/1."""
+    if os.environ.get("RAY_USE_TLS", "0").lower() in ("1", "true"):  # so would a proxy that expects TLS
+        return False
+    with suppress(OSError):
+        connection.settimeout(_GREETING_SECONDS)
+        connection.sendall(_HTTP2_PREFACE)
+        return connection.recv(16).startswith(b"HTTP/")
+    return False
+
+
+def _dashboard(address: str) -> InputError:
+    return InputError(
+        f"the Ray address {address} is a dashboard's, which `mshub submit` takes. "
+        f"To join the cluster from one of its nodes, give --address as {_FORMS}; "
+        "to run on this machine, --address local"
+    )
 
 
 def _advice(address: str, error: Exception) -> str:

@@ -45,7 +45,8 @@ class RayLink:
             with theirs:
                 self._process = self._spawn(theirs.fileno())
         problem = _pickled((context.instance, context.limits, context.solver))
-        setup = Setup(placement.address, placement.workers, problem, _pickled(warm_up) if warm_up else None)
+        first = _pickled(warm_up) if warm_up else None
+        setup = Setup(placement.address, placement.workers, problem, first, context.solver != "highs")
         self._set_up = threading.Event()
         self._impatience = threading.Timer(
             JOIN_SECONDS if placement.address else START_SECONDS, deliver, [Broken(_silence(placement))]

@@ -18,6 +18,7 @@ class Setup:
     workers: int | None
     problem: bytes  # the instance, the hub limits and the solver's name
     warm_up: bytes | None  # a task for each worker to run before Ready is said
+    licensed: bool  # whether a process that solves may hold a seat on a licence
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from typing import NoReturn
 
 import psutil
 
+from mshub_dist.executor.ray.dispatch import LEAVING_SECONDS
 from mshub_dist.executor.ray.driver import Driver, Inbox, reporting
 from mshub_dist.executor.ray.joining import join_cluster
 from mshub_dist.executor.ray.local import private_folder, start_local
@@ -53,6 +54,8 @@ def _guard(inbox: Inbox, coordinator: int, folder: Path | None) -> NoReturn:
     while not inbox.ended.wait(0.5) and os.getppid() == coordinator:
         pass
     try:
+        inbox.ended.set()
+        inbox.holding_seats.acquire(timeout=1.5 * LEAVING_SECONDS)
         if folder is not None:
             _end_descendants()
             shutil.rmtree(folder, ignore_errors=True)

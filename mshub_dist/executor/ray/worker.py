@@ -4,6 +4,7 @@ import os
 import pickle
 import signal
 import socket
+import threading
 import time
 from typing import Any
 
@@ -14,23 +15,28 @@ from mshub_dist.executor.tasks import Clock, Context
 _kept: dict[str, tuple[object, Any]] = {}
 
 
-def run(pickled_assignment: bytes, problem: Any, shared: Any) -> bytes:
+def run_task(pickled_assignment: bytes, problem: Any, shared: Any) -> bytes:
+    cancelled = threading.Event()
+    # `ray.cancel` arrives as Ctrl-C. It stops the clock, so that a solver can hand back its incumbent.
+    usual = signal.signal(signal.SIGINT, lambda *_: cancelled.set())
+    try:
+        return run(pickled_assignment, problem, shared, cancelled)
+    finally:
+        signal.signal(signal.SIGINT, usual)
+
+
+def run(pickled_assignment: bytes, problem: Any, shared: Any, cancelled: threading.Event) -> bytes:
     given: Assignment = pickle.loads(pickled_assignment)
     if given.home is not None:
         os.environ["HOME"] = given.home
     # The time spent in Ray's queue is known only where the driver's clock is ours.
     waited = time.time() - given.sent if given.host == socket.gethostname() else 0.0
-    clock = Clock(time.monotonic() + given.remaining - waited)
-    # `ray.cancel` arrives as Ctrl-C. It stops the clock, so that a solver can hand back its incumbent.
-    usual = signal.signal(signal.SIGINT, lambda *_: clock.cancelled.set())
-    try:
-        instance, limits, solver = _opened("problem", given.run, problem)
-        context = Context(
-            instance, limits, solver, clock, _opened("shared", (given.run, given.broadcast), shared)
-        )
-        return pickle.dumps(execute(given.index, pickle.loads(given.task), context), pickle.HIGHEST_PROTOCOL)
-    finally:
-        signal.signal(signal.SIGINT, usual)
+    clock = Clock(time.monotonic() + given.remaining - waited, cancelled)
+    instance, limits, solver = _opened("problem", given.run, problem)
+    context = Context(
+        instance, limits, solver, clock, _opened("shared", (given.run, given.broadcast), shared)
+    )
+    return pickle.dumps(execute(given.index, pickle.loads(given.task), context), pickle.HIGHEST_PROTOCOL)
 
 
 def _opened(slot: str, key: object, data: Any) -> Any:

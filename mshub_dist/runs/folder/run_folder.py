@@ -13,7 +13,7 @@ from mshub_dist.inputs.instances.load import load, load_files
 from mshub_dist.inputs.instances.save import instance_files
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.instance import Instance
-from mshub_dist.problem.settings import Settings
+from mshub_dist.problem.settings import Settings, flag
 from mshub_dist.problem.statement import Problem
 from mshub_dist.problem.submodel import HubLimits
 from mshub_dist.runs.folder import checkpoints
@@ -28,6 +28,7 @@ SUMMARY_FILE = "summary.json"
 HISTORY_FILE = "history.parquet"
 TASKS_FILE = "tasks.parquet"
 FAILURE_FILE = "failed-task.json"
+FETCHED_FILE = "fetched.json"  # of this copy, so no part of the run
 # In the order of removal: what is left of an interrupted removal does not pass for a run.
 RUN_PARTS = (
     RUN_FILE, SUMMARY_FILE, PLAN_FILE, ROUTES_FILE, HISTORY_FILE, TASKS_FILE, FAILURE_FILE,
@@ -81,6 +82,22 @@ class RunFolder:
                 f"{store.location}/{RUN_FILE} is damaged, or comes from a later release ({error!r})"
             ) from error
 
+    def differences(self, asked: Problem) -> list[str]:
+        """What keeps this run from answering `asked`. A tighter gap does not: a resume goes on to it."""
+        own = self.problem
+        if fingerprint(own.instance) != fingerprint(asked.instance):
+            return [f"another instance ({own.instance.name!r}), or this one before it was changed"]
+        ours, theirs = asdict(own.settings), asdict(asked.settings)
+        if asked.settings.gap <= own.settings.gap:
+            del ours["gap"]
+        found = [
+            f"{flag(name)} {_shown(value)}, not {_shown(theirs[name])}"
+            for name, value in ours.items()
+            if value != theirs[name]
+        ]
+        rows = [{tuple(row.values()) for row in _limit_rows(each)} for each in (own, asked)]
+        return found + ["another --fix"] * (rows[0] != rows[1])
+
     def save_gaps(self, tighter_gaps: tuple[float, ...]) -> None:
         self.store.write({RUN_FILE: to_json(self.record | {"tighter_gaps": tighter_gaps})})
 
@@ -91,7 +108,7 @@ class RunFolder:
 def check_vacant(store: Store, overwrite: bool, instance: Instance | None = None) -> None:
     """Raises InputError unless a new run may be written here. Only a run's files are ever replaced."""
     names = {name.removesuffix(PARTIAL) for name in store.names()}
-    if RUN_FILE in names and store.read(RUN_FILE) is not None and _is_run(store, names):
+    if holds_run(store):
         if not overwrite and instance is not None and _holds_another(store, instance):
             raise InputError(
                 f"{store.location} already holds a run of another instance, or of this one before it was "
@@ -124,7 +141,7 @@ def _holds_another(store: Store, instance: Instance) -> bool:
 
 def clear(store: Store) -> None:
     present = store.names()
-    for name in (*RUN_PARTS, *(name + PARTIAL for name in RUN_PARTS)):
+    for name in (*RUN_PARTS, FETCHED_FILE, *(name + PARTIAL for name in RUN_PARTS)):
         if name in present:
             store.remove(name)
 
@@ -152,8 +169,9 @@ def read_json(store: Store, name: str) -> dict[str, Any] | None:
     return value
 
 
-def _is_run(store: Store, names: set[str]) -> bool:
-    return LOCK_FILE in names or b'"instance_files"' in (store.read(RUN_FILE) or b"")
+def holds_run(store: Store) -> bool:
+    names = store.names()
+    return RUN_FILE in names and (LOCK_FILE in names or b'"instance_files"' in (store.read(RUN_FILE) or b""))
 
 
 def _why_no_run(store: Store) -> str:
@@ -163,6 +181,10 @@ def _why_no_run(store: Store) -> str:
     if "instance.toml" in names:
         return "this is an instance, not a run; `mshub solve` makes a run from it"
     return f"this is not a run folder: it has no {RUN_FILE}" if names else "there is no run folder here"
+
+
+def _shown(setting: object) -> str:
+    return "unset" if setting is None else str(setting)
 
 
 def _digest(data: bytes) -> str:
