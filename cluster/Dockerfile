@@ -11,9 +11,11 @@ RUN apt-get update \
     && useradd --create-home --uid 1000 mshub
 
 ARG EXTRAS=""
+# The one that rayjob.yaml names, and the same in every build, as all nodes must agree.
+ARG RAY_VERSION=2.61.0
 COPY pyproject.toml README.md LICENSE /src/
 COPY mshub_dist /src/mshub_dist
-RUN pip install --no-cache-dir "/src${EXTRAS}"
+RUN pip install --no-cache-dir "/src${EXTRAS}" "ray[default]==${RAY_VERSION}"
 COPY cluster/solve-or-resume.sh /usr/local/bin/solve-or-resume
 
 USER 1000

@@ -1,5 +1,7 @@
-# An autoscaling cluster on AWS, with spot workers. Set the region and the two ImageIds, then, from the
-# repository's root:
+# An autoscaling cluster on AWS, with spot workers. The workstation needs ssh, rsync, and AWS credentials
+# that may manage EC2 instances, key pairs, security groups and an IAM role. Set the region and the two
+# ImageIds, then, from the repository's root:
+#   pip install . build boto3 'ray[default]==2.61.0'
 #   python -m build --wheel
 #   ray up cluster/ray-launcher.yaml           # sends your token to every node, and creates one if you have none
 #   ray dashboard cluster/ray-launcher.yaml    # a tunnel to the job server

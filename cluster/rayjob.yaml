@@ -2,6 +2,8 @@
 # put the instance in the folder "instance" of a volume claim called mshub-data, then:
 #   kubectl apply -f cluster/rayjob.yaml
 # Only the head mounts the volume. A retry gets a new cluster, and resumes from the checkpoints.
+# KubeRay would retry bad or infeasible input too. So that ends as Complete, and the file "exit-status" on
+# the volume says how the run went: 0 a plan, 2 bad input, 3 infeasible, 4 no plan within the limits.
 apiVersion: ray.io/v1
 kind: RayJob
 metadata:
@@ -12,7 +14,7 @@ spec:
   shutdownAfterJobFinishes: true
   ttlSecondsAfterFinished: 60
   rayClusterSpec:
-    rayVersion: "2.61.0"  # the one in the image
+    rayVersion: "2.61.0"  # RAY_VERSION in the Dockerfile
     authOptions:
       mode: token
     headGroupSpec:
@@ -24,6 +26,8 @@ spec:
           containers:
             - name: head
               image: mshub-dist:0.1.0
+              env:
+                - {name: MSHUB_STATUS_FILE, value: /data/exit-status}
               resources:
                 requests: {cpu: "2", memory: 8Gi}
                 limits: {cpu: "2", memory: 8Gi}

@@ -2,6 +2,7 @@
 # Solves on Slurm, and carries on after a pre-emption or the end of the allocation. Submit it from the
 # repository's root, with the environment that holds mshub active and RUN on a shared file system:
 #   sbatch --nodes 4 cluster/slurm.sh INSTANCE RUN [flags of mshub solve]
+# The flags hold at each start, so --time-limit counts anew after a requeue.
 # From elsewhere, set SOLVE_OR_RESUME to the path of solve-or-resume.sh.
 #
 #SBATCH --job-name=mshub
@@ -10,6 +11,7 @@
 #SBATCH --mem=0
 #SBATCH --time=04:00:00
 #SBATCH --requeue
+#SBATCH --no-kill
 #SBATCH --open-mode=append
 #SBATCH --signal=B:USR1@120
 set -euo pipefail
@@ -39,9 +41,10 @@ start_ray() {
         [ $SECONDS -lt $give_up ] || { echo "The Ray head did not start." >&2; exit 1; }
         sleep 2 || true
     done
-    # The run takes up each node as it joins, and outlives the loss of one.
+    # The run takes up each node as it joins, and outlives the loss of any but this one.
     srun --nodes "$others" --ntasks "$others" --cpus-per-task "$SLURM_CPUS_ON_NODE" \
-        --exclude "$SLURMD_NODENAME" --kill-on-bad-exit=0 ray start --block --address "$RAY_ADDRESS" &
+        --exclude "$SLURMD_NODENAME" --no-kill --kill-on-bad-exit=0 --wait=0 \
+        ray start --block --address "$RAY_ADDRESS" &
     ray_pids+=($!)
 }
 

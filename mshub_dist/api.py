@@ -70,6 +70,7 @@ def solve(
     address: str | None = None,
     solver_seats: int | None = None,
     overwrite: bool = False,
+    resume: bool = False,
     on_progress: Callable[[Progress], None] | None = None,
     started: float | None = None,
     **settings: Any,
@@ -80,12 +81,12 @@ def solve(
     resumed. `settings` are the other flags of `mshub solve`, such as `method` and `gap`. `fix` forces or
     forbids hubs: a file, or its rows. `time_limit` is in seconds from `started`, a reading of
     `time.monotonic()` that defaults to now. `on_progress` is called on the caller's thread, a few times a
-    second.
+    second. With `resume`, a run at `out` is carried on if it has this instance, settings and `fix`.
 
     An infeasible instance, a time limit, Ctrl-C and SIGTERM all give a Result, which says what happened. Bad
     input raises InputError. A failure raises MshubError, after the run has been saved.
     """
-    from mshub_dist.runs.starting import start_run
+    from mshub_dist.runs.starting import start_or_resume_run, start_run
 
     started = time.monotonic() if started is None else started
     faults = Faults()
@@ -98,9 +99,8 @@ def solve(
         limits = read_limits(loaded, fix)
     faults.raise_any()
     store = None if out is None else open_store(out)
-    return Result(
-        **vars(start_run(Problem(loaded, chosen, limits), store, overwrite, resources, on_progress))
-    )
+    start = start_or_resume_run if resume else start_run
+    return Result(**vars(start(Problem(loaded, chosen, limits), store, overwrite, resources, on_progress)))
 
 
 # So that help() and notebooks show each setting as a keyword.

@@ -22,6 +22,9 @@ def solve(
     out: Annotated[str, typer.Option(metavar="RUN", help="The run folder to write, or an s3:// address.")],
     *,
     overwrite: options.Overwrite = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Carry on the run at --out, if the same command began one.")
+    ] = False,
     time_limit: options.TimeLimit = None,
     workers: options.Workers = None,
     address: options.Address = None,
@@ -48,6 +51,7 @@ def solve(
             address=address,
             solver_seats=solver_seats,
             overwrite=overwrite,
+            resume=resume,
             on_progress=on_progress,
             started=context.obj,
         )

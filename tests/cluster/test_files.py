@@ -58,6 +58,13 @@ def test_the_rayjobs_pods_meet_the_kubernetes_schema():
         kubernetes.validate(pod | {"spec": pod["spec"] | {"volumez": []}}, "1.33", strict=True)
 
 
+def test_all_files_name_one_version_of_ray():
+    job = yaml.safe_load((CLUSTER / "rayjob.yaml").read_text())["spec"]["rayClusterSpec"]
+    image = (CLUSTER / "Dockerfile").read_text()
+    assert f"ARG RAY_VERSION={job['rayVersion']}\n" in image and "]==${RAY_VERSION}" in image
+    assert re.findall(r"==([\d.]+)", (CLUSTER / "ray-launcher.yaml").read_text()) == [job["rayVersion"]] * 2
+
+
 @pytest.mark.parametrize("name", ["Dockerfile", "ray-launcher.yaml", "rayjob.yaml", "slurm.sh"])
 def test_authentication_is_on(name):
     modes = re.findall(r"(?:RAY_AUTH_MODE=|mode: )(\w+)", (CLUSTER / name).read_text())

@@ -30,7 +30,7 @@ def sbatch(tmp_path):
         tool(name, f'echo "{name} $* token:${{#RAY_AUTH_TOKEN}}" >> {tmp_path}/calls')
     (tmp_path / "calls").touch()
 
-    def start(case, *flags, nodes=1, each_time=""):
+    def start(case, *flags, nodes=1, **variables):
         environment = {
             "PATH": f"{tools}:{os.environ['PATH']}",
             "SLURM_SUBMIT_DIR": str(ROOT),
@@ -38,11 +38,13 @@ def sbatch(tmp_path):
             "SLURM_JOB_NUM_NODES": str(nodes),
             "SLURM_CPUS_ON_NODE": "8",
             "SLURMD_NODENAME": "localhost",
-            "MSHUB_FLAGS": f"--workers 1 {each_time}",
+            "MSHUB_FLAGS": "--workers 1",
             "MSHUB_LINGER_SECONDS": "0",
         }
         arguments = [ROOT / "tests" / "cases" / case, tmp_path / "run", *flags]
-        return subprocess.Popen(["bash", ROOT / "cluster" / "slurm.sh", *arguments], env=environment)
+        return subprocess.Popen(
+            ["bash", ROOT / "cluster" / "slurm.sh", *arguments], env=environment | variables
+        )
 
     return start
 
@@ -61,7 +63,7 @@ def test_a_warning_saves_and_the_next_start_resumes(sbatch, tmp_path, number, ca
     first = summary(tmp_path)
     assert (first["stop_reason"], (tmp_path / "calls").read_text()) == ("terminated", calls)
 
-    assert sbatch("plain", "--method=dem", "--gap=0", each_time="--time-limit 0.01").wait(60) in (0, 4)
+    assert sbatch("plain", "--method=dem", "--gap=0", "--time-limit=0.01").wait(60) in (0, 4)
     assert summary(tmp_path)["stop_reason"] == "time_limit"
     assert summary(tmp_path)["seconds"] > first["seconds"]
 
@@ -71,4 +73,30 @@ def test_several_nodes_get_a_token_and_the_status_is_that_of_the_run(sbatch, tmp
     calls = (tmp_path / "calls").read_text().splitlines()
     assert sorted(call.split()[0] for call in calls) == ["ray", "ray", "srun"]
     assert all(call.endswith("token:64") for call in calls)
-    assert any(call.startswith("srun --nodes 2 ") for call in calls)
+    assert any(call.startswith("srun --nodes 2 ") and " --no-kill " in call for call in calls)
+    assert "\n#SBATCH --no-kill\n" in (ROOT / "cluster" / "slurm.sh").read_text()
+
+
+def test_a_folder_with_another_instances_run_is_refused(sbatch, tmp_path):
+    assert sbatch("myopic-trap").wait(60) == 0
+    before = summary(tmp_path)
+    assert sbatch("plain").wait(60) == 2
+    assert sbatch("myopic-trap").wait(60) == 0
+    assert summary(tmp_path) == before
+
+
+@pytest.mark.parametrize(
+    ("case", "flags", "status"),
+    [("infeasible", [], 3), ("absent", [], 2), ("plain", ["--time-limit=1e-6"], 4)],
+)
+def test_kuberay_is_not_made_to_retry_what_is_final(sbatch, tmp_path, case, flags, status):
+    assert sbatch(case, *flags, MSHUB_STATUS_FILE=str(tmp_path / "status")).wait(60) == 0
+    assert (tmp_path / "status").read_text() == f"{status}\n"
+
+
+def test_kuberay_is_made_to_retry_a_run_that_was_ended_from_outside(sbatch, tmp_path):
+    job = sbatch("plain", "--method=dem", "--gap=0", MSHUB_STATUS_FILE=str(tmp_path / "status"))
+    while not (tmp_path / "run" / "run.json").exists() and job.poll() is None:
+        time.sleep(0.01)
+    job.terminate()
+    assert (job.wait(60), summary(tmp_path)["stop_reason"]) == (143, "terminated")

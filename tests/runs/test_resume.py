@@ -12,7 +12,7 @@ from mshub_dist import api
 from mshub_dist.executor.task_keys import TaskKeys
 from mshub_dist.executor.tasks import Stopped, Task
 from mshub_dist.problem.errors import InputError, MshubError
-from mshub_dist.problem.submodel import HubState
+from mshub_dist.problem.submodel import HubLimits, HubState
 from tests.runs import scripted
 from tests.runs.scripted import CASE, launch, marked, use, wait_until
 
@@ -172,6 +172,32 @@ def test_an_edited_record_is_refused(stopped, run, edit, cause):
     (run / "run.json").write_text(json.dumps(record))
     with pytest.raises(InputError, match=cause):
         resume(run)
+
+
+def test_solve_with_resume_carries_on_and_can_tighten_the_gap(stopped, marks, run):
+    assert api.solve(CASE, run, resume=True, overwrite=True, workers=1).lower_bound == BOUND
+    assert marked(marks) == ONCE
+    for gap in (0.001, 0.01):
+        assert api.solve(CASE, run, resume=True, gap=gap, workers=1).settings.gap == 0.001
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"instance": CASE.with_name("myopic-trap")}, "another instance"),
+        ({"seed": 3, "gap": 0.1}, "--gap 0.01, not 0.1; --seed 0, not 3"),
+        ({"strategy": 2}, "--strategy unset, not 2"),
+        ({"fix": "closed"}, "another --fix"),
+    ],
+)
+def test_solve_with_resume_refuses_the_run_of_another_command(stopped, run, change, cause):
+    asked, before = {"instance": CASE, "out": run, "resume": True, "workers": 1} | change, contents(run)
+    if "fix" in change:
+        asked["fix"] = HubLimits.free(stopped.instance)
+        asked["fix"].most[:, stopped.instance.candidates[-1]] = 0
+    with pytest.raises(InputError, match=cause):
+        api.solve(**asked)
+    assert contents(run) == before
 
 
 def test_a_damaged_result_is_written_again(stopped, marks, run):
