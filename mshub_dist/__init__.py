@@ -27,7 +27,8 @@ if TYPE_CHECKING:
     from mshub_dist.problem.errors import InputError, MshubError
     from mshub_dist.problem.instance import Instance
     from mshub_dist.problem.result import Progress
-    from mshub_dist.submit.cluster import Cluster, Job
+    from mshub_dist.submit.cluster import Cluster
+    from mshub_dist.submit.jobs import Job
     from mshub_dist.verifier.verdict import Verdict
 
 __all__ = [
@@ -59,7 +60,8 @@ _HOMES = {
     "problem.errors": ("InputError", "MshubError"),
     "problem.instance": ("Instance",),
     "problem.result": ("Progress",),
-    "submit.cluster": ("Cluster", "Job"),
+    "submit.cluster": ("Cluster",),
+    "submit.jobs": ("Job",),
     "verifier.verdict": ("Verdict",),
 }
 

@@ -12,6 +12,7 @@ from mshub_dist.problem.aliases import Ints
 from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.plan import CostSplit, Plan
 from mshub_dist.problem.result import RunResult
+from mshub_dist.runs.flags import exit_status
 
 LAYOUTS_SHOWN = 5  # for each stage
 TREE_NODES_NAMED = 3  # for each layout
@@ -23,13 +24,7 @@ def finish(result: RunResult) -> NoReturn:
     say(describe(result))
     if result.stop_reason in RESUMABLE and result.folder is not None:
         tell(f"To carry on: mshub resume {shlex.quote(result.folder)}")
-    raise typer.Exit(exit_status(result))
-
-
-def exit_status(result: RunResult) -> int:
-    by_reason = {"interrupted": 130, "terminated": 143, "failed": 1, "bound_only": 0}
-    by_status = {"infeasible": 3, "no_plan": 4}
-    return by_reason.get(result.stop_reason, by_status.get(result.status, 0))
+    raise typer.Exit(exit_status(result.status, result.stop_reason))
 
 
 def describe(result: RunResult) -> str:

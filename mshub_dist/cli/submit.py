@@ -14,7 +14,8 @@ from mshub_dist.problem.errors import InputError, MshubError
 from mshub_dist.problem.settings import Settings
 
 if TYPE_CHECKING:
-    from mshub_dist.submit.cluster import Cluster, Job
+    from mshub_dist.submit.cluster import Cluster
+    from mshub_dist.submit.jobs import Job
 
 _WHILE_RUNNING = {"out", "overwrite", "detach", "gap", "time_limit", "workers", "solver_seats"}
 # The flags that go with each action, besides --address. A new instance takes all that are no action.
@@ -63,15 +64,28 @@ def submit(
     given = {name for name in context.params if _given(context, name)}
     _check_usage(given)
     store = out if out is not None and "://" in out else None
-    if resume is not None and not is_job_id(resume) and out in (None, resume):
+    of_folder = resume is not None and (not is_job_id(resume) or Path(resume).exists())
+    if of_folder and out in (None, resume):
         out = resume  # as `mshub resume` does, it works in place
-    elif out is not None and store is None:
+    elif out is not None and store is None and (of_folder or instance is not None):
         check_destination(Path(out), overwrite)
-    elif store is not None and resume is not None and not is_job_id(resume):
+    elif store is not None and of_folder:
         raise InputError(f"{resume} cannot be moved to {store} by resuming it")
     if out is None and not detach and given & {"instance", "resume"}:
         raise InputError("give --out RUN for the run folder that comes back, or --detach")
     cluster = Cluster(address)
+
+    def found(job_id: str) -> "Job":
+        """Whether a run at --out may be replaced depends on the job, and is settled before it is touched."""
+        job = cluster.status(job_id)
+        if out is not None and "://" in job.run + out and out != job.run:
+            place = (
+                f"at {job.run}; use it from there" if "://" in job.run else "on the head; --out must be local"
+            )
+            raise InputError(f"the run of job {job.id} is {place}")
+        if out is not None and store is None:
+            check_destination(Path(out), overwrite, job.sent_digest, job.run)
+        return job
 
     if instance is not None:
         job = cluster.submit(
@@ -87,21 +101,23 @@ def submit(
         _started(cluster, job, out, overwrite, detach)
     elif resume is not None:
         gap = settings.gap if "gap" in given else None
+        source = resume if of_folder else found(resume)
         job = cluster.resume(
-            resume, gap=gap, time_limit=time_limit, workers=workers, solver_seats=solver_seats
+            source, gap=gap, time_limit=time_limit, workers=workers, solver_seats=solver_seats
         )
         _started(cluster, job, out, overwrite, detach)
     elif follow is not None:
-        _follow(cluster, cluster.status(follow), out, overwrite)
+        _follow(cluster, found(follow), out, overwrite)
     elif fetch is not None:
-        _bring_back(cluster, cluster.status(fetch), out, overwrite)
+        _bring_back(cluster, found(fetch), out, overwrite)
     elif stop is not None:
-        job = cluster.stop(stop)
+        job = cluster.stop(found(stop))
         say(_listing([job]))
         if out is not None:
             say(f"Run folder: {clean(cluster.fetch(job, out, overwrite=overwrite).folder)}")
     elif status is not None:
-        say("\n".join([_listing([cluster.status(status)]), "", *cluster.log(status)[-10:]]).rstrip())
+        job = cluster.status(status)
+        say("\n".join([_listing([job]), "", *cluster.log(job)[-10:]]).rstrip())
     elif delete is not None:
         cluster.delete(delete)
         say(f"Deleted job {clean(delete)}.")

@@ -1,4 +1,4 @@
-"""Settings as the flags of `mshub solve`, for the code that starts that command."""
+"""The flags and the exit status of `mshub solve`, for the code that starts that command."""
 
 from dataclasses import asdict
 
@@ -20,3 +20,9 @@ def flags(**values: object) -> list[str]:
         for name, value in values.items()
         if value is not None and value is not False
     ]
+
+
+def exit_status(status: str, stop_reason: str) -> int:
+    by_reason = {"interrupted": 130, "terminated": 143, "failed": 1, "bound_only": 0}
+    by_status = {"infeasible": 3, "no_plan": 4}
+    return by_reason.get(stop_reason, by_status.get(status, 0))

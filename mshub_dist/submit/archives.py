@@ -9,7 +9,7 @@ import re
 import tempfile
 import zipfile
 from collections.abc import Callable, Mapping
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -66,10 +66,15 @@ def digest(files: Mapping[str, bytes]) -> str:
     return hashlib.sha256(json.dumps(hashes, sort_keys=True).encode()).hexdigest()
 
 
-def check_destination(folder: Path, overwrite: bool, sent_digest: str = "") -> None:
-    """A run that is still as it was sent may be replaced unasked: what comes back holds all of its work."""
-    unchanged = bool(sent_digest) and digest(_run_files(folder)) == sent_digest
-    run_folder.check_vacant(open_store(folder), overwrite or unchanged)
+def check_destination(folder: Path, overwrite: bool, sent_digest: str = "", run: str = "") -> None:
+    """A copy of `run` that is as it was sent or fetched is replaced unasked: the head has all its work."""
+    store = open_store(folder)
+    known = {sent_digest} - {""}
+    with suppress(InputError, KeyError):
+        fetched = run_folder.read_json(store, run_folder.FETCHED_FILE)
+        if fetched is not None and fetched["run"] == run:
+            known.add(str(fetched["digest"]))
+    run_folder.check_vacant(store, overwrite or (bool(known) and digest(_run_files(folder)) in known))
 
 
 def join_pieces(log_of: Callable[[int], str]) -> bytes:
@@ -86,8 +91,8 @@ def join_pieces(log_of: Callable[[int], str]) -> bytes:
     raise MshubError("the run folder was damaged on its way back. It is still on the cluster: fetch it again")
 
 
-def write_run(archive: bytes, folder: Path, overwrite: bool, sent_digest: str) -> None:
-    check_destination(folder, overwrite, sent_digest)
+def write_run(archive: bytes, folder: Path, overwrite: bool, sent_digest: str, run: str = "") -> None:
+    check_destination(folder, overwrite, sent_digest, run)
     with (
         closing(acquire(open_store(folder))),
         tempfile.TemporaryDirectory(dir=folder, prefix=".fetching-") as staging,
@@ -99,6 +104,8 @@ def write_run(archive: bytes, folder: Path, overwrite: bool, sent_digest: str) -
         for name in reversed(run_folder.RUN_PARTS):  # what makes a folder a run comes last
             if Path(staging, name).exists():
                 Path(staging, name).replace(folder / name)
+        fetched = {"format": run_folder.FORMAT, "run": run, "digest": digest(_run_files(folder))}
+        open_store(folder).write({run_folder.FETCHED_FILE: run_folder.to_json(fetched)})
 
 
 def _run_files(folder: Path) -> dict[str, bytes]:

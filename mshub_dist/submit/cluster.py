@@ -4,13 +4,13 @@ A job is `mshub solve` or `mshub resume` on the head. Code and input go up as a 
 stays on the head, where later jobs can resume it, and comes back through the log of a short job of its own.
 """
 
+import json
 import os
 import re
 import secrets
 import time
 import urllib.parse
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -24,32 +24,13 @@ from mshub_dist.runs.flags import flags, settings_flags
 from mshub_dist.runs.folder.run_folder import RunFolder, check_vacant
 from mshub_dist.runs.storage.store import open_store
 from mshub_dist.submit import archives
-from mshub_dist.submit.head import STARTED
+from mshub_dist.submit.head import JOB_ID, LISTING, STARTED
 from mshub_dist.submit.job_server import JobServer, NoAnswer, NotFound
+from mshub_dist.submit.jobs import Job, reported_job, stored_job
 
 FORMAT = "1"  # of what a job's metadata says
 POLL_SECONDS = 0.5
 PATIENCE_SECONDS = 120.0  # for a start, a stop, a transfer, or a lost connection to come back
-ENDINGS: dict[int | None, str] = {
-    0: "finished", 3: "infeasible", 4: "no_plan", 130: "stopped", 143: "stopped",
-}  # fmt: skip
-
-
-@dataclass(frozen=True)
-class Job:
-    """A job as it was when the cluster was asked."""
-
-    id: str
-    name: str  # of the instance, or of the run folder that was sent
-    state: str  # pending, running, finished, infeasible, no_plan, stopped or failed
-    run: str  # the run folder's name on the head, or its s3:// address; resuming keeps it
-    seconds: float
-    exit_status: int | None
-    sent_digest: str  # of the run folder that was sent, if one was
-
-    @property
-    def ended(self) -> bool:
-        return self.state not in ("pending", "running")
 
 
 class Cluster:
@@ -109,19 +90,31 @@ class Cluster:
         return self._start("resume", words, sent, Path(source).resolve().name, None, archives.digest(files))
 
     def jobs(self) -> list[Job]:
-        """The jobs sent by mshub, oldest first."""
-        details = sorted(self._server.ask("GET", "/api/jobs/"), key=lambda each: each.get("start_time") or 0)
-        return [_job(each) for each in details if (each.get("metadata") or {}).get("mshub_format") == FORMAT]
+        """The jobs sent by mshub, oldest first, with those that Ray has forgotten but whose runs are kept."""
+        stored, reported = self._stored(), self._reported()
+        known = {job.id for job in reported}
+        return [stored_job(each) for each in stored if each["id"] not in known] + reported
 
     def status(self, job: Job | str) -> Job:
-        details = self._details(job)
+        try:
+            details = self._server.ask("GET", _path(job))
+        except NotFound:
+            for stored in self._stored() if is_job_id(_id(job)) else []:
+                if stored["id"] == _id(job):
+                    return stored_job(stored)
+            raise self._no_job(job) from None
         if (details.get("metadata") or {}).get("mshub_format") != FORMAT:
             raise InputError(f"job {_id(job)} was not sent by this version of mshub")
-        return _job(details)
+        return reported_job(details)
 
     def log(self, job: Job | str) -> list[str]:
         """The whole lines that the job has printed so far, less what only concerns the head."""
-        lines = self._log(_id(job)).split("\n")[:-1]
+        try:
+            lines = self._log(_id(job)).split("\n")[:-1]
+        except NotFound:  # a restart of the head takes the logs with it
+            if not isinstance(job, Job):
+                self.status(job)  # refuses an id that never was
+            return []
         lines = lines[lines.index(STARTED) + 1 :] if STARTED in lines else []
         return [line for line in lines if "To carry on: mshub resume" not in line]
 
@@ -131,7 +124,7 @@ class Cluster:
         while True:
             try:
                 now = self.status(job)  # before the log, so that no last line is missed
-                lines = self.log(job) if on_line else []
+                lines = self.log(now) if on_line else []
             except NoAnswer as error:
                 if time.monotonic() - heard > PATIENCE_SECONDS:
                     raise MshubError(f"{error} Job {_id(job)} may still be running.") from None
@@ -146,9 +139,10 @@ class Cluster:
 
     def stop(self, job: Job | str) -> Job:
         """Has the job save its work and end. It can be resumed or fetched afterwards."""
-        if not self.status(job).ended:
-            self._server.ask("POST", f"{_path(job)}/stop")
-            self._await(_id(job), "stop")
+        if (now := self.status(job)).ended:
+            return now
+        self._server.ask("POST", f"{_path(job)}/stop")
+        self._await(_id(job), "stop")
         return self.status(job)
 
     def fetch(self, job: Job | str, out: str | os.PathLike[str] | None, *, overwrite: bool = False) -> Result:
@@ -160,17 +154,16 @@ class Cluster:
             return load_run(job.run)
         if out is None or "://" in str(out):
             raise InputError(f"--out must name a local folder for the run of job {job.id}")
-        archives.check_destination(Path(out).expanduser(), overwrite, job.sent_digest)
+        archives.check_destination(Path(out).expanduser(), overwrite, job.sent_digest, job.run)
         archive = archives.join_pieces(lambda piece: self._short_job("send", job.run, piece))
-        archives.write_run(archive, Path(out).expanduser(), overwrite, job.sent_digest)
+        archives.write_run(archive, Path(out).expanduser(), overwrite, job.sent_digest, job.run)
         return load_run(out)
 
     def delete(self, job: Job | str) -> None:
         """Removes a run from the head, and the records of all its jobs. A run on s3:// stays."""
         run = self._ended_job(job).run
-        if "://" not in run:
-            self._short_job("delete", run)
-        for each in self.jobs():
+        self._short_job("delete", run)
+        for each in self._reported():
             if each.run == run:
                 self._server.ask("DELETE", _path(each))
 
@@ -188,6 +181,7 @@ class Cluster:
             "action": action,
             "run": run or job_id,
             "flags": words,
+            "record": {"id": job_id, "run": run or job_id, "name": name, "sent": sent},
             "requirements": metadata.requires("mshub-dist"),
             "ray_version": self._ray_version,
         }
@@ -217,7 +211,18 @@ class Cluster:
         last_lines = "\n".join((details.get("message") or log).strip().split("\n")[-15:])
         return MshubError(f"job {_id(job)} ended with status {details['status']}:\n{last_lines}")
 
-    def _short_job(self, action: str, run: str, piece: int = 0) -> str:
+    def _reported(self) -> list[Job]:
+        details = sorted(self._server.ask("GET", "/api/jobs/"), key=lambda each: each.get("start_time") or 0)
+        ours = [each for each in details if (each.get("metadata") or {}).get("mshub_format") == FORMAT]
+        return list(map(reported_job, ours))
+
+    def _stored(self) -> list[dict[str, Any]]:
+        found = re.search(rf"^{LISTING}(\[.*\])$", self._short_job("list"), re.MULTILINE)
+        if found is None:
+            raise MshubError(f"the list of runs from {self.address} was damaged on its way back; ask again")
+        return sorted(json.loads(found[1]), key=lambda each: each["started"])
+
+    def _short_job(self, action: str, run: str = "", piece: int = 0) -> str:
         """Runs a short job on the head, and gives what it printed."""
         job_id = _new_id(f"mshub-{action}")
         self._launch(job_id, archives.job_archive({"action": action, "run": run, "piece": piece}, {}), {})
@@ -247,8 +252,9 @@ class Cluster:
         return str(status)
 
     def _ended_job(self, job: Job | str) -> Job:
-        job = self.status(job)
-        for other in self.jobs():
+        if not (isinstance(job, Job) and job.ended):
+            job = self.status(job)
+        for other in self._reported():
             if other.run == job.run and not other.ended:
                 raise InputError(f"job {other.id} is still working on this run; follow it or stop it first")
         return job
@@ -257,14 +263,17 @@ class Cluster:
         try:
             return dict(self._server.ask("GET", _path(job)))
         except NotFound:
-            raise InputError(f"the cluster at {self.address} has no job {_id(job)!r}") from None
+            raise self._no_job(job) from None
+
+    def _no_job(self, job: Job | str) -> InputError:
+        return InputError(f"the cluster at {self.address} has no job {_id(job)!r}; --jobs lists those it has")
 
     def _log(self, job_id: str) -> str:
         return str(self._server.ask("GET", f"{_path(job_id)}/logs")["logs"])
 
 
 def is_job_id(text: object) -> bool:
-    return isinstance(text, str) and re.fullmatch(r"mshub-[0-9a-f]{10}", text) is not None
+    return isinstance(text, str) and re.fullmatch(JOB_ID, text) is not None
 
 
 def _new_id(prefix: str) -> str:
@@ -277,16 +286,3 @@ def _id(job: Job | str) -> str:
 
 def _path(job: Job | str) -> str:
     return "/api/jobs/" + urllib.parse.quote(_id(job) or " ", safe="")
-
-
-def _job(details: Mapping[str, Any]) -> Job:
-    labels, status = details["metadata"], details.get("driver_exit_code")
-    state = details["status"].lower()
-    if state in ("succeeded", "failed"):
-        state = ENDINGS.get(status, "failed")  # Ray calls every status but 0 a failure
-    end = details.get("end_time") or 1000 * time.time()
-    seconds = max(0.0, (end - (details.get("start_time") or end)) / 1000)
-    return Job(
-        details["submission_id"], labels["mshub_name"], state, labels["mshub_run"], seconds, status,
-        labels["mshub_sent"],
-    )  # fmt: skip

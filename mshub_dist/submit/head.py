@@ -10,14 +10,21 @@ import base64
 import hashlib
 import json
 import os
+import re
 import shutil
+import signal
 import sys
+import time
 import zipfile
+from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 from typing import NoReturn
 
 STARTED = "Started on the cluster."
+JOB_ID = r"mshub-[0-9a-f]{10}"
+RECORDS = "jobs"  # a folder beside the runs. Ray forgets its own records when the head restarts.
+LISTING = "mshub-jobs "
 PIECE = "mshub-piece "
 PIECE_BYTES = 32 * 2**20  # a log is the only way back, and it is read whole
 OLDEST_PYTHON = (3, 11)
@@ -26,34 +33,42 @@ OLDEST_PYTHON = (3, 11)
 def main() -> None:
     here = Path(__file__).resolve().parent
     job = json.loads((here / "job.json").read_text("utf-8"))
-    run = job["run"]
-    if "://" not in run:
-        # The job's own folder goes when the job ends, and the run must outlive it.
-        run = str(Path(os.environ.get("MSHUB_RUNS") or "~/mshub-runs").expanduser() / run)
+    # The job's own folder goes when the job ends, and the run must outlive it.
+    runs = Path(os.environ.get("MSHUB_RUNS") or "~/mshub-runs").expanduser().absolute()
     try:
-        if job["action"] == "send":
-            send_piece(Path(run), job["piece"])
+        if job["action"] == "list":
+            print(f"{LISTING}{json.dumps(stored_jobs(runs))}", flush=True)
+        elif job["action"] == "send":
+            send_piece(runs / job["run"], job["piece"])
         elif job["action"] == "delete":
-            delete(Path(run))
+            delete(runs, job["run"])
         else:
-            start(here, job, run)
+            start(here, job, runs)
     except OSError as error:
         refuse(f"on the cluster's head: {error}. MSHUB_RUNS there names the folder for runs.", 1)
 
 
-def start(here: Path, job: dict, run: str) -> None:
+def start(here: Path, job: dict, runs: Path) -> None:
+    # The block outlasts `exec`. A stop is thus put off until the run can be saved.
+    signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTERM})
     found = faults(job["requirements"], job["ray_version"])
     if found:
         refuse(
             f"the cluster's Python ({sys.executable}) cannot run this job: {'; '.join(found)}. Install "
             "mshub-dist on every node, in the environment that `ray start` is run from."
         )
+    run = job["run"]
     if "://" not in run:
-        Path(run).parent.mkdir(parents=True, exist_ok=True)
+        runs.mkdir(parents=True, exist_ok=True)
+        run = str(runs / run)
     if (here / "run").is_dir():
         shutil.copytree(here / "run", run)
     elif job["action"] == "resume" and "://" not in run:
         require(Path(run))
+    with suppress(OSError):  # a run on S3 needs no disk here
+        (runs / RECORDS).mkdir(parents=True, exist_ok=True)
+        record = {**job["record"], "started": time.time()}
+        (runs / RECORDS / f"{record['id']}.json").write_text(json.dumps(record), "utf-8")
     places = ["instance", f"--out={run}"] if job["action"] == "solve" else [run]
     print(STARTED, flush=True)
     os.chdir(here)
@@ -104,10 +119,62 @@ def send_piece(run: Path, piece: int) -> None:
         archive.unlink()
 
 
-def delete(run: Path) -> None:
-    run.with_name(run.name + ".zip").unlink(missing_ok=True)
-    if run.exists():
-        shutil.rmtree(run)
+def stored_jobs(runs: Path) -> list[dict]:
+    """Each job whose run is kept, with that run's summary. A folder is named for the job that began it."""
+    jobs: dict[str, dict] = {
+        folder.name: {
+            "id": folder.name,
+            "run": folder.name,
+            "name": instance_name(folder),
+            "sent": "",
+            "started": folder.stat().st_mtime,
+        }
+        for folder in runs.glob("*")
+        if re.fullmatch(JOB_ID, folder.name) and folder.is_dir()
+    }
+    jobs.update({job["id"]: job for job in records(runs) if "://" in job["run"] or job["run"] in jobs})
+    return [
+        {**job, "summary": {} if "://" in job["run"] else latest_summary(runs / job["run"])}
+        for job in jobs.values()
+    ]
+
+
+def records(runs: Path) -> list[dict]:
+    found = map(read_json, (runs / RECORDS).glob("*.json"))
+    return [record for record in found if {"id", "run", "name", "sent", "started"} <= record.keys()]
+
+
+def latest_summary(run: Path) -> dict:
+    """It has no stop_reason if the latest attempt was killed, which leaves its lease behind."""
+    summary = read_json(run / "summary.json")
+    with suppress(OSError):
+        if (run / "coordinator.lock").stat().st_size:
+            summary.pop("stop_reason", None)
+    return summary
+
+
+def instance_name(run: Path) -> str:
+    with suppress(OSError, ValueError, KeyError, ImportError):
+        import tomllib
+
+        return str(tomllib.loads((run / "instance" / "instance.toml").read_text("utf-8"))["name"])
+    return ""
+
+
+def read_json(path: Path) -> dict:
+    with suppress(OSError, ValueError, TypeError):
+        return dict(json.loads(path.read_text("utf-8")))
+    return {}
+
+
+def delete(runs: Path, run: str) -> None:
+    if "://" not in run:
+        (runs / f"{run}.zip").unlink(missing_ok=True)
+        if (runs / run).exists():
+            shutil.rmtree(runs / run)
+    for record in records(runs):
+        if record["run"] == run:
+            (runs / RECORDS / f"{record['id']}.json").unlink(missing_ok=True)
 
 
 def require(run: Path) -> None:

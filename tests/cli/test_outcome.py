@@ -5,11 +5,12 @@ import numpy as np
 import pytest
 
 from mshub_dist.api import Result
-from mshub_dist.cli.outcome import describe, exit_status
+from mshub_dist.cli.outcome import describe
 from mshub_dist.inputs.instances.load import load
 from mshub_dist.problem.plan import CostSplit, Plan
 from mshub_dist.problem.settings import Settings
 from mshub_dist.problem.tree import Tree
+from mshub_dist.runs.flags import exit_status
 
 EXISTING = load(Path(__file__).parents[1] / "cases" / "existing-hub")  # A stands with 1 module
 
@@ -66,4 +67,4 @@ def test_a_large_tree_fits_on_a_screen_and_loses_no_probability():
     ],
 )
 def test_exit_statuses(status, reason, expected):
-    assert exit_status(Result(EXISTING, Settings(), status, reason, "", None, None, None, 0.0)) == expected
+    assert exit_status(status, reason) == expected

@@ -29,14 +29,15 @@ def free_ports(count):
 
 
 @contextmanager
-def job_head(cpus=1, python=sys.executable):
+def job_head(cpus=1, python=sys.executable, runs=None):
     home = Path(tempfile.mkdtemp(prefix="ray", dir="/tmp"))  # short, for Ray's socket names
     (home / "ray_bootstrap_config.yaml").write_text("{}")  # keeps Ray from asking for cloud metadata
+    runs = runs or home / "runs"
     token = secrets.token_hex(16)
     environment = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")} | {
         "HOME": str(home),
         "PATH": f"{Path(python).parent}:{os.environ['PATH']}",
-        "MSHUB_RUNS": str(home / "runs"),
+        "MSHUB_RUNS": str(runs),
         "RAY_AUTH_TOKEN": token,
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # keeps the node on 127.0.0.1
         "RAY_USAGE_STATS_ENABLED": "0",
@@ -69,7 +70,7 @@ def job_head(cpus=1, python=sys.executable):
         while "--block" not in log.read_text():
             assert process.poll() is None and time.monotonic() < give_up, log.read_text()
             time.sleep(0.2)
-        yield Head(f"http://127.0.0.1:{ports['dashboard-port']}", token, home / "runs")
+        yield Head(f"http://127.0.0.1:{ports['dashboard-port']}", token, runs)
     finally:
         with suppress(psutil.NoSuchProcess):
             family = [*psutil.Process(process.pid).children(recursive=True), process]

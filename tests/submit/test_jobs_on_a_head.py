@@ -1,13 +1,14 @@
 """`mshub submit` against a real head with token authentication."""
 
 import json
+import re
 import shutil
-import time
 from pathlib import Path
 
 import pytest
 
 from mshub_dist import api
+from mshub_dist.problem.errors import InputError
 from mshub_dist.submit.cluster import Cluster
 from mshub_dist.submit.job_server import JobServer
 from tests.command import mshub
@@ -48,20 +49,52 @@ def test_a_run_stopped_here_is_finished_on_the_cluster(head, tmp_path):
     assert api.load_run("run").cost == pytest.approx(353)
 
 
-def test_a_job_is_stopped_fetched_resumed_here_and_deleted(head, tmp_path):
-    slow = [CASES / "plain", "--method=dem", "--gap=0", "--workers=1"]
-    job = mshub("submit", *slow, "--detach").stdout.strip()
+def test_a_job_is_stopped_at_once_resumed_in_place_and_found_after_a_restart(head, monkeypatch):
     cluster = Cluster()
-    while not (head.runs / job / "run.json").exists() and not cluster.status(job).ended:
-        time.sleep(0.05)
-    assert "still working" in mshub("submit", "--fetch", job, "--out", "run").stderr
-    assert "stopped" in mshub("submit", "--stop", job, "--out", "run").stdout
+    first = cluster.submit(CASES / "plain", method="dem", gap=0, workers=1).id
+    with pytest.raises(InputError, match="still working"):
+        cluster.fetch(first, "run")
+    cluster.stop(first)
+    assert "stopped" in mshub("submit", "--stop", first, "--out", "run").stdout
     assert json.loads(Path("run/summary.json").read_text())["stop_reason"] == "terminated"
-    assert api.resume("run", workers=1, time_limit=0.01).stop_reason == "time_limit"
 
-    cluster.delete(job)
-    assert not (head.runs / job).exists()
-    assert "has no job" in mshub("submit", "--status", job).stderr
+    done = mshub("submit", "--resume", first, "--out", "run", "--time-limit=1e-6", "--workers=1")
+    assert done.returncode in (0, 4) and api.load_run("run").stop_reason == "time_limit", done.stderr
+    second = re.search(r"Job (\S+) is running", done.stderr)[1]
+    api.resume("run", workers=1, time_limit=1e-6)  # now it has work that the head lacks
+    assert "--overwrite" in mshub("submit", "--resume", first, "--out", "run").stderr
+
+    with job_head(runs=head.runs) as restarted:
+        monkeypatch.setenv("RAY_API_SERVER_ADDRESS", restarted.address)
+        monkeypatch.setenv("RAY_AUTH_TOKEN", restarted.token)
+        cluster = Cluster()
+        found = cluster.status(second)
+        assert (found.run, found.name, found.ended, cluster.log(found)) == (first, "plain", True, [])
+        cluster.delete(found)
+        assert not [path for path in head.runs.rglob("*") if path.stem in (first, second)]
+        assert "has no job" in mshub("submit", "--status", first).stderr
+
+
+@each_release
+def test_a_folder_that_an_earlier_release_left_is_found_without_its_job(head, release):
+    killed, finished = "mshub-000000000a", "mshub-000000000b"
+    shutil.copytree(release / "killed-run", head.runs / killed)
+    shutil.copytree(release / "finished-run", head.runs / finished)
+    cluster = Cluster()
+    jobs = {job.id: job for job in cluster.jobs()}
+    assert [(jobs[name].state, jobs[name].name) for name in (killed, finished)] == [
+        ("stopped", "plain"),
+        ("finished", "plain"),
+    ]
+    assert mshub("submit", "--fetch", finished, "--out", "fetched").returncode == 0
+    assert cluster.wait(cluster.resume(jobs[killed], workers=1)).state == "finished"
+    cluster.delete(jobs[killed])
+    assert killed not in str(JobServer(None).ask("GET", "/api/jobs/"))
+
+
+def test_solve_says_that_it_was_given_the_dashboards_port(head):
+    with pytest.raises(InputError, match="is a dashboard's"):
+        api.solve(CASES / "plain", address=head.address.removeprefix("http://"))
 
 
 @each_release
