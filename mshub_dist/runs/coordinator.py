@@ -1,19 +1,20 @@
 """One attempt of a run: the coordinator, from starting the workers to the result.
 
-The method runs on a thread of its own. The caller's thread watches the clock and the signals, saves
-checkpoints and passes on progress, so none of these waits for a solver.
+The method runs on a thread of its own. The caller's thread watches the clock and the signals, has
+checkpoints saved and passes on progress, so none of these waits for a solver.
 """
 
 import shlex
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from mshub_dist.executor.failures import TaskFailure
 from mshub_dist.executor.outcomes import describe
 from mshub_dist.executor.placement import choose_placement
 from mshub_dist.executor.pool import RunPool
 from mshub_dist.executor.resources import Deadlines, Resources
+from mshub_dist.executor.seats import keeping_seat
 from mshub_dist.executor.signals import StopRequest, stop_requests
 from mshub_dist.executor.tasks import Clock, Context, Stopped, Task
 from mshub_dist.executor.threads import start_abandonable
@@ -49,7 +50,8 @@ def open_attempt(problem: Problem, resources: Resources, listener: Listener | No
         attempt = Attempt(problem, resources, listener, stop)
         try:
             attempt.start_workers()
-            yield attempt
+            with keeping_seat(attempt.recorder.note):
+                yield attempt
         finally:
             attempt.pool.close()
 
@@ -74,8 +76,12 @@ class Attempt:
 
     def start_workers(self) -> None:
         self.pool.start()
-        while not self._out_of_time() and self.pool.joining():
-            self._tell()
+        try:
+            while not self._out_of_time() and self.pool.joining():
+                self._tell()
+        except MshubError:
+            if self._stop.reason is None:  # or the signal has reached Ray's driver too
+                raise
 
     def run(self, writer: CheckpointWriter | None) -> RunResult:
         """Raises a failure only after saving what there is."""
@@ -89,7 +95,7 @@ class Attempt:
         result = self._result(ending, writer.location if writer else None)
         if writer is not None:
             try:
-                writer.finish(result, ending)
+                writer.finish(result, ending, self._tell_while_saving)
             except StorageError as error:
                 raise _resumable(error, writer) from error
         if result.stop_reason != "failed" or ending is None:
@@ -141,6 +147,11 @@ class Attempt:
         if self._listener is not None:
             for row in rows:
                 self._listener(row)
+
+    def _tell_while_saving(self) -> None:
+        with suppress(Exception):  # a listener's fault must not cost the result
+            if self.recorder.news:
+                self._tell()
 
     def _checked(self, ending: BaseException | None) -> BaseException | None:
         """The ending, unless the facts contradict it."""
