@@ -111,6 +111,12 @@ class RunPool:
             self.journal.end_map(ordered)
         return [unpack(result) for result in ordered]
 
+    def lead(self, task: Task, shared: object = None) -> Arrays:
+        return self.map([task], shared)[0]
+
+    def release(self, result: Arrays) -> None:
+        pass
+
     def _compute(self, tasks: list[tuple[int, Task]], shared: object) -> Iterator[Finished]:
         clock = self.context.clock
         clock.check()

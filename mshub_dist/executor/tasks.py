@@ -4,12 +4,17 @@ import math
 import threading
 import time
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 from mshub_dist.problem.aliases import Arrays
 from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.submodel import HubLimits
+
+# A result's arrays whose names start with this are a bulky working state, such as multipliers. Later tasks get
+# them through `shared`. They are checkpointed only until they are released, and a resume may lack them.
+STATE = "state_"
 
 
 class Stopped(Exception):
@@ -31,6 +36,26 @@ class Clock:
             raise Stopped
 
 
+class Shards(Protocol):
+    """Objects that keep their state between calls. It follows from their arguments and the calls so far."""
+
+    def call(self, method: str, arguments: Sequence[tuple[Any, ...]]) -> list[Any]:
+        """Call a method of each shard, with that shard's arguments. The answers are in the shards' order."""
+        ...
+
+
+class PlainShards(list[Any]):
+    def call(self, method: str, arguments: Sequence[tuple[Any, ...]]) -> list[Any]:
+        return [getattr(shard, method)(*own) for shard, own in zip(self, arguments)]
+
+
+def plain_shards(
+    context: "Context", build: Callable[..., Any], arguments: Sequence[tuple[Any, ...]]
+) -> AbstractContextManager[Shards]:
+    """One shard, `build(context, *own)`, for each of `arguments`, all in this thread."""
+    return nullcontext(PlainShards(build(context, *own) for own in arguments))
+
+
 @dataclass(frozen=True)
 class Context:
     """What every task sees. One process keeps one `instance` object, so derived data can be cached on it."""
@@ -40,6 +65,7 @@ class Context:
     solver: str = "highs"
     clock: Clock = field(default_factory=Clock)
     shared: Any = None  # broadcast once to all the tasks of one `map`; read-only
+    open_shards: Callable[..., AbstractContextManager[Shards]] = plain_shards
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +90,13 @@ class Pool(Protocol):
         """The results in the order of `tasks`. Raises Stopped if they cannot all be had."""
         ...
 
+    def lead(self, task: Task, shared: Any = None) -> Arrays:
+        """Run one task in the coordinator, with the shards that it opens spread over all the workers."""
+        ...
+
+    def release(self, result: Arrays) -> None:
+        """No later task needs this result's working state."""
+
 
 @dataclass(frozen=True)
 class PlainPool:
@@ -78,3 +111,9 @@ class PlainPool:
             context.clock.check()
             results.append(task.function(context, *task.args))
         return results
+
+    def lead(self, task: Task, shared: Any = None) -> Arrays:
+        return self.map([task], shared)[0]
+
+    def release(self, result: Arrays) -> None:
+        pass
