@@ -48,7 +48,8 @@ def run_method(
     submodels, start = Submodels(settings, pool, reporter), None
     if not instance.tree.probability.all():
         submodels.reporter = ZeroProbabilityBranches(reporter, submodels)
-    if settings.method == "auto":
+    # Past enumeration, the whole tree's own search has a first plan sooner than SFR3 would.
+    if settings.method == "auto" and submodels.search(Submodel.whole(instance)).can_enumerate:
         with suppress(NoPlan):  # the exact method may still find one
             start = Sfr3(submodels, settings, _quick_parameters(instance), Aim.FIRST_PLAN).run()
     for gap in (settings.gap, *tighter_gaps):

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 Location = str | os.PathLike[str]
 Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 # What a task returns: plain numeric arrays by name, so that a checkpoint can hold them.

@@ -66,6 +66,13 @@ class Blocks:
             totals.append(cheapest[cheapest < UNREACHABLE].sum())
         return np.array(totals)[self.data_row]
 
+    @cached_property
+    def own_modules(self) -> Ints:
+        """By [scenario, network node]: what a hub there needs for its own demand that cannot go non-stop."""
+        captive = np.where(self.nonstop > UNREACHABLE, self.demand, 0)
+        own = captive.sum(axis=1) + captive.sum(axis=2) - captive.diagonal(axis1=1, axis2=2)
+        return np.ceil(np.minimum(own * (1 - 2 * OVERLOAD), 1e9)).astype(np.int64)[self.data_row]
+
     def pad(self, values: tuple[int, ...], filler: int) -> tuple[int, ...]:
         return values + (filler,) * (self.width - len(values))
 

@@ -60,3 +60,13 @@ class Incumbent:
         self.best = solution
         if self.listener:
             self.listener(solution)
+
+
+class BranchIncumbent(Incumbent):
+    """For a search among some of the plans. Its solutions go to the whole search, and its bound does not."""
+
+    def __init__(self, whole: Incumbent) -> None:
+        super().__init__(whole.gap, whole.has_relaxed_nodes, whole.offer, replace(whole.best, bound=0.0))
+
+    def raise_bound(self, bound: float) -> None:
+        self.best = replace(self.best, bound=max(bound, self.best.bound))

@@ -1,29 +1,34 @@
 """Solves a submodel: it enumerates hub sets where it can, and bounds them all at once where not."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from enum import IntEnum
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from mshub_dist.executor.tasks import Pool
-from mshub_dist.problem.submodel import Submodel, SubmodelSolution
+from mshub_dist.problem.submodel import HubLimits, Submodel, SubmodelSolution
 from mshub_dist.solver.enumeration.search import Enumeration
-from mshub_dist.solver.incumbent import Incumbent
-from mshub_dist.solver.relaxation.search import RelaxationSearch
+from mshub_dist.solver.incumbent import BranchIncumbent, Incumbent
 from mshub_dist.solver.routing.cut_pool import CutPool
 from mshub_dist.solver.schedules.states import TooLarge
-from mshub_dist.solver.sizing import check_enumeration, count_sets, relaxations_at_once, table_entries
+from mshub_dist.solver.sizing import check_enumeration, count_sets, screen_work, table_entries
 from mshub_dist.solver.submodel_data import SubmodelData
+
+if TYPE_CHECKING:
+    from mshub_dist.solver.relaxation.search import RelaxationSearch
 
 # In hub sets x hubs / network nodes. Above the first figure, enumeration waits for a greedy plan; above the
 # second, until the relaxation has had its chance to prove that plan.
 GREEDY_FIRST, RELAXATION_FIRST = 2_000, 10_000
+MOST_BRANCH_SETS, BRANCH_WORK = 5000, 3e7  # a branch within these hub sets and screen work is enumerated
 FINEST_RELAXED_GAP = 0.002
 
 
 class Aim(IntEnum):
     FIRST_PLAN = 0  # a good solution, with whatever bound comes with it
-    SOLVE = 1  # within the gap; past enumeration, as close as one relaxation shows
-    PROVE = 2  # within the gap; past enumeration, branching while that still helps
+    SOLVE = 1  # within the gap; past enumeration, as close as the root's relaxation shows
+    PROVE = 2  # within the gap; past enumeration, by branching
 
 
 class Search:
@@ -48,9 +53,9 @@ class Search:
         if self.can_enumerate:
             length = count_sets(self.data) * blocks.width / blocks.size
             if length > GREEDY_FIRST:
-                self.relaxation.find_plan()
+                self.relaxation.plans.find_first()
             if length > RELAXATION_FIRST and aim > Aim.FIRST_PLAN and gap >= FINEST_RELAXED_GAP:
-                self.relaxation.prove(persist=False)
+                self.relaxation.prove(branch=False)
             try:
                 if self._wants_more(aim) and aim == Aim.FIRST_PLAN:
                     self.enumeration.find_plan()
@@ -59,9 +64,9 @@ class Search:
             except TooLarge as reason:
                 self._stop_enumerating(reason)
         if not self.can_enumerate:
-            self.relaxation.find_plan()
+            self.relaxation.plans.find_first()
             if self._wants_more(aim):
-                self.relaxation.prove(persist=aim == Aim.PROVE)
+                self.relaxation.prove(branch=aim == Aim.PROVE)
         return incumbent.best
 
     @cached_property
@@ -71,10 +76,24 @@ class Search:
         return Enumeration(self.pool, self.data, self.cut_pool, self.incumbent, entries)
 
     @cached_property
-    def relaxation(self) -> RelaxationSearch:
+    def relaxation(self) -> "RelaxationSearch":
+        from mshub_dist.solver.relaxation.search import RelaxationSearch  # which loads numba
+
         self.note("Finding plans by local search, and bounding them by a Lagrangian relaxation.")
-        at_once = relaxations_at_once(self.data, self.memory_limit)
-        return RelaxationSearch(self.pool, self.data, self.cut_pool, self.incumbent, at_once)
+        return RelaxationSearch(self.pool, self.data, self.cut_pool, self.incumbent, self._enumerate_within)
+
+    def _enumerate_within(self, limits: HubLimits) -> float | None:
+        """The bound of the plans within `limits`, or None if they are too many."""
+        data = SubmodelData(replace(self.pool.context, limits=limits), self.data.submodel)
+        incumbent, entries = BranchIncumbent(self.incumbent), table_entries(self.memory_limit)
+        if screen_work(data) > BRANCH_WORK:
+            return None
+        try:
+            check_enumeration(data, entries, MOST_BRANCH_SETS)
+            Enumeration(self.pool, data, self.cut_pool, incumbent, entries).prove()
+        except TooLarge:
+            return None
+        return incumbent.best.bound
 
     def _wants_more(self, aim: Aim) -> bool:
         return not self.incumbent.proven and (aim > Aim.FIRST_PLAN or self.incumbent.best.modules is None)

@@ -2,7 +2,6 @@
 
 from math import comb, prod
 
-from mshub_dist.solver.relaxation.multipliers import multiplier_bytes
 from mshub_dist.solver.schedules.states import TooLarge, count_states
 from mshub_dist.solver.submodel_data import SubmodelData
 
@@ -28,12 +27,16 @@ def screen_work(data: SubmodelData) -> float:
     return count_sets(data) * scenarios * data.blocks.size**2 * data.blocks.width
 
 
-def check_enumeration(data: SubmodelData, entries: float) -> None:
+def check_enumeration(data: SubmodelData, entries: float, most_sets: int | None = None) -> None:
     """Raises TooLarge, with the figures, if enumeration is out of reach."""
     sets = count_sets(data)
     hubs = max(len(data.existing_hubs), min(max(data.max_hubs), len(data.existing_hubs) + len(data.others)))
     numbers = sets * (3 * len(data) + 2 * len(data.scenario_sets) + 5 * hubs)
-    if sets > MOST_SETS or numbers > entries or screen_work(data) > MOST_SCREEN_WORK:
+    if (
+        sets > (MOST_SETS if most_sets is None else most_sets)
+        or numbers > entries
+        or screen_work(data) > MOST_SCREEN_WORK
+    ):
         raise TooLarge(f"{sets:,} hub sets are too many to enumerate at this size")
     counts = sorted((count_states(data, hub) for hub in (*data.existing_hubs, *data.others)), reverse=True)
     if (states := prod(counts[:hubs])) > MOST_STATES and states * sets * len(data) > FEW_ENTRIES:
@@ -42,8 +45,5 @@ def check_enumeration(data: SubmodelData, entries: float) -> None:
 
 def relaxation_bytes(data: SubmodelData) -> int:
     scenarios = sum(len(scenario_set.scenarios) for scenario_set in data.scenario_sets)
-    return multiplier_bytes(scenarios, data.blocks.size, len(data.existing_hubs) + len(data.others))
-
-
-def relaxations_at_once(data: SubmodelData, memory_limit: int | None) -> int:
-    return max(1, int(8 * table_entries(memory_limit) / relaxation_bytes(data)))
+    # Four arrays of single floats, and a few packed copies of the multipliers that are not 0.
+    return scenarios * data.blocks.size**2 * (24 * len(data.hubs) + 60)

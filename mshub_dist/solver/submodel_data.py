@@ -52,20 +52,6 @@ class SubmodelData:
             )
         )  # fmt: skip
         self.max_hubs = [instance.max_hubs_at(row) for row in rows]
-        self.fewest = context.limits.fewest[rows]
-        self.before = np.array(submodel.before.modules)
-        # No hub handles more than the whole demand. To get there it may have to skip the expansion sizes that
-        # it has used, which are at most one for each earlier stage.
-        enough = np.maximum(
-            np.maximum(self.before, self.fewest.max(axis=0)), math.ceil(min(self.blocks.flow.max(), 1e9)) or 1
-        )
-        enough += 0 if instance.repeat_expansions else instance.tree.stages - 1
-        self.most = np.minimum(np.minimum(context.limits.most[rows], instance.max_modules), enough)
-        self.existing_hubs = tuple(np.flatnonzero(self.before).tolist())
-        self.others = np.flatnonzero(self.most.any(axis=0) & (self.before == 0)).tolist()
-        self.most_modules = max(1, int(self.most.max()), int(self.before.max()))
-        self.stages = int(np.ptp(instance.tree.stage[rows])) + 1
-
         keys = [
             (int(self.blocks.first_scenario[n.tree_node]), n.scenarios, n.scenario_weights) for n in nodes
         ]
@@ -79,12 +65,37 @@ class SubmodelData:
         self.scenario_sets = list(distinct.values())
         self.scenario_set_at = [distinct[key] for key in keys]
 
+        self.fewest = context.limits.fewest[rows]
+        self.before = np.array(submodel.before.modules)
+        # No hub handles more than the whole demand. To get there it may have to skip the expansion sizes that
+        # it has used, which are at most one for each earlier stage.
+        enough = np.maximum(
+            np.maximum(self.before, self.fewest.max(axis=0)), math.ceil(min(self.blocks.flow.max(), 1e9)) or 1
+        )
+        enough += 0 if instance.repeat_expansions else instance.tree.stages - 1
+        self.most = np.minimum(np.minimum(context.limits.most[rows], instance.max_modules), enough)
+        own = {each: self.blocks.own_modules[each.scenarios].max(axis=0) for each in self.scenario_sets}
+        self.fewest_if_open = np.array([own[each] for each in self.scenario_set_at])
+        self.most[self.fewest_if_open > self.most] = 0
+        for position in range(len(nodes) - 1, 0, -1):  # what is built stays
+            self.most[self.parent[position]] = np.minimum(
+                self.most[self.parent[position]], self.most[position]
+            )
+        self.existing_hubs = tuple(np.flatnonzero(self.before).tolist())
+        self.others = np.flatnonzero(self.most.any(axis=0) & (self.before == 0)).tolist()
+        self.hubs = np.array(
+            sorted([*self.existing_hubs, *self.others]), dtype=np.int64
+        )  # all that can be open
+        self.most_modules = max(1, int(self.most.max()), int(self.before.max()))
+        self.stages = int(np.ptp(instance.tree.stage[rows])) + 1
+
     def __len__(self) -> int:
         return len(self.parent)
 
     def maintenance_cost(self, node: int, modules: Ints) -> Floats:
         """By [entry of `modules`, network node]; infinite where the limits forbid that many."""
         allowed = (self.fewest[node] <= modules[:, None]) & (modules[:, None] <= self.most[node])
+        allowed &= (modules[:, None] == 0) | (modules[:, None] >= self.fewest_if_open[node])
         return np.where(allowed, modules[:, None] * self.maintenance[node], np.inf)
 
     def opening_cost(self, node: int) -> Floats:

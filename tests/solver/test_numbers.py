@@ -37,7 +37,7 @@ def force(way, monkeypatch):
 
 
 @pytest.mark.parametrize("name", OPTIMA)
-@pytest.mark.parametrize("way", WAYS[:2])
+@pytest.mark.parametrize("way", WAYS)
 @pytest.mark.parametrize("gap", [0.01, 1e-7])
 def test_known_optima(name, way, gap, monkeypatch):
     force(way, monkeypatch)
@@ -69,7 +69,7 @@ def check_awkward(seed, gap):
 
 @pytest.mark.parametrize("seed", range(30))
 def test_awkward_numbers_against_a_friendly_twin(seed, monkeypatch):
-    force(WAYS[seed % 2], monkeypatch)
+    force(WAYS[seed % 3], monkeypatch)
     check_awkward(seed, 1e-6 if seed % 4 else 0.01)
 
 

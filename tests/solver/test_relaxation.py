@@ -2,83 +2,138 @@
 
 import math
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
 
 from mshub_dist import from_arrays, load
-from mshub_dist.executor.tasks import PlainPool
-from mshub_dist.problem.errors import NoPlan
 from mshub_dist.problem.submodel import HubLimits, Submodel
-from mshub_dist.solver import sizing
-from mshub_dist.solver.blocks import blocks_of
-from mshub_dist.solver.relaxation import search
-from mshub_dist.solver.relaxation.lagrangian import relax
-from mshub_dist.solver.routing.cut_pool import CutPool
-from mshub_dist.solver.routing.guessing import guess_multipliers
+from mshub_dist.solver import search, sizing
+from mshub_dist.solver.relaxation.branching import Branch
+from mshub_dist.solver.relaxation.knapsack_kernel import BINS, add_to_bins, fill_knapsacks
+from mshub_dist.solver.relaxation.routes_kernel import NONSTOP, NOT_OFFERED, Hubs, cheapest_routes
+from mshub_dist.solver.relaxation.volume import Segment, run_segment
 from mshub_dist.solver.schedules import planner
-from mshub_dist.solver.search import Search
 from mshub_dist.solver.submodel_data import SubmodelData
 from tests.oracle import solve_whole
-from tests.solving import CASES, EXPECTED, FEASIBLE_CASES, context_of, known, run
+from tests.solving import CASES, EXPECTED, context_of, known, run
 
 
 @pytest.fixture
 def forced(monkeypatch):
     monkeypatch.setattr(sizing, "MOST_SETS", 0)
-    monkeypatch.setattr(search, "ITERATIONS", 150)
-    monkeypatch.setattr(search, "STALLED_ROUNDS", 2)
 
 
-@pytest.mark.parametrize("name", FEASIBLE_CASES)
+def check(instance, optimum, gap=1e-6):
+    heard = run(instance, gap=gap)
+    assert heard.cost * (1 - gap) <= heard.lower_bound <= optimum * (1 + 1e-8) <= heard.cost * (1 + 2e-8)
+    return heard
+
+
+@pytest.mark.parametrize("name", EXPECTED)
 def test_cases(name, forced):
-    heard = run(load(CASES / name))
-    assert any("Lagrangian relaxation" in note for note in heard.notes)
-    assert 0.8 * EXPECTED[name] <= heard.lower_bound <= EXPECTED[name] * (1 + 1e-7)
-    assert heard.cost <= 1.01 * EXPECTED[name]
+    heard = check(load(CASES / name), EXPECTED[name])
+    assert name == "infeasible" or any("Lagrangian relaxation" in note for note in heard.notes)
 
 
 @pytest.mark.parametrize("seed", range(24))
 def test_bounds_and_plans_against_the_pyomo_model(seed, forced):
-    instance, optimum = known(seed)
-    try:
-        heard = run(instance)
-    except NoPlan:
-        assert optimum == math.inf
-        return
-    assert heard.lower_bound * (1 - 1e-7) <= optimum <= heard.cost * (1 + 1e-7) <= 1.01 * optimum
+    check(*known(seed))
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_branching_alone_is_complete(seed, forced, monkeypatch):
+    monkeypatch.setattr(search, "MOST_BRANCH_SETS", 0)
+    check(*known(seed))
+
+
+def segment(instance, limits, passes=300):
+    context, whole = replace(context_of(instance), shared=({},)), Submodel.whole(instance)
+    data = SubmodelData(context, whole)
+    branch = Branch(limits.fewest[:, data.hubs], limits.most[:, data.hubs])
+    guesses = tuple(np.zeros((len(each.scenarios), data.blocks.size)) for each in data.scenario_sets)
+    return data, run_segment(context, Segment(whole, branch, guesses, passes, 1e9), 0)
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_the_relaxation_bounds_each_branch(seed):
-    instance, rng = known(seed)[0], np.random.default_rng(seed)
-    limits, node, hub = (
-        HubLimits.free(instance),
-        rng.integers(len(instance.tree)),
-        rng.choice(instance.candidates),
+def test_the_bound_and_its_reduced_costs_hold_in_each_branch(seed):
+    (instance, optimum), rng = known(seed), np.random.default_rng(seed)
+    data, root = segment(instance, HubLimits.free(instance))
+    assert 0.8 * optimum <= root["bound"] <= optimum or optimum == math.inf
+    node, place, modules = rng.integers(len(data)), rng.integers(len(data.hubs)), seed % 2
+    limits = HubLimits.free(instance)
+    limits.fewest[node, data.hubs[place]] = limits.most[node, data.hubs[place]] = modules
+    within = solve_whole(instance, limits).cost
+    assert root["through"][node, place, modules] <= within * (1 + 1e-7)
+    assert segment(instance, limits)[1]["bound"] <= within * (1 + 1e-7)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_kernel_finds_each_pairs_cheapest_route(seed):
+    rng, size, count = np.random.default_rng(seed), 16, 11
+    start, alone, transfer, edge = (
+        np.where(rng.random(shape) < 0.1, NOT_OFFERED, rng.uniform(0, high, shape)).astype(np.float32)
+        for shape, high in (((count, size), 9), ((count, size), 9), ((count, count), 2), ((count, count), 3))
     )
-    (limits.fewest if seed % 2 else limits.most)[node, hub] = seed % 2
-    context, whole = context_of(instance), Submodel.whole(instance)
-    guesses = tuple(guess_multipliers(PlainPool(context), SubmodelData(context, whole))[0].values())
-    bound = relax(context, whole, limits, guesses, 300, math.inf)["bound"][0]
-    assert 0 < bound <= solve_whole(instance, limits).cost * (1 + 1e-7)
+    np.fill_diagonal(transfer, 0)
+    end, (joins, nonstop) = alone + np.float32(0.5), rng.uniform(0, [[3], [20]], (2, size)).astype(np.float32)
+    node, allowed, place = (
+        rng.permutation(size)[:count],
+        np.sort(rng.permutation(count)[: 1 + seed % count]),
+        np.full(size, -1),
+    )
+    place[node[allowed]], home = allowed, allowed[0] if seed % 3 else -1
+    advantage = (transfer[:, None] - transfer)[:, :, allowed].max(axis=2)
+    hubs, best = Hubs(node, allowed.astype(np.uint32), place, transfer, advantage, edge), nonstop.copy()
+    first, last = np.full((2, size), NONSTOP, np.int32)
+    cheapest_routes(hubs, home, (start, alone, end), joins, best, first, last)
+    for j in range(size):
+        costs = {
+            (k, l): start[k, j] + (alone[k, j] if k == l else transfer[k, l] + end[l, j])
+            for k, l in product(allowed, allowed)
+        }
+        costs[NONSTOP, NONSTOP] = nonstop[j]
+        if home >= 0 and place[j] not in (-1, home):
+            costs = {
+                way: cost + (edge[way] if way == (home, place[j]) else joins[j])
+                for way, cost in costs.items()
+            }
+        assert (best[j], costs[first[j], last[j]]) == pytest.approx((min(costs.values()),) * 2, rel=1e-6)
 
 
-@pytest.mark.parametrize("strategy", [1, 4])
-def test_sfr3_uses_it_too(strategy, forced):
-    assert EXPECTED["plain"] <= run(load(CASES / "plain"), strategy=strategy).cost < 1.5 * EXPECTED["plain"]
+@pytest.mark.parametrize("spread", [1, 20])
+def test_the_knapsack_is_never_undervalued(spread):
+    rng, bins = np.random.default_rng(spread), np.zeros((1, BINS, 2))
+    link, demand = (
+        np.exp(spread * rng.uniform(-1, 1, 500)).astype(np.float32),
+        np.float32(rng.random(500) / 50),
+    )
+    add_to_bins(link[None], demand, np.zeros(1, np.uint32), bins)
+    income, order = np.zeros(8), np.argsort(-link)
+    fill_knapsacks(bins[0], income, np.zeros(8, np.float32))
+    exact = np.interp(
+        range(8),
+        np.append(0, demand[order].cumsum(dtype=float)),
+        np.append(0, (demand * link.astype(float))[order].cumsum()),
+    )
+    assert (income >= exact * (1 - 1e-12)).all() and (spread > 1 or income == pytest.approx(exact, rel=1e-3))
 
 
 @pytest.mark.parametrize("seed", [104, 126])
-def test_sfr3_goes_back_from_a_dead_end_that_it_cannot_prove(seed, forced):
+def test_sfr3_uses_it_too_and_goes_back_from_dead_ends(seed, forced):
     instance, optimum = known(seed)
     assert optimum * (1 - 1e-7) <= run(instance, strategy=1, gap=0.2).cost < math.inf
+
+
+def test_a_tighter_gap_reopens_what_was_dropped(forced):
+    heard = run(load(CASES / "plain"), gap=0.005, tighter_gaps=(1e-6,))
+    assert (heard.cost, heard.lower_bound) == pytest.approx((EXPECTED["plain"],) * 2, rel=1.01e-6)
 
 
 def test_many_small_modules(monkeypatch):
     """With too many states to tell apart, expansions still never repeat."""
     monkeypatch.setattr(planner, "MOST_STATES", 1)
-    monkeypatch.setattr(search, "STALLED_ROUNDS", 1)
     plain = load(CASES / "plain")
     costs = {
         name: getattr(plain, name) / 15
@@ -87,22 +142,18 @@ def test_many_small_modules(monkeypatch):
     heard = run(
         replace(
             plain, max_modules=15 * plain.max_modules, module_capacity=plain.module_capacity / 15, **costs
-        )
+        ),
+        gap=0.03,
     )
     assert any("states" in note for note in heard.notes)
-    assert heard.lower_bound <= heard.cost <= EXPECTED["plain"]
+    assert 0.97 * heard.cost <= heard.lower_bound <= EXPECTED["plain"]
 
 
-def test_a_first_plan_is_found_when_the_greedy_hubs_cannot_hold_their_own_traffic():
+def test_a_hub_that_cannot_hold_its_own_traffic_is_no_candidate():
     costs, demand = 1 - np.eye(4), np.ones((4, 4))
     demand[0, 0] = 30
     instance = from_arrays(
         demand=demand, collection_cost=costs, transfer_cost=costs, distribution_cost=costs,
         module_capacity=20, max_modules=[1, 5, 5, 5], max_hubs=2, build_cost=1,
     )  # fmt: skip
-    solving = Search(
-        PlainPool(context_of(instance)), Submodel.whole(instance), CutPool.empty(blocks_of(instance)), None
-    )
-    solving.relaxation.chain = np.array([[-1, -1], [0, -1], [0, 1]])
-    solving.relaxation.find_plan()
-    assert np.flatnonzero(solving.incumbent.best.modules[0]).tolist() == [1]
+    assert SubmodelData(context_of(instance), Submodel.whole(instance)).others == [1, 2, 3]

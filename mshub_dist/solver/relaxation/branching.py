@@ -1,40 +1,71 @@
-"""Splits the plans into branches, by forcing or forbidding a hub or some of its modules at one node."""
+"""Limits on each hub's modules at each node, and how branch and bound narrows them."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from mshub_dist.problem.aliases import Floats
+from mshub_dist.problem.aliases import Bools, Floats, Ints
 from mshub_dist.problem.submodel import HubLimits
 from mshub_dist.solver.submodel_data import SubmodelData
 
-NEARLY_WHOLE = 0.03
+OPENING_PRIORITY = 4  # whether a hub is open matters so much more than one module
 
 
 @dataclass(frozen=True, eq=False)
-class BranchNode:
-    bound: float
-    limits: HubLimits
-    is_open: Floats  # the relaxation's averages, by [node, network node]
-    modules: Floats
+class Branch:
+    """The plans with these fewest and most modules, by [node, entry of `SubmodelData.hubs`]."""
 
+    fewest: Ints
+    most: Ints
 
-def split(data: SubmodelData, branch: BranchNode) -> list[HubLimits]:
-    """Two branches that together hold all of this one's plans, or none if its relaxation is nearly whole."""
-    rows = [node.tree_node for node in data.submodel.nodes]
-    fewest, most = branch.limits.fewest[rows], branch.limits.most[rows]
-    for values in (branch.is_open, branch.modules):
-        floor = np.floor(values).astype(np.int64)
-        doubt = np.minimum(values - floor, floor + 1 - values)
-        score = (
-            np.where((doubt > NEARLY_WHOLE) & (fewest <= floor) & (floor < most), doubt, 0)
-            * data.weight[:, None]
+    @classmethod
+    def whole(cls, data: SubmodelData) -> "Branch":
+        return cls(np.maximum(data.fewest, data.before)[:, data.hubs], data.most[:, data.hubs])
+
+    def allows(self, most_modules: int) -> Bools:
+        """By [node, hub, modules]."""
+        counts = np.arange(most_modules + 1)
+        return (self.fewest[:, :, None] <= counts) & (counts <= self.most[:, :, None])
+
+    def implied(self, data: SubmodelData) -> "Branch | None":
+        """What is built stays, and no hub opens where there is no room. None if no plan is left."""
+        fewest, most = self.fewest.copy(), self.most.copy()
+        for node, parent in enumerate(data.parent[1:], 1):
+            fewest[node] = np.maximum(fewest[node], fewest[parent])
+        room = np.array(data.max_hubs) - np.count_nonzero(fewest, axis=1)
+        most[(room == 0)[:, None] & (fewest == 0)] = 0
+        for node in range(len(data) - 1, 0, -1):
+            most[data.parent[node]] = np.minimum(most[data.parent[node]], most[node])
+        return None if (room < 0).any() or (fewest > most).any() else Branch(fewest, most)
+
+    def narrowed(self, through: Floats, cutoff: float) -> tuple["Branch", float]:
+        """Fixing by reduced cost. `through` bounds the plans with each choice, by [node, hub, modules].
+
+        Gives what is left, and a bound on the plans that were dropped.
+        """
+        allowed = self.allows(through.shape[2] - 1)
+        live = allowed & (through < cutoff)
+        most = np.where(live.any(axis=2), through.shape[2] - 1 - live[:, :, ::-1].argmax(axis=2), -1)
+        left = Branch(live.argmax(axis=2), most)
+        return left, float(through[allowed & ~left.allows(through.shape[2] - 1)].min(initial=np.inf))
+
+    def split(self, data: SubmodelData, frequency: Floats) -> list["Branch"]:
+        """At the q for which "at most q modules" is most in doubt. None if the branch holds one schedule."""
+        below, counts = frequency.cumsum(axis=2), np.arange(frequency.shape[2])
+        doubt = (np.minimum(below, 1 - below).clip(0) + 1e-6) * np.where(counts, 1, OPENING_PRIORITY)
+        free = (self.fewest[:, :, None] <= counts) & (counts < self.most[:, :, None])
+        if not free.any():
+            return []
+        node, hub, count = np.unravel_index(
+            (doubt * (data.weight[:, None, None] + 1e-6) * free).argmax(), free.shape
         )
-        if score.any():
-            node, hub = np.unravel_index(score.argmax(), score.shape)
-            fewer, more = (
-                HubLimits(branch.limits.fewest.copy(), branch.limits.most.copy()) for _ in range(2)
-            )
-            fewer.most[rows[node], hub], more.fewest[rows[node], hub] = floor[node, hub], floor[node, hub] + 1
-            return [fewer, more]
-    return []
+        fewer, more = Branch(self.fewest, self.most.copy()), Branch(self.fewest.copy(), self.most)
+        fewer.most[node, hub], more.fewest[node, hub] = count, count + 1
+        return [fewer, more]
+
+    def as_limits(self, data: SubmodelData) -> HubLimits:
+        limits = HubLimits.free(data.instance)
+        rows = np.array([node.tree_node for node in data.submodel.nodes])
+        limits.most[rows] = 0
+        limits.fewest[np.ix_(rows, data.hubs)], limits.most[np.ix_(rows, data.hubs)] = self.fewest, self.most
+        return limits

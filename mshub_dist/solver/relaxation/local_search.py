@@ -1,129 +1,177 @@
-"""Local search over patterns of hubs. Guessed multipliers rank the moves; the best few are priced."""
+"""Finds plans: it rounds the relaxation's hubs, and moves from there while the Lagrangian cuts promise a gain."""
 
 import math
 
 import numpy as np
 
-from mshub_dist.executor.tasks import Context, PlainPool, Stopped
+from mshub_dist.executor.tasks import Context, Pool, Task
 from mshub_dist.problem.aliases import Arrays, Bools, Floats, Ints
-from mshub_dist.problem.submodel import Submodel
 from mshub_dist.solver.blocks import NO_HUB, Hubs
+from mshub_dist.solver.incumbent import Incumbent
 from mshub_dist.solver.relaxation.patterns import Patterns
 from mshub_dist.solver.relaxation.tuning import Tuner
+from mshub_dist.solver.routing.cut_pool import CutPool
 from mshub_dist.solver.routing.evaluator import BlockEvaluator
-from mshub_dist.solver.routing.guessing import MultiplierGuess, bound_at_guess
+from mshub_dist.solver.routing.guessing import MultiplierGuess, bound_at_guess, guess_multipliers
+from mshub_dist.solver.routing.pricing import rows_per_task
 from mshub_dist.solver.submodel_data import SubmodelData, WeightedScenarios
 
-RANKED_TWICE, TUNED = 40, 10  # moves
+RANKED_TWICE, TUNED = 24, 6  # moves
 SECOND_LOOK = 8  # steps
-
-
-def search_from(
-    context: Context,
-    submodel: Submodel,
-    guesses: tuple[MultiplierGuess, ...],
-    pattern: Bools,
-    modules: Floats,
-    moves: int,
-) -> Arrays:
-    """Make up to `moves` improving moves from `pattern`. `context.shared` is the cut pool so far."""
-    data, cut_pool = SubmodelData(context, submodel), context.shared.copy()
-    search = LocalSearch(
-        BlockEvaluator(PlainPool(context), data, cut_pool, dict(zip(data.scenario_sets, guesses)))
-    )
-    try:
-        search.descend(pattern, modules, moves)
-    except Stopped:
-        if search.value == math.inf:
-            raise
-    sets = {hubs for _, hubs, _ in search.evaluator.configurations(search.schedule)}
-    learned = cut_pool.learned_since(context.shared, sets, data.blocks.width)
-    return {"schedule": search.schedule, "value": np.array([search.value]), **learned}
+SOMETIMES_OPEN = 0.03  # a move may open a hub that the relaxation opens this often
+ROUTED_AT_ONCE = 0.01  # a gain of this share is routed before the search goes on, in case time runs out
 
 
 class LocalSearch:
-    def __init__(self, evaluator: BlockEvaluator) -> None:
-        self.evaluator, self.data, self.context = evaluator, evaluator.data, evaluator.pool.context
-        self.patterns, self.tuner = Patterns(self.data), Tuner(evaluator)
-        slopes = np.array(
-            [evaluator.guesses[scenario_set].slope for scenario_set in self.data.scenario_set_at]
-        )
-        planner = self.tuner.planner
-        self.opening = planner.values(planner.capacity_income(self.data.weight[:, None] * slopes)).opening
+    """A schedule's *promise* is its cost with every block at its Lagrangian bound."""
+
+    def __init__(self, pool: Pool, data: SubmodelData, cut_pool: CutPool, incumbent: Incumbent) -> None:
+        self.pool, self.data, self.incumbent = pool, data, incumbent
+        guesses, self.chain = guess_multipliers(pool, data)
+        self.evaluator = BlockEvaluator(pool, data, cut_pool, guesses)
+        self.patterns, self.tuner = Patterns(data), Tuner(self.evaluator)
+        slopes, planner = np.array([guesses[each].slope for each in data.scenario_set_at]), self.tuner.planner
+        self.opening = planner.values(planner.capacity_income(data.weight[:, None] * slopes)).opening
         self.screened: dict[tuple[WeightedScenarios, Hubs, int], float] = {}
-        self.schedule, self.value = np.zeros(self.data.build.shape, np.int64), math.inf
-        self.overloaded: set[int] = set()  # hubs whose latest move left no feasible routing
-        self.reach = max(1, self.data.most_modules // 5)
+        self.tried: set[bytes] = set()
+        self.schedule, self.promise = np.zeros(data.build.shape, np.int64), math.inf  # the lowest so far
+        self.routed_promise = math.inf
 
-    def descend(self, pattern: Bools, modules: Floats, moves: int) -> None:
-        self._try(pattern, modules)
-        tried, shunned = {pattern.tobytes()}, set[int]()
-        for _ in range(moves):
-            self.overloaded.clear()
-            options = [
-                move
-                for move in self.patterns.neighbours(pattern)
-                if move[0].tobytes() not in tried
-                and not (move[2] in shunned and not pattern[:, move[2]].any())
-            ]
-            options = list({move[0].tobytes(): move for move in options}.values())
-            for steps, keep in ((1, RANKED_TWICE), (SECOND_LOOK, TUNED)):
-                scores = self._scores([moved for moved, _, _ in options], steps)
-                options = [options[place] for place in np.argsort(scores, kind="stable")[:keep]]
-            for moved, leaving, entering in options:
-                tried.add(moved.tobytes())
-                wanted = self.schedule.astype(float)
-                inherited = wanted[:, leaving] if leaving != entering else wanted.max(axis=1) / 2
-                wanted[:, entering] = np.where(wanted[:, entering] > 0, wanted[:, entering], inherited)
-                if self._try(moved, wanted, entering):
-                    pattern = moved
-                    break
-            else:
-                if self.value < math.inf and self.overloaded - shunned:
-                    # The ranking favours busy nodes that cannot hold their own traffic; leave those out.
-                    shunned |= self.overloaded
-                    continue
-                if self.value < math.inf or not options:
-                    break
-                pattern = options[0][0]  # nothing works yet: move to what leaves least demand stranded
-        if self.value < math.inf:
-            self.schedule, self.value = self.tuner.tune(self.schedule, self.data.most_modules)
+    def find_first(self) -> None:
+        """Greedy hubs, with their modules tuned."""
+        scores = np.zeros(self.data.build.shape)
+        for hubs in self.chain:
+            scores[:, hubs[hubs != NO_HUB]] += 1
+        # An open hub must hold its own traffic with the other hubs, so fewer or quieter ones may do.
+        order = np.argsort(-scores[0], kind="stable")[: len(self.chain) - 1]
+        for size in (len(order), len(order) // 2, len(order) // 4):
+            for skipped in (0, 1, 3):
+                if self.incumbent.best.modules is None:
+                    kept = np.isin(np.arange(scores.shape[1]), order[skipped : skipped + size])
+                    self._try(self.patterns.from_scores(scores * kept, 0), self.data.most / 2)
+                    self._route()
 
-    def _try(self, pattern: Bools, wanted: Floats, entering: int | None = None) -> bool:
+    def improve(self, frequency: Floats, thorough: bool) -> None:
+        """`frequency` is the average of the relaxation's choices, by [node, hub, modules]."""
+        is_open, modules = np.zeros((2, *self.data.build.shape))
+        is_open[:, self.data.hubs] = 1 - frequency[:, :, 0]
+        modules[:, self.data.hubs] = frequency @ np.arange(frequency.shape[2])
+        modules /= np.maximum(is_open, 0.01)
+        for threshold in (0.1, 0.5, 0.25)[: 2 + thorough]:
+            self._try(self.patterns.from_scores(is_open, threshold), modules)
+        while thorough and self.promise < math.inf and not self.incumbent.proven:
+            if self.promise < self.routed_promise * (1 - ROUTED_AT_ONCE) or self._may_prove():
+                self._route()
+            if not self.incumbent.proven and not self._move(is_open.max(axis=0) > SOMETIMES_OPEN, modules):
+                break
+        if thorough or self.promise < self.routed_promise * (1 - ROUTED_AT_ONCE) or self._may_prove():
+            self._route()
+        if self._may_prove() and not self.incumbent.proven:
+            self._close_slack(
+                self.schedule, self.incumbent.best.bound / (1 - self.incumbent.gap) - self.promise
+            )
+
+    def close_slack(self) -> None:
+        """Bring the best schedule's routings to within a fraction of the gap."""
+        if self.promise < self.incumbent.best.cost:
+            self._close_slack(self.schedule, max(self.incumbent.gap, 0.001) / 4 * self.promise)
+
+    def settle(self, modules: Ints) -> float:
+        """The bound of one schedule, given by [node, hub], after routing it as closely as the gap needs."""
+        incumbent, schedule = self.incumbent, np.zeros(self.data.build.shape, np.int64)
+        schedule[:, self.data.hubs] = modules
+        if self.data.repeats_expansion(schedule):
+            return math.inf
+        self.evaluator.price(self.evaluator.configurations(schedule))
+        while True:
+            estimates, _ = incumbent.try_schedule(self.evaluator, schedule, incumbent.cutoff)
+            lower = self.evaluator.bracket(schedule, estimates)[0]
+            if lower >= incumbent.cutoff or incumbent.best.cost == math.inf:
+                return lower
+            if not self._close_slack(schedule, incumbent.best.cost - incumbent.cutoff):
+                return lower
+
+    def _close_slack(self, schedule: Ints, allowed: float) -> bool:
+        """MILPs for the blocks whose routings lie furthest above their bounds. False if none was needed."""
+        if requests := self.evaluator.closing_requests(self.evaluator.estimate(schedule), allowed):
+            self.evaluator.route(requests)
+            self.incumbent.try_schedule(self.evaluator, schedule, self.incumbent.best.cost)
+        return bool(requests)
+
+    def _may_prove(self) -> bool:
+        return self.promise * (1 - self.incumbent.gap) < self.incumbent.best.bound
+
+    def _route(self) -> None:
+        if self.promise < self.routed_promise:
+            self.incumbent.try_schedule(self.evaluator, self.schedule, self.incumbent.best.cost)
+            # Routing may have shown that the blocks cost more than their cuts said, or cannot be routed.
+            estimates = self.evaluator.estimate(self.schedule)
+            lower, cost = self.evaluator.bracket(self.schedule, estimates)
+            undecided = cost == math.inf and lower < self.incumbent.best.cost
+            self.promise = self.routed_promise = math.inf if undecided else lower
+
+    def _try(self, pattern: Bools, wanted: Floats) -> bool:
+        """Tune the modules of a new pattern, and keep it if it promises less."""
+        self.evaluator.tolerance = self.incumbent.gap / 20
         start = self.tuner.nearest(pattern, wanted) if self.patterns.is_valid(pattern) else None
-        if start is None:
+        if start is None or start.tobytes() in self.tried:
             return False
-        schedule, value = self.tuner.tune(start, self.reach, self.value)
-        if value == math.inf and entering is not None:
-            self.overloaded.add(entering)
-        if better := value < self.value * (1 - 1e-6):
-            self.schedule, self.value = schedule, value
+        self.tried |= {start.tobytes(), pattern.tobytes()}
+        schedule, promise = self.tuner.tune(start, self.promise)
+        if better := promise < self.promise * (1 - 1e-6):
+            self.schedule, self.promise = schedule, promise
         return better
 
+    def _move(self, may_enter: Bools, modules: Floats) -> bool:
+        """Guessed multipliers rank the moves, and the best few are tuned until one gains."""
+        pattern = self.schedule > 0
+        moves = self.patterns.neighbours(pattern, np.flatnonzero(may_enter | pattern.any(axis=0)).tolist())
+        options = list({key: moved for moved in moves if (key := moved.tobytes()) not in self.tried}.values())
+        for steps, keep in ((1, RANKED_TWICE), (SECOND_LOOK, TUNED)):
+            options = [
+                options[place] for place in np.argsort(self._scores(options, steps), kind="stable")[:keep]
+            ]
+        return any(self._try(moved, np.where(pattern, self.schedule, modules)) for moved in options)
+
     def _scores(self, patterns: list[Bools], steps: int) -> list[float]:
-        data, blocks = self.data, self.data.blocks
+        data, missing = self.data, dict[WeightedScenarios, dict[Hubs, None]]()
         uses = [
             [
-                (scenario_set, hubs, steps)
-                for scenario_set, hubs, _ in self.evaluator.configurations(pattern.astype(np.int64))
+                (each, tuple(np.flatnonzero(row).tolist()), steps)
+                for each, row in zip(data.scenario_set_at, pattern)
             ]
             for pattern in patterns
         ]
-        missing: dict[WeightedScenarios, dict[Hubs, None]] = {}
-        for key in (key for use in uses for key in use if key not in self.screened):
-            missing.setdefault(key[0], {})[key[1]] = None
-        for scenario_set, sets in missing.items():
-            self.context.clock.check()
-            rows: Ints = np.array([blocks.pad(hubs, NO_HUB) for hubs in sets])
-            costs, impossible = bound_at_guess(
-                self.context, scenario_set, self.evaluator.guesses[scenario_set], rows, steps
+        for each, hubs, _ in (key for use in uses for key in use if key not in self.screened):
+            missing.setdefault(each, {})[hubs] = None
+        tasks, keys = [], []
+        for each, sets in missing.items():
+            rows = np.array([data.blocks.pad(hubs, NO_HUB) for hubs in sets])
+            keys += [(each, hubs, steps) for hubs in sets]
+            count = min(
+                len(rows), math.ceil(len(rows) * len(each.scenarios) / rows_per_task(data.blocks, steps))
             )
-            # Impossible sets keep their huge finite costs, which fall as less demand is stranded.
-            values = scenario_set.weights @ costs + (costs * impossible).sum(axis=0)
-            self.screened.update(zip(((scenario_set, hubs, steps) for hubs in sets), values.tolist()))
+            for part in np.array_split(rows, count):
+                tasks.append(
+                    Task(
+                        f"screen {len(part)} hub sets",
+                        _screen,
+                        (each, self.evaluator.guesses[each], part, steps),
+                    )
+                )
+        self.screened.update(
+            zip(keys, (value for result in self.pool.map(tasks) for value in result["values"].tolist()))
+        )
         weights = np.maximum(data.weight, 1e-6)
         return [
             self.opening[self.patterns.openings(pattern)].sum()
             + weights @ [self.screened[key] for key in use]
             for pattern, use in zip(patterns, uses)
         ]
+
+
+def _screen(
+    context: Context, scenario_set: WeightedScenarios, guess: MultiplierGuess, sets: Ints, steps: int
+) -> Arrays:
+    costs, impossible = bound_at_guess(context, scenario_set, guess, sets, steps)
+    return {"values": scenario_set.expected(np.where(impossible, np.inf, costs))}

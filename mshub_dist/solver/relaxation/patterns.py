@@ -45,21 +45,23 @@ class Patterns:
                     pattern[subtree, hub] = True
         return pattern
 
-    def neighbours(self, pattern: Bools) -> Iterator[tuple[Bools, int, int]]:
-        """Each valid pattern one move away, with the hub that gave way and the one that gained."""
-        for leaving, where, entering, there in self._moves(pattern):
+    def neighbours(self, pattern: Bools, hubs: list[int]) -> Iterator[Bools]:
+        """Each valid pattern one move away, among these hubs."""
+        for leaving, where, entering, there in self._moves(
+            pattern, [hub for hub in hubs if not self.data.before[hub]]
+        ):
             moved = pattern.copy()
             moved[where, leaving] = False
             moved[there, entering] = True
             if self.is_valid(moved) and (moved != pattern).any():
-                yield moved, leaving, entering
+                yield moved
 
-    def _moves(self, pattern: Bools) -> Iterator[tuple[int, Bools, int, Bools]]:
+    def _moves(self, pattern: Bools, hubs: list[int]) -> Iterator[tuple[int, Bools, int, Bools]]:
         """A hub and where it closes, then a hub and where it opens."""
         data, openings, nowhere = self.data, self.openings(pattern), np.zeros(len(pattern), dtype=bool)
         stages = [self.depth >= depth for depth in range(data.stages)]
         roomy = np.flatnonzero(~(self.below & (pattern.sum(axis=1) >= self.max_hubs)).any(axis=1))
-        for hub in data.others:
+        for hub in hubs:
             own = pattern[:, hub]
             for later in stages:  # add, or open in another stage
                 yield hub, ~later, hub, later
@@ -69,7 +71,7 @@ class Patterns:
             nodes = np.flatnonzero(openings[:, hub])
             nodes = nodes[np.argsort(-data.weight[nodes], kind="stable")[:MOST_BRANCHES]]
             for part in [own, *(self.below[nodes] if len(nodes) > 1 else [])]:
-                for other in data.others:  # swap
+                for other in hubs:  # swap
                     yield hub, part, other, part
                     if pattern[:, other].any():  # trade opening times
                         yield hub, part & ~pattern[:, other], other, part
@@ -80,5 +82,5 @@ class Patterns:
                 if node:
                     yield hub, nowhere, hub, self.below[self.parent[node]]
         for node in roomy[:MOST_BRANCHES]:  # add on one branch
-            for hub in data.others:
+            for hub in hubs:
                 yield hub, nowhere, hub, self.below[node]

@@ -1,173 +1,185 @@
-"""Solves a submodel without enumerating: local searches find plans, and the relaxation bounds all of them."""
+"""Solves a submodel by branch and bound on the Lagrangian relaxation, whose solutions guide a local search."""
 
 import math
-from itertools import count
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mshub_dist.executor.tasks import Pool, Task
-from mshub_dist.problem.aliases import Arrays, Bools, Floats, Ints
+from mshub_dist.problem.aliases import Arrays
 from mshub_dist.problem.submodel import HubLimits
-from mshub_dist.solver.blocks import NO_HUB
 from mshub_dist.solver.incumbent import Incumbent
-from mshub_dist.solver.relaxation.branching import BranchNode, split
-from mshub_dist.solver.relaxation.lagrangian import relax
-from mshub_dist.solver.relaxation.local_search import search_from
-from mshub_dist.solver.relaxation.patterns import Patterns
+from mshub_dist.solver.relaxation.branching import Branch
+from mshub_dist.solver.relaxation.local_search import LocalSearch
+from mshub_dist.solver.relaxation.volume import FIRST_STEP, Segment, run_segment
 from mshub_dist.solver.routing.cut_pool import CutPool
-from mshub_dist.solver.routing.evaluator import BlockEvaluator
-from mshub_dist.solver.routing.guessing import guess_multipliers
 from mshub_dist.solver.submodel_data import SubmodelData
 
-FIRST_ITERATIONS, ITERATIONS = 200, 1000
-MOVES, RESTARTS = 50, 10
-# Branching ends when this many rounds have together closed less than this share of the gap.
-STALLED_ROUNDS, STALLED_SHARE = 5, 0.05
+PASSES, FEWEST_PASSES = 100, 10  # of a segment
+SEGMENT_WORK = 1.5e9  # scenarios x pairs x hubs x passes: about ten seconds on one core
+ROOT_PASSES, CHILD_AGE, CHILD_STEP = 300, 30, 0.03
+# A relaxation has stalled when PASSES passes close less than this share of what separates it from the cutoff.
+ROOT_STALL, CHILD_STALL = 0.04, 0.3
+WIDTH, FEWEST_TASKS, TASK_BYTES = 16, 4, 8e6  # nodes in a round; so many small ones go out as tasks
+KEPT_BYTES = 3e8  # of multipliers; nodes beyond that start from the root's
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """Of branch and bound."""
+
+    branch: Branch
+    bound: float
+    result: Arrays  # of its latest segment, or of its parent's
+    passes: int = 0
+    gain: float = math.inf  # of the bound in PASSES passes, at the latest pace
 
 
 class RelaxationSearch:
     def __init__(
-        self, pool: Pool, data: SubmodelData, cut_pool: CutPool, incumbent: Incumbent, at_once: int
-    ) -> None:
-        """`at_once` is how many relaxations fit in the memory together."""
-        self.pool, self.data, self.incumbent, self.at_once = pool, data, incumbent, at_once
-        guesses, self.chain = guess_multipliers(pool, data)
-        self.evaluator, self.guesses = BlockEvaluator(pool, data, cut_pool, guesses), tuple(guesses.values())
-        self.patterns = Patterns(data)
-        self.started: set[bytes] = set()
-        self.tried_greedy = False
-        self.favourite: tuple[float, Ints] | None = None  # the schedule with the lowest bound, and that bound
-        self.branches: list[BranchNode] = []  # together they hold every plan
+        self, pool: Pool, data: SubmodelData, cut_pool: CutPool, incumbent: Incumbent,
+        enumerate_within: Callable[[HubLimits], float | None],
+    ) -> None:  # fmt: skip
+        """`enumerate_within` solves a small branch and gives its bound, or gives None for a large one."""
+        self.pool, self.data, self.incumbent, self.enumerate_within = pool, data, incumbent, enumerate_within
+        self.plans = LocalSearch(pool, data, cut_pool, incumbent)
+        self.guesses = tuple(guess.capacity for guess in self.plans.evaluator.guesses.values())
+        self.ceiling = _ceiling(data)
+        whole = Branch.whole(data).implied(data)
+        self.root = Node(whole or Branch.whole(data), 0.0 if whole else math.inf, {})
+        self.held: dict[int, Arrays] = {}  # the results whose multipliers are not yet released
+        work: float = sum(len(each.scenarios) for each in data.scenario_sets) * data.blocks.size**2 * len(data.hubs)
+        work *= max(1, len(data.hubs) / 30)  # among many hubs, the routes through two dominate
+        self.passes = int(np.clip(SEGMENT_WORK / max(work, 1), FEWEST_PASSES, PASSES))
 
-    def find_plan(self) -> None:
-        """Greedy hubs, with their modules tuned."""
-        if not self.tried_greedy:
-            self.tried_greedy = True
-            scores = np.zeros(self.data.build.shape)
-            for hubs in self.chain:
-                scores[:, hubs[hubs != NO_HUB]] += 1
-            modules = self.data.most / 2
-            self._run([], [(self.patterns.from_scores(scores, 0), modules)], moves=0)
-            # An open hub must hold its own traffic with the other hubs, so fewer or quieter ones may do.
-            order = np.argsort(-scores[0], kind="stable")[: len(self.chain) - 1]
-            for size in (len(order), len(order) // 2, len(order) // 4):
-                for skipped in (0, 1, 3):
-                    if self.incumbent.best.modules is None:
-                        kept = np.isin(np.arange(scores.shape[1]), order[skipped : skipped + size])
-                        self._run([], [(self.patterns.from_scores(scores * kept, 0), modules)], moves=0)
+    @property
+    def cutoff(self) -> float:
+        return min(self.incumbent.cutoff, self.ceiling)
 
-    def prove(self, persist: bool) -> None:
-        """Search and bound until the gap is met; unless `persist`, without branching."""
-        incumbent, limits = self.incumbent, self.pool.context.limits
-        self.find_plan()
-        if not self.branches:
-            self.branches = self._run([limits], self._best_start(), FIRST_ITERATIONS)
-            self._raise_bound()
-            if incumbent.best.bound < math.inf:
-                self._run([], self._starts(self.branches[0], 0))
-            self._close_slack()
-            if not incumbent.proven:
-                first = self.branches[0]
-                self.branches = self._run([limits], self._starts(first, 1), floors=[first.bound])
-                self._raise_bound()
-        gaps: list[float] = []
-        for number in count(2):
-            if incumbent.proven or not (persist or incumbent.best.modules is None):
-                break
-            gaps.append(min(incumbent.best.cost, 1e300) - incumbent.best.bound)
-            stalled = (
-                len(gaps) > STALLED_ROUNDS and gaps[-1] >= (1 - STALLED_SHARE) * gaps[-1 - STALLED_ROUNDS]
-            )
-            if stalled or not self._branch(number):
-                break
-        self._close_slack()
+    def prove(self, branch: bool) -> None:
+        """Go on until the incumbent is within the gap, or, unless `branch`, until the root has stalled."""
+        self.plans.find_first()
+        next_search = PASSES
+        self._raise_bound(self.root.bound)
+        while not self.incumbent.proven and not self._has_stalled(self.root):
+            (self.root,) = self._advance([self.root])
+            self._release_all_but([])
+            self._raise_bound(self.root.bound)
+            stalled = self._has_stalled(self.root)
+            if self.root.passes >= next_search or stalled or self.incumbent.best.modules is None:
+                next_search = self.root.passes * 4 // 3
+                # Local search is worth its time once the bound is no longer about to close the gap.
+                slow = self.root.passes > PASSES and self.root.gain < (self.cutoff - self.root.bound) / 2
+                self._look_for_plans(self.root, thorough=slow or stalled)
+        if not self.incumbent.proven:
+            self.plans.close_slack()
+        if not self.incumbent.proven and (branch or self.incumbent.best.modules is None):
+            self._branch_and_bound(first_plan_only=not branch)
 
-    def _branch(self, number: int) -> bool:
-        """Split the branches with the lowest bounds, and search from the lowest."""
-        self.branches.sort(key=lambda branch: branch.bound)
-        lowest = [branch for branch in self.branches[:2] if branch.bound < self.incumbent.cutoff]
-        halves = {branch: parts for branch in lowest if (parts := split(self.data, branch))}
-        floors = [branch.bound for branch, parts in halves.items() for _ in parts]
-        found = self._run(
-            [part for parts in halves.values() for part in parts],
-            self._starts(lowest[0], number),
-            floors=floors,
+    def _branch_and_bound(self, first_plan_only: bool) -> None:
+        rounds, nodes, closed = 0, [self.root], math.inf  # `closed` bounds the plans that are in no node
+        while (
+            nodes
+            and not self.incumbent.proven
+            and not (first_plan_only and self.incumbent.best.cost < math.inf)
+        ):
+            nodes.sort(key=lambda node: node.bound)
+            lowest, nodes, due = nodes[:WIDTH], nodes[WIDTH:], list[Node]()
+            rounds += 1
+            if lowest[0].passes and lowest[0] is not self.root:
+                self._look_for_plans(lowest[0], thorough=rounds.bit_count() == 1)  # ever more rarely
+            for node in lowest:
+                children, bound = self._divide(node) if self._has_stalled(node) else ([node], math.inf)
+                due, closed = due + children, min(closed, bound)
+            nodes += self._advance(due)
+            closed = min([closed, *(node.bound for node in nodes if node.bound >= self.cutoff)])
+            nodes = self._release_all_but([node for node in nodes if node.bound < self.cutoff])
+            self._raise_bound(min([closed, *(node.bound for node in nodes)]))
+        self._release_all_but([])
+
+    def _divide(self, node: Node) -> tuple[list[Node], float]:
+        """The node's children, and a bound on its plans that are in neither."""
+        if node.bound >= self.cutoff:
+            return [], node.bound
+        left, dropped = node.branch.narrowed(node.result["through"], self.cutoff)
+        if (branch := left.implied(self.data)) is None:
+            return [], dropped
+        halves = branch.split(self.data, node.result["frequency"])
+        bound = (
+            self.enumerate_within(branch.as_limits(self.data)) if halves else self.plans.settle(branch.most)
         )
-        self.branches = [branch for branch in self.branches if branch not in halves] + found
-        self._raise_bound()
-        return lowest[0] in halves
-
-    def _raise_bound(self) -> None:
-        self.incumbent.raise_bound(min(branch.bound for branch in self.branches))
-
-    def _best_start(self) -> list[tuple[Bools, Floats]]:
-        best = self.incumbent.best.modules
-        return [] if best is None else [(best > 0, best.astype(float))]
-
-    def _starts(self, branch: BranchNode, number: int) -> list[tuple[Bools, Floats]]:
-        """The relaxation's hubs, rounded as they are and after a seeded perturbation."""
-        perturbation = np.random.default_rng(number).random(branch.is_open.shape[1])
-        modules = branch.modules / np.maximum(branch.is_open, 0.01)
+        if bound is not None:
+            return [], min(dropped, max(bound, node.bound))
         return [
-            (self.patterns.from_scores(branch.is_open, 0.4), modules),
-            (
-                self.patterns.from_scores(branch.is_open + perturbation * min(0.4 + 0.2 * number, 2), 0.6),
-                modules,
-            ),
-        ]
+            Node(child, node.bound, node.result) for half in halves if (child := half.implied(self.data))
+        ], dropped
 
-    def _run(
-        self, branches: list[HubLimits], starts: list[tuple[Bools, Floats]], iterations: int | None = None,
-        moves: int = MOVES, floors: list[float] | None = None,
-    ) -> list[BranchNode]:  # fmt: skip
-        """Bound `branches`, which cost at least `floors`, and search from `starts`, side by side."""
-        submodel, cut_pool = self.data.submodel, self.evaluator.cut_pool
-        iterations, enough = iterations or ITERATIONS, self.incumbent.cutoff
-        bounding = [
-            Task("bound all hub sets", relax, (submodel, branch, self.guesses, iterations, enough))
-            for branch in branches
-        ]
-        searching = []
-        for pattern, modules in starts:
-            if (mark := pattern.tobytes() + bytes([moves])) not in self.started:
-                self.started.add(mark)
-                searching.append(
-                    Task("local search", search_from, (submodel, self.guesses, pattern, modules, moves))
+    def _has_stalled(self, node: Node) -> bool:
+        distance = min(self.cutoff - node.bound, 0.05 * node.bound)
+        if node is self.root:
+            return node.bound >= self.cutoff or (
+                node.passes >= ROOT_PASSES and node.gain <= ROOT_STALL * distance
+            )
+        return node.bound >= self.cutoff or (node.passes >= PASSES and node.gain <= CHILD_STALL * distance)
+
+    def _advance(self, nodes: list[Node]) -> list[Node]:
+        """One more segment for each."""
+        tasks, starts = [], tuple(node.result for node in nodes)
+        spread = len(nodes) < FEWEST_TASKS or self.root.result["bytes"] > TASK_BYTES
+        for position, node in enumerate(nodes):
+            is_root = node is self.root
+            step = float(node.result["step"]) if node.passes else FIRST_STEP if is_root else CHILD_STEP
+            age = node.passes + (0 if is_root else CHILD_AGE)
+            segment = Segment(
+                self.data.submodel, node.branch, self.guesses, self.passes, self.cutoff, step, age
+            )
+            tasks.append(
+                Task(
+                    f"bound {'all plans' if is_root else 'a branch'}",
+                    run_segment,
+                    (segment, position * (not spread)),
                 )
-        bounds: list[Arrays] = []
-        while len(bounding) > self.at_once:
-            bounds += self.pool.map(bounding[: self.at_once])
-            bounding = bounding[self.at_once :]
-        results = self.pool.map(bounding + searching, cut_pool.copy()) if bounding or searching else []
-        bounds += results[: len(bounding)]
-        found = [
-            BranchNode(max(floor, float(result["bound"][0])), limits, result["is_open"], result["modules"])
-            for limits, floor, result in zip(branches, floors or [0.0] * len(branches), bounds)
-        ]
-        if len(found) == 1:  # the root: say so now, in case the time runs out while routing
-            self.incumbent.raise_bound(found[0].bound)
-        for result in sorted(results[len(bounding) :], key=lambda result: result["value"][0]):
-            if result["value"][0] < self.incumbent.best.cost:
-                cut_pool.merge(result)
-                if self.favourite is None or result["value"][0] < self.favourite[0]:
-                    self.favourite = float(result["value"][0]), result["schedule"]
-                self.incumbent.try_schedule(self.evaluator, result["schedule"], self.incumbent.best.cost)
-        return found
+            )
+        results = (
+            [self.pool.lead(task, (start,)) for task, start in zip(tasks, starts)]
+            if spread
+            else self.pool.map(tasks, starts)
+        )
+        self.held |= {id(result): result for result in results}
+        advanced = []
+        for node, result in zip(nodes, results):
+            bound, latest = max(node.bound, float(result["bound"])), self.passes / PASSES
+            gain = (
+                (bound - node.bound) + (1 - latest) * node.gain
+                if latest < 1 and node.passes
+                else bound - node.bound
+            )
+            advanced.append(Node(node.branch, bound, result, node.passes + self.passes, gain))
+        return advanced
 
-    def _close_slack(self) -> None:
-        """Searches judge plans by bounds. Where routing costs more, use MILPs and search again."""
-        incumbent, evaluator = self.incumbent, self.evaluator
-        for _ in range(RESTARTS):
-            if incumbent.proven or self.favourite is None:
-                return
-            (promise, schedule), self.favourite = self.favourite, None
-            allowed = max(incumbent.gap, 0.002) / 2 * promise
-            if incumbent.best.cost - promise <= allowed:
-                return
-            if requests := evaluator.closing_requests(evaluator.estimate(schedule), allowed / 2):
-                evaluator.route(requests)
-                incumbent.try_schedule(evaluator, schedule, incumbent.best.cost)
-            if evaluator.bracket(schedule, evaluator.estimate(schedule))[0] <= promise * (1 + 1e-6):
-                return
-            self.started.clear()
-            self._run([], [(schedule > 0, schedule.astype(float)), *self._best_start()])
+    def _release_all_but(self, nodes: list[Node]) -> list[Node]:
+        """Keep the root's multipliers, and those of the lowest nodes as far as there is room."""
+        nodes, room = (
+            sorted(nodes, key=lambda node: node.bound),
+            max(2, int(KEPT_BYTES / (self.root.result["bytes"] + 1e5))),
+        )
+        kept = {id(node.result) for node in (self.root, *nodes[:room])}
+        for key in self.held.keys() - kept:
+            self.pool.release(self.held.pop(key))
+        restarted = [replace(node, result=self.root.result, passes=0, gain=math.inf) for node in nodes[room:]]
+        return nodes[:room] + restarted
+
+    def _look_for_plans(self, node: Node, thorough: bool) -> None:
+        if node.bound < self.cutoff:
+            self.plans.improve(node.result["frequency"], thorough)
+
+    def _raise_bound(self, bound: float) -> None:
+        self.incumbent.raise_bound(math.inf if bound >= self.ceiling else bound)
+
+
+def _ceiling(data: SubmodelData) -> float:
+    """No plan costs this much, so a bound that reaches it proves that there is none."""
+    by_module = data.initial + data.extra + data.maintenance
+    routing = [each.weights @ data.blocks.ceiling[each.scenarios] for each in data.scenario_set_at]
+    return float((data.build + data.most_modules * by_module).sum() + data.weight @ routing)

@@ -7,6 +7,7 @@ import numpy as np
 from mshub_dist.problem.aliases import Bools, Floats, Ints
 from mshub_dist.solver.routing.evaluator import BlockEvaluator, Configuration
 from mshub_dist.solver.schedules.planner import HubPlanner
+from mshub_dist.solver.submodel_data import weigh
 
 MOST_ROUNDS = 30
 
@@ -15,19 +16,27 @@ class Tuner:
     def __init__(self, evaluator: BlockEvaluator) -> None:
         self.evaluator, self.data = evaluator, evaluator.data
         self.planner = HubPlanner(self.data)
-        self.sizes = self.planner.states.modules
+        self.costs = self.planner.module_costs(np.arange(self.data.blocks.size))
+        self.counts = np.arange(self.data.most_modules + 1)
 
     def nearest(self, pattern: Bools, wanted: Floats) -> Ints | None:
         """The legal schedule for `pattern` that comes closest to the `wanted` modules, if there is one."""
-        scale = (
-            1
-            + 10
-            * self.data.most_modules
-            * (self.data.initial + self.data.extra + self.data.maintenance).sum()
+        data, hubs = self.data, np.flatnonzero(pattern.any(axis=0))
+        # Steep enough to outweigh usual costs, which the medians are whatever huge ones there may be.
+        steep = (
+            100
+            * sum(
+                np.median(each[:, data.hubs], axis=1).sum()
+                for each in (data.initial, data.extra, data.maintenance)
+            )
+            if len(hubs)
+            else 0
         )
-        values = self.planner.values(scale * np.abs(self.sizes[:, None] - wanted[:, None, :]))
-        schedule = self._without_repeats(self.planner.schedule(values, pattern))
-        return schedule if self.data.allows(schedule) else None
+        misfit = (steep or 1.0) * np.abs(self.counts - wanted[:, hubs, None])
+        schedule = np.zeros(pattern.shape, np.int64)
+        cost, schedule[:, hubs] = self.planner.best_schedule(hubs, self._within(pattern, hubs) + misfit)
+        schedule = self._without_repeats(schedule)
+        return schedule if cost < math.inf and data.allows(schedule) else None
 
     def value(self, schedule: Ints) -> float:
         """The schedule's cost with every block at its Lagrangian bound."""
@@ -43,15 +52,15 @@ class Tuner:
             else self.data.hub_cost(schedule) + float(self.data.weight @ routing)
         )
 
-    def tune(self, start: Ints, reach: int, cutoff: float = math.inf) -> tuple[Ints, float]:
-        """Improve the modules in steps of at most `reach`, while they may still get below `cutoff`."""
+    def tune(self, start: Ints, cutoff: float = math.inf) -> tuple[Ints, float]:
+        """Improve the modules in small steps, while they may still get below `cutoff`."""
         best, value, tried = start, self.value(start), set[bytes]()
         if value == math.inf and (ample := self.nearest(start > 0, self.data.most.astype(float))) is not None:
             best, value = ample, self.value(ample)
         for number in range(MOST_ROUNDS if value < math.inf else 0):
             trial, gain = best.copy(), 0.0
             for hub in np.flatnonzero(best.any(axis=0)).tolist():
-                gain += self._replan(trial, hub, reach)
+                gain += self._replan(trial, hub)
             if gain <= 1e-6 * value or (number and value - 2 * gain >= cutoff):
                 break
             trial = self._without_repeats(trial)
@@ -77,25 +86,27 @@ class Tuner:
                 schedule[node, hub], state[node] = new, (new, (*used, new - old) if 0 < old < new else used)
         return schedule
 
-    def _replan(self, schedule: Ints, hub: int, reach: int) -> float:
+    def _within(self, pattern: Bools, hubs: Ints) -> Floats:
+        """These hubs' costs by modules, infinite where they would not be open as `pattern` says."""
+        return np.where((self.counts > 0) == pattern[:, hubs, None], self.costs[:, hubs], np.inf)
+
+    def _replan(self, schedule: Ints, hub: int) -> float:
         """Give `hub` its best modules, the others' being fixed. Returns the gain that the cuts promise."""
-        data, own = self.data, schedule[:, hub].copy()
-        costs, known = np.zeros((len(data), data.most_modules + 1)), dict[Configuration, Floats]()
+        data, own, nodes = self.data, schedule[:, hub].copy(), np.arange(len(schedule))
+        routing, known = np.zeros((len(data), len(self.counts))), dict[Configuration, Floats]()
         for node, configuration in enumerate(self.evaluator.configurations(schedule)):
             if own[node]:
                 if configuration not in known:
                     known[configuration] = self._bounds(configuration, hub)
-                possible = np.isfinite(known[configuration])
-                costs[node, 1:] = np.where(
-                    possible, data.weight[node] * np.where(possible, known[configuration], 0), np.inf
-                )
-        charges = np.zeros(self.planner.maintenance.shape)
-        charges[:, :, hub] = np.where(np.abs(self.sizes - own[:, None]) > reach, np.inf, costs[:, self.sizes])
-        nodes, before = (np.arange(len(own)), data.hub_cost(schedule) + costs[np.arange(len(own)), own].sum())
+                routing[node, 1:] = weigh(data.weight[node], known[configuration])
+        before = data.hub_cost(schedule) + routing[nodes, own].sum()
         if before == math.inf:  # a newer cut has ruled these modules out
             return 0.0
-        schedule[:, hub] = self.planner.schedule(self.planner.values(charges), schedule > 0)[:, hub]
-        return before - data.hub_cost(schedule) - costs[nodes, schedule[:, hub]].sum()
+        routing[np.abs(self.counts - own[:, None]) > max(1, data.most_modules // 5)] = np.inf
+        costs = self._within(schedule > 0, np.array([hub])) + routing[:, None]
+        cost, modules = self.planner.best_schedule(np.array([hub]), costs)
+        schedule[:, hub] = modules[:, 0] if cost < math.inf else own
+        return before - data.hub_cost(schedule) - routing[nodes, schedule[:, hub]].sum()
 
     def _bounds(self, configuration: Configuration, hub: int | None = None) -> Floats:
         """The expected routing bound at the configuration, or for each number of modules at `hub`."""

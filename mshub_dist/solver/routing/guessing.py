@@ -18,7 +18,7 @@ from mshub_dist.solver.submodel_data import SubmodelData, WeightedScenarios
 GRID = np.concatenate([[0], np.geomspace(0.004, 2, 11)])  # times the routing cost of a module of flow
 HIGHEST_MULTIPLIER = 1000  # times the least transport cost of a module of flow
 FEW_HUBS = 10
-SAMPLE = 6  # scenarios on which the reference hubs are chosen
+SAMPLE, SAMPLE_WORK = 6, 1e8  # scenarios on which the reference hubs are chosen; fewer on a large network
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,8 +77,13 @@ def _guess(context: Context, submodel: Submodel) -> Arrays:
         by_hub = np.clip(target, 0.2 * usual, 5 * usual) / usual if usual else np.ones(len(target))
         capacity.append(split[:, None] * by_hub)
         rows = np.tile(chain, (len(scenario_set.scenarios), 1))
+        limited = data.blocks.origins_limit[scenario_set.scenarios[0]] < data.blocks.size
         floor = np.take_along_axis(np.repeat(capacity[-1], len(chain), axis=0), rows, axis=1)
-        found = _price(context, np.repeat(scenario_set.scenarios, len(chain)), rows, floor, 15)["origins"]
+        found = (
+            _price(context, np.repeat(scenario_set.scenarios, len(chain)), rows, floor, 15)["origins"]
+            if limited
+            else 0 * floor
+        )
         mean = (found.sum(axis=1) / np.maximum((rows != NO_HUB).sum(axis=1), 1)).reshape(-1, len(chain))
         origins.append(mean[:, np.minimum(np.arange(data.blocks.width + 1), len(chain) - 1)])
     guessed = {"capacity": np.concatenate(capacity), "origins": np.concatenate(origins)}
@@ -97,7 +102,10 @@ def _price(
 def _reference_chain(context: Context, data: SubmodelData) -> Ints:
     """Row h holds h hubs, padded: the existing ones, then greedily the best for routing."""
     blocks, scenarios = data.blocks, np.concatenate([each.scenarios for each in data.scenario_sets])
-    scenarios = scenarios[np.unique(np.linspace(0, len(scenarios) - 1, SAMPLE).astype(int))]
+    sample = int(
+        np.clip(SAMPLE_WORK / (blocks.size**2 * blocks.width**2 * max(len(data.others), 1)), 2, SAMPLE)
+    )
+    scenarios = scenarios[np.unique(np.linspace(0, len(scenarios) - 1, sample).astype(int))]
     order = list(data.existing_hubs[: blocks.width])
     cost, most = np.inf, min(blocks.width, MOST_OPEN)
     while len(order) < most and (others := [hub for hub in data.others if hub not in order]):

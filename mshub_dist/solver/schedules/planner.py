@@ -1,20 +1,19 @@
 """Once capacity is priced by multipliers, each hub plans its modules alone, by recursion on the tree."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from mshub_dist.problem.aliases import Bools, Floats, Ints
+from mshub_dist.problem.aliases import Floats, Ints
 from mshub_dist.solver.schedules.states import TooLarge, hub_states
 from mshub_dist.solver.submodel_data import SubmodelData
 
-CLOSED = -1
 MOST_STATES = 150
 
 
 @dataclass(frozen=True, eq=False)
 class HubValues:
-    inside: Floats  # [node, state, hub]: the subtree's least cost with the hub in that state at the node
     opening: Floats  # [node, hub]: the subtree's least cost if the hub opens at the node
     existing: float  # the least cost of the hubs that already stand
 
@@ -60,36 +59,39 @@ class HubPlanner:
             if nodes[0]:
                 np.add.at(inside, self.parent[nodes], below)
         existing = sum(below[0, state, hub] for hub, state in self.states.start.items())
-        return HubValues(inside, (self.opening + inside[:, self.states.fresh]).min(axis=1), float(existing))
+        return HubValues((self.opening + inside[:, self.states.fresh]).min(axis=1), float(existing))
 
     def capacity_income(self, multipliers: Floats) -> Floats:
         """The charges if each module earns its hub's weighted capacity multiplier, by [node, hub]."""
         return -self.states.modules[:, None] * multipliers[:, None, :]
 
-    def openings(self, values: HubValues) -> tuple[float, Bools]:
-        """The cost, and where each hub is open, if hubs choose for themselves and any number may open."""
-        # The subtree's least cost if the hub is closed at the node.
-        closed = np.where(self.data.fewest > 0, np.inf, 0.0)
-        for nodes in reversed(self.layers[1:]):
-            np.add.at(closed, self.parent[nodes], np.minimum(closed[nodes], values.opening[nodes]))
-        is_new = self.data.before == 0
-        is_open = values.opening < closed
-        is_open[0] |= ~is_new
-        for nodes in self.layers[1:]:
-            is_open[nodes] |= is_open[self.parent[nodes]]
-        return values.existing + float(np.minimum(closed[0], values.opening[0])[is_new].sum()), is_open
+    def module_costs(self, hubs: Ints) -> Floats:
+        """Maintenance by [node, entry of `hubs`, modules]; infinite where the limits forbid that many."""
+        counts = np.arange(self.data.most_modules + 1)
+        return np.array(
+            [self.data.maintenance_cost(node, counts)[:, hubs].T for node in range(len(self.data))]
+        )
 
-    def schedule(self, values: HubValues, is_open: Bools) -> Ints:
-        """The best modules by [node, hub], given where each hub is open."""
-        states, hubs = self.states, np.arange(is_open.shape[1])
-        state = np.full((len(is_open) + 1, len(hubs)), CLOSED)  # the last row is the root's parent
-        state[-1, list(states.start)] = list(states.start.values())
-        for nodes in self.layers:
-            earlier, inside = state[self.parent[nodes]], values.inside[nodes]
-            reach = self.reach[earlier]  # [node, hub, move]
-            cost = np.take_along_axis(inside.transpose(0, 2, 1), reach, axis=2)
-            cost += self.added[earlier] * self.data.extra[nodes][:, :, None]
-            grown = np.take_along_axis(reach, cost.argmin(axis=2)[:, :, None], axis=2)[:, :, 0]
-            opened = states.fresh[(self.opening[nodes] + inside[:, states.fresh]).argmin(axis=1)]
-            state[nodes] = np.where(earlier != CLOSED, grown, np.where(is_open[nodes], opened, CLOSED))
-        return np.where(state[:-1] == CLOSED, 0, states.modules[state[:-1]])
+    def best_schedule(
+        self, hubs: Ints, costs: Floats, reduced_costs: Floats | None = None
+    ) -> tuple[float, Ints]:
+        """The least investment plus `costs`, which are laid out as `module_costs`, and modules that have it.
+
+        `reduced_costs` is filled, in the same layout, with how much more each choice would cost.
+        """
+        from mshub_dist.solver.schedules.planner_kernel import plan_hubs
+
+        data, schedule = self.data, np.empty(costs.shape[:2], np.int64)
+        start = np.array([self.states.start.get(hub, -1) + 1 for hub in hubs.tolist()], np.int64)
+        investment = tuple(each.take(hubs, axis=1) for each in (data.build, data.initial, data.extra))
+        filled = np.empty((0, 0, 0)) if reduced_costs is None else reduced_costs
+        return plan_hubs(
+            self.parent, (*self._moves, start), investment, np.ascontiguousarray(costs), schedule, filled
+        ), schedule
+
+    @cached_property
+    def _moves(self) -> tuple[Ints, Ints, Ints]:
+        """With a closed hub as state 0: each state's modules, where its moves begin, and their targets."""
+        states = self.states
+        reach = [[-1, *states.fresh], *([state, *after] for state, after in enumerate(states.successors))]
+        return np.append(0, states.modules), np.cumsum([0, *map(len, reach)]), np.concatenate(reach) + 1
