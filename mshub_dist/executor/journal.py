@@ -1,12 +1,22 @@
 """The record of finished tasks. A run resumes by running its method again and being answered from here."""
 
+import math
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
 
 from mshub_dist.executor.packing import Packed
+from mshub_dist.executor.shards.states import States
+from mshub_dist.executor.shards.work import ShardWork
 from mshub_dist.executor.task_keys import TaskKeys
-from mshub_dist.executor.tasks import Task
+from mshub_dist.executor.tasks import STATE, Task
+from mshub_dist.problem.aliases import Arrays
+
+# Added to a result that has a working state, or had one: its task's key, and its place in the map.
+STATE_OWNER = f"{STATE}owner"
 
 
 @dataclass(frozen=True)
@@ -22,25 +32,38 @@ class TaskRecord:
     end: float
     map_start: float
     received: float
+    shard_work: ShardWork | None = None  # of a led task
 
 
-Entry = tuple[str, Packed, TaskRecord]  # a task's key, result and record
+class Entry(NamedTuple):
+    key: str
+    result: Packed
+    record: TaskRecord
+    has_state: bool
 
 
 class Journal:
     """The method's thread asks and adds; the coordinator's thread saves."""
 
-    def __init__(self, code_digest: str, read: Callable[[str], dict[str, Packed] | None]) -> None:
+    def __init__(
+        self, code_digest: str, read: Callable[[str], dict[str, Packed] | None], states: States
+    ) -> None:
         """`read` gives the results in a saved file, by key, or None if the file is damaged."""
         self.records: list[TaskRecord] = []
         self._read, self._keys = read, TaskKeys(code_digest)
         self._files: dict[str, str] = {}  # by key; the results stay on disk until they are asked for
         self._open: tuple[str, dict[str, Packed] | None] = ("", None)
         self._unsaved: list[Entry] = []
+        self._states = states
+        self._with_state: set[str] = set()  # keys
+        self._owners: dict[str, set[int]] = {}  # by key, the unreleased results; equal tasks share a key
+        self._lacking: set[str] = set()  # the keys of unreleased results whose state was not found
         self._lock = threading.Lock()
 
-    def add_saved(self, key: str, file: str, record: TaskRecord) -> None:
+    def add_saved(self, key: str, file: str, record: TaskRecord, has_state: bool) -> None:
         self._files.setdefault(key, file)
+        if has_state:
+            self._with_state.add(key)
         self.records.append(record)
 
     def keys(self, map_number: int, tasks: Sequence[Task]) -> list[str]:
@@ -56,20 +79,62 @@ class Journal:
                 known[index] = results.get(keys[index], ())
         return known
 
-    def add(self, key: str, result: Packed | None, record: TaskRecord) -> None:
+    def recall_state(self, key: str) -> Arrays:
+        """Empty if the result never had one, or it is no longer on disk."""
+        state = self._states.recall(key) if key in self._with_state else {}
+        if state is None:
+            self._lacking.add(key)
+        return state or {}
+
+    def newly_lost_states(self) -> int:
+        """Asked when replay ends. By then a state that was removed on purpose has been released again."""
+        count = len(self._lacking)
+        self._lacking.clear()
+        return count
+
+    def add(self, key: str, result: Packed | None, state: Arrays, record: TaskRecord) -> None:
         """`result` is None for a task that ran, but must not be remembered."""
         with self._lock:
             self.records.append(record)
             if result is not None:
-                self._unsaved.append((key, result, record))
+                self._unsaved.append(Entry(key, result, record, bool(state)))
+                if state:
+                    self._with_state.add(key)
+                    self._states.add(key, record.map, state)
 
-    def end_map(self, results: Sequence[Packed]) -> None:
+    def label(self, key: str, index: int) -> Arrays:
+        """What `release` knows a result by."""
+        if key not in self._with_state:
+            return {}
+        self._owners.setdefault(key, set()).add(index)
+        return {STATE_OWNER: np.array(f"{key} {index}")}
+
+    def release(self, result: Arrays) -> None:
+        if STATE_OWNER not in result:
+            return
+        key, index = str(result[STATE_OWNER]).split()
+        owners = self._owners.get(key, set())
+        owners.discard(int(index))
+        if not owners:
+            self._owners.pop(key, None)
+            self._lacking.discard(key)
+            with self._lock:
+                self._states.release(key)
+
+    def end_map(self, map_number: int, results: Sequence[Packed]) -> None:
         self._keys.advance(results)
+        self._states.passed(map_number)
+
+    def end_method(self) -> None:
+        self._states.passed(math.inf)
 
     def save(self, write: Callable[[list[Entry]], None]) -> None:
+        """In an order that leaves, at any moment, the states that the unsaved tasks need."""
         with self._lock:
-            entries = list(self._unsaved)
+            entries, due = list(self._unsaved), self._states.due()
+        self._states.write(due)
         if entries:
             write(entries)
             with self._lock:
                 del self._unsaved[: len(entries)]
+        self._states.remove_needless(due)

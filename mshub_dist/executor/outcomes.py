@@ -6,19 +6,22 @@ import time
 import traceback
 from dataclasses import dataclass
 
-from mshub_dist.executor.packing import Packed, pack
+from mshub_dist.executor.packing import Packed, frozen, pack
 from mshub_dist.executor.seats import LicenceBusy, SeatLost, patiently
-from mshub_dist.executor.tasks import Context, Stopped, Task
+from mshub_dist.executor.tasks import STATE, Context, Stopped, Task
+from mshub_dist.problem.aliases import Arrays
 from mshub_dist.problem.errors import Infeasible, InputError, MshubError, NoPlan
 
 # A solver keeps its own time, and may stop a moment before our clock does.
 LAST_MOMENT = 0.05
+ATTEMPTS = 4  # for work whose worker or node dies
 
 
 @dataclass(frozen=True)
 class Finished:
     index: int
     result: Packed
+    state: Arrays  # the result's working state, which is too bulky to be packed unless it is saved
     cut_short: bool  # the clock ran out, so this may not be what the task would otherwise return
     host: str
     pid: int
@@ -59,7 +62,9 @@ def _attempt(index: int, task: Task, context: Context, attempt: int) -> Outcome:
     start = time.monotonic()
     try:
         context.clock.check()
-        result = pack(patiently(lambda: task.function(context, *task.args), context.clock, SeatLost))
+        arrays = patiently(lambda: task.function(context, *task.args), context.clock, SeatLost)
+        result = pack({name: array for name, array in arrays.items() if not name.startswith(STATE)})
+        state = frozen({name: array for name, array in arrays.items() if name.startswith(STATE)})
     except Stopped:
         return Halted()
     except (InputError, Infeasible, NoPlan, LicenceBusy) as error:
@@ -67,9 +72,8 @@ def _attempt(index: int, task: Task, context: Context, attempt: int) -> Outcome:
     except Exception as error:
         return Failed(index, describe(error), traceback.format_exc(), attempt)
     cut_short = context.clock.remaining() < LAST_MOMENT
-    return Finished(
-        index, result, cut_short, socket.gethostname(), os.getpid(), time.time(), time.monotonic() - start
-    )
+    where = socket.gethostname(), os.getpid()
+    return Finished(index, result, state, cut_short, *where, time.time(), time.monotonic() - start)
 
 
 def describe(error: BaseException) -> str:

@@ -18,15 +18,23 @@ Packed = tuple[PackedArray, ...]
 
 
 def pack(arrays: Arrays) -> Packed:
-    packed = []
-    for name, value in arrays.items():
-        array = np.asarray(value)
-        if array.dtype.kind not in "biufcSU":
-            raise TypeError(f"{name!r} holds {array.dtype}, which a checkpoint cannot store")
-        packed.append(PackedArray(name, array.dtype.str, array.shape, array.tobytes()))
-    return tuple(packed)
+    return tuple(
+        PackedArray(name, array.dtype.str, array.shape, array.tobytes())
+        for name, array in frozen(arrays).items()
+    )
 
 
-def unpack(packed: Packed) -> Arrays:
+def frozen(arrays: Arrays) -> Arrays:
+    """Read-only arrays as a checkpoint would give them back, and without a copy if they are contiguous."""
+    views = {name: np.asarray(value, order="C").view() for name, value in arrays.items()}
+    for name, view in views.items():
+        if view.dtype.kind not in "biufcSU":
+            raise TypeError(f"{name!r} holds {view.dtype}, which a checkpoint cannot store")
+        view.flags.writeable = False
+    return views
+
+
+def unpack(packed: Packed, copy: bool = True) -> Arrays:
     """Fresh, writable arrays, so that a result is the same whether it was computed, sent or read back."""
-    return {name: np.frombuffer(data, dtype).reshape(shape).copy() for name, dtype, shape, data in packed}
+    views = {name: np.frombuffer(data, dtype).reshape(shape) for name, dtype, shape, data in packed}
+    return {name: view.copy() for name, view in views.items()} if copy else views

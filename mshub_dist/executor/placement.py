@@ -27,6 +27,26 @@ class Placement:
     address: str | None = None
     ray_after: float = 0.0  # seconds of work before local Ray is started
 
+    @property
+    def on_cluster(self) -> bool:
+        return self.place in (Place.CALLERS_RAY, Place.CLUSTER)
+
+
+@dataclass(frozen=True)
+class ShardRoom:
+    """How far a led task's shards may spread. They need no seat on a licence."""
+
+    threads: int  # in the coordinator
+    cpus: int | None = None  # of a cluster; None: all that it has
+
+
+def shard_room(problem: Problem, resources: Resources, placement: Placement) -> ShardRoom:
+    workers = None if resources.workers is None else int(resources.workers)
+    cores = default_workers(problem.settings.memory_limit)
+    if placement.on_cluster:
+        return ShardRoom(min(cores, workers or cores), workers)
+    return ShardRoom(workers or cores)
+
 
 def can_start_driver() -> bool:
     """Ray's driver is a child that inherits a socket and leads a process group. Windows has neither."""

@@ -13,11 +13,12 @@ from mshub_dist.executor.failures import TaskFailure
 from mshub_dist.executor.in_process import InProcess
 from mshub_dist.executor.journal import Journal, TaskRecord
 from mshub_dist.executor.outcomes import Failed, Finished, Halted, Raised
-from mshub_dist.executor.packing import Packed, unpack
-from mshub_dist.executor.placement import Place, Placement, can_start_driver
+from mshub_dist.executor.packing import Packed, frozen, unpack
+from mshub_dist.executor.placement import Place, Placement, ShardRoom, can_start_driver
 from mshub_dist.executor.ray.link import RayLink
 from mshub_dist.executor.ray.messages import Broken, Message, Notice, Ready
 from mshub_dist.executor.seats import give_up_seat
+from mshub_dist.executor.shards.spreading import Spreader
 from mshub_dist.executor.tasks import Context, Stopped, Task
 from mshub_dist.problem.aliases import Arrays
 from mshub_dist.problem.errors import MshubError
@@ -39,10 +40,15 @@ class Observer(Protocol):
 
 
 class RunPool:
-    """A `tasks.Pool`. The method's thread calls `map`; the coordinator's starts and stops it."""
+    """A `tasks.Pool`. The method's thread calls `map` and `lead`; the coordinator's starts and stops it."""
 
     def __init__(
-        self, context: Context, placement: Placement, observer: Observer, warm_up: Task | None
+        self,
+        context: Context,
+        placement: Placement,
+        room: ShardRoom,
+        observer: Observer,
+        warm_up: Task | None,
     ) -> None:
         self.context = context
         self.journal: Journal | None = None
@@ -51,6 +57,8 @@ class RunPool:
         self._messages: queue.SimpleQueue[Message] = queue.SimpleQueue()
         self._on_ray = placement.place not in (Place.PROCESS, Place.PROCESS_UNTIL_RAY)
         self._here = None if self._on_ray else InProcess(self._messages.put)
+        self._leader = InProcess(self._messages.put)  # apart, as Ray never takes its tasks over
+        self._spreader = Spreader(room, observer.note)
         self._ray: RayLink | None = None
         self._ray_due = math.inf
         # On a busy machine, Ray's processes can give up waiting for one another while they start.
@@ -87,41 +95,57 @@ class RunPool:
             self._closed = True
         if self._here is not None:
             self._here.close()
+        self._leader.close()
         if self._ray is not None:
             self._ray.close()
 
     def map(self, tasks: Sequence[Task], shared: object = None) -> list[Arrays]:
+        return self._answer(tasks, shared, led=False)
+
+    def lead(self, task: Task, shared: object = None) -> Arrays:
+        return self._answer([task], shared, led=True)[0]
+
+    def release(self, result: Arrays) -> None:
+        # Once time is up, the successor may have been cut short, and a resume would start from this state.
+        if self.journal and self.context.clock.remaining():
+            self.journal.release(result)
+
+    def _answer(self, tasks: Sequence[Task], shared: object, led: bool) -> list[Arrays]:
         self._maps += 1
-        map_start = self._observer.seconds()
-        keys = self.journal.keys(self._maps, tasks) if self.journal else []
-        results: dict[int, Packed] = self.journal.recall(keys) if self.journal else {}
+        journal, map_start = self.journal, self._observer.seconds()
+        keys = journal.keys(self._maps, tasks) if journal else []
+        results: dict[int, Packed] = journal.recall(keys) if journal else {}
         missing = [(index, task) for index, task in enumerate(tasks) if index not in results]
-        for finished in self._compute(missing, shared) if missing else ():
-            results[finished.index] = finished.result
+        if missing and journal and journal.newly_lost_states():
+            self._observer.note("A working state is damaged or missing, so its work starts from nothing")
+        states = {index: journal.recall_state(keys[index]) for index in results} if journal else {}
+        for finished in self._compute(missing, shared, led) if missing else ():
+            index = finished.index
+            results[index], states[index] = finished.result, frozen(finished.state)
             self._observer.task_finished(len(tasks) - len(results))
             if finished.cut_short:
                 self.cancel()  # so that nothing built on this result is journalled either
-            if self.journal:
-                record = self._record(tasks[finished.index], finished, map_start)
-                self.journal.add(
-                    keys[finished.index], None if finished.cut_short else finished.result, record
+            if journal:
+                record = self._record(tasks[index], finished, map_start, led)
+                journal.add(
+                    keys[index], None if finished.cut_short else finished.result, states[index], record
                 )
         ordered = [results[index] for index in range(len(tasks))]
-        if self.journal:
-            self.journal.end_map(ordered)
-        return [unpack(result) for result in ordered]
+        if journal:
+            journal.end_map(self._maps, ordered)
+        return [
+            unpack(result) | states[index] | (journal.label(keys[index], index) if journal else {})
+            for index, result in enumerate(ordered)
+        ]
 
-    def lead(self, task: Task, shared: object = None) -> Arrays:
-        return self.map([task], shared)[0]
-
-    def release(self, result: Arrays) -> None:
-        pass
-
-    def _compute(self, tasks: list[tuple[int, Task]], shared: object) -> Iterator[Finished]:
+    def _compute(self, tasks: list[tuple[int, Task]], shared: object, led: bool) -> Iterator[Finished]:
         clock = self.context.clock
         clock.check()
         self._parallel |= len(tasks) > 1
-        self._submit(tasks, shared)
+        if led:
+            self._submit_led(tasks[0][1], shared)
+        else:
+            self._submit(tasks, shared)
         outstanding = dict(tasks)
         while outstanding:
             if self._parallel and time.monotonic() > self._ray_due:
@@ -149,7 +173,7 @@ class RunPool:
                 self._observer.note(f"Starting Ray again, as {message.cause}")
                 self._ray.close()
                 self._start_ray()
-                if self._on_ray:
+                if self._on_ray and not led:
                     self._submit(list(outstanding.items()), shared)
             else:
                 self._hear(message, shared)
@@ -175,6 +199,11 @@ class RunPool:
         elif self._here is not None:
             self._here.submit(tasks, replace(self.context, shared=shared))
 
+    def _submit_led(self, task: Task, shared: object) -> None:
+        self._spreader.actors = self._ray if self._placement.on_cluster else None
+        spread = Task(task.label, self._spreader.run, (task,))
+        self._leader.submit([(0, spread)], replace(self.context, shared=shared))
+
     def _start_ray(self) -> None:
         self._ray_due = math.inf
         if not self._on_ray and self.context.clock.remaining() < _LEAST_SECONDS_FOR_RAY:
@@ -193,11 +222,11 @@ class RunPool:
             except OSError as error:
                 self._messages.put(Broken(f"Ray could not be started ({error})"))
 
-    def _record(self, task: Task, finished: Finished, map_start: float) -> TaskRecord:
+    def _record(self, task: Task, finished: Finished, map_start: float, led: bool) -> TaskRecord:
         received = self._observer.seconds()
         # Another machine's clock is not ours, so its task is taken to have ended as its result came.
         delay = max(0.0, time.time() - finished.ended) if finished.host == socket.gethostname() else 0.0
         start = max(map_start, received - delay - finished.seconds)
         end = min(received, start + finished.seconds)
         where = (self._observer.attempt, self._maps, task.label, finished.host, finished.pid)
-        return TaskRecord(*where, start, end, map_start, received)
+        return TaskRecord(*where, start, end, map_start, received, self._spreader.work if led else None)

@@ -12,8 +12,8 @@ from mshub_dist.problem.aliases import Arrays
 from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.submodel import HubLimits
 
-# A result's arrays whose names start with this are a bulky working state, such as multipliers. Later tasks get
-# them through `shared`. They are checkpointed only until they are released, and a resume may lack them.
+# A result's arrays whose names start with this are a bulky working state, such as multipliers. Later tasks
+# get them through `shared`. They are checkpointed only until they are released, and a resume may lack them.
 STATE = "state_"
 
 

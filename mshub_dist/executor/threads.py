@@ -4,10 +4,12 @@ import atexit
 import ctypes
 import gc
 import threading
+import time
 import weakref
 from collections.abc import Callable
 from contextlib import suppress
 
+_EXIT_SECONDS = 0.3  # for all of them, as shards may have one for each core
 _started: weakref.WeakSet[threading.Thread] = weakref.WeakSet()
 
 
@@ -21,8 +23,9 @@ def start_abandonable(name: str, work: Callable[[], None]) -> threading.Thread:
 
 @atexit.register
 def _exit_past_stragglers() -> None:
+    give_up = time.monotonic() + _EXIT_SECONDS
     for thread in list(_started):
-        thread.join(0.1)
+        thread.join(min(0.1, give_up - time.monotonic()))
     if any(thread.is_alive() for thread in _started):
         gc.freeze()  # or the last collection walks a half-built model for seconds
         with suppress(AttributeError, OSError, TypeError):

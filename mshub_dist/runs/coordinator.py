@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 
 from mshub_dist.executor.failures import TaskFailure
 from mshub_dist.executor.outcomes import describe
-from mshub_dist.executor.placement import choose_placement
+from mshub_dist.executor.placement import choose_placement, shard_room
 from mshub_dist.executor.pool import RunPool
 from mshub_dist.executor.resources import Deadlines, Resources
 from mshub_dist.executor.seats import keeping_seat
@@ -63,9 +63,12 @@ class Attempt:
         instance, settings = problem.instance, problem.settings
         deadlines = Deadlines.of(resources, instance)
         self.recorder = IncumbentRecorder(problem, resources.started)
+        repays_workers = methods.repays_workers(instance, problem.current_settings)
+        placement = choose_placement(problem, resources, repays_workers)
         self.pool = RunPool(
             Context(instance, problem.limits, settings.solver, Clock(deadlines.work)),
-            choose_placement(problem, resources, methods.repays_workers(instance, problem.current_settings)),
+            placement,
+            shard_room(problem, resources, placement),
             self.recorder,
             Task("warming up", methods.warm_up) if settings.decomposed else None,
         )
@@ -91,6 +94,8 @@ class Attempt:
         self.pool.close()
         if ending is None and not (writer and writer.other_release):
             self.recorder.keep_own_plan()
+        if ending is None and writer is not None:
+            writer.journal.end_method()
         ending = self._checked(ending)
         result = self._result(ending, writer.location if writer else None)
         if writer is not None:

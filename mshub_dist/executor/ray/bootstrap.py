@@ -76,6 +76,16 @@ class SeatHolder:
                 self._kept.close()
 
 
+class ShardHolder:
+    """An actor that keeps shards between calls, and the instance between segments."""
+
+    def load(self, code: Code, archive: Any, problem: Any) -> None:
+        self._host = _worker(code, archive).shard_host(problem)
+
+    def answer(self, message: bytes) -> bytes:
+        return self._host.answer(message)
+
+
 def _worker(code: Code, archive: Any) -> Any:
     if PACKAGE not in sys.modules:
         _import_from(_on_disk(code) or _unpacked(code.digest, archive))

@@ -14,13 +14,26 @@ from typing import Any
 
 import numpy as np
 
-from mshub_dist.executor.outcomes import Failed, Finished, Halted, Raised, describe
+from mshub_dist.executor.outcomes import ATTEMPTS, Failed, Finished, Halted, Raised, describe
 from mshub_dist.executor.ray import bootstrap
 from mshub_dist.executor.ray.dispatch import AnyWorker, SeatHolders
-from mshub_dist.executor.ray.messages import Assignment, Batch, Broken, Cancel, Channel, Notice, Ready, Setup
+from mshub_dist.executor.ray.messages import (
+    Answer,
+    Assignment,
+    Batch,
+    Broken,
+    Cancel,
+    Channel,
+    Notice,
+    Ready,
+    Recruit,
+    Setup,
+    ToActors,
+)
+from mshub_dist.executor.ray.shard_actors import ShardActors
+from mshub_dist.executor.shards.remote import Lost
 from mshub_dist.problem.errors import InputError
 
-ATTEMPTS = 4  # for a task whose worker or node dies
 ATTEMPTS_OUT_OF_MEMORY = 2
 _POLL_SECONDS = 0.2
 _INLINE_BYTES = 20_000  # smaller than this, a broadcast is cheaper sent with each task
@@ -37,7 +50,7 @@ class Inbox:
     """Listens to the coordinator, whatever the driver is waiting for."""
 
     def __init__(self, channel: Channel) -> None:
-        self.batches: queue.SimpleQueue[Batch] = queue.SimpleQueue()
+        self.requests: queue.SimpleQueue[Batch | Recruit | ToActors] = queue.SimpleQueue()
         self.cancelled = False
         self.ended = threading.Event()
         self.holding_seats = threading.Lock()  # the driver has it until its workers have given theirs up
@@ -48,7 +61,7 @@ class Inbox:
             if isinstance(message, Cancel):
                 self.cancelled = True
             else:
-                self.batches.put(message)
+                self.requests.put(message)
         self.ended.set()
 
 
@@ -80,6 +93,7 @@ class Driver:
         self._workers = SeatHolders() if setup.licensed else AnyWorker()
         self._code, archive = bootstrap.pack_source()
         self._archive, self._problem = self._broadcast(archive), self._broadcast(setup.problem)
+        self._shard_actors = ShardActors((self._code, self._archive, self._problem), inbox.ended)
         self._in_flight: dict[Any, tuple[int, bytes]] = {}
         self._broadcasts = 0
         self._told_workers = False
@@ -99,11 +113,27 @@ class Driver:
             self._channel.send(Ready())
             while not self._inbox.ended.is_set():
                 with suppress(queue.Empty):
-                    self._run_batch(self._inbox.batches.get(timeout=_POLL_SECONDS))
+                    self._attend_to(self._inbox.requests.get(timeout=_POLL_SECONDS))
         finally:
             if self._setup.licensed or not self._local:  # a cluster lives on, and must get its cores back
                 with suppress(Exception):
                     self._workers.close(self._in_flight)
+            with suppress(Exception):
+                self._shard_actors.close()
+
+    def _attend_to(self, request: Batch | Recruit | ToActors) -> None:
+        if isinstance(request, Batch):
+            self._run_batch(request)
+        elif isinstance(request, Recruit):
+            self._channel.send(Answer(self._shard_actors.recruit(request.wanted)))
+        elif request.answered:
+            replies = {
+                number: Lost(_loss(reply)) if isinstance(reply, Exception) else reply
+                for number, reply in self._shard_actors.exchange(request.messages).items()
+            }
+            self._channel.send(Answer(replies))
+        else:
+            self._shard_actors.post(request.messages)
 
     def _broadcast(self, data: bytes) -> Any:
         import ray

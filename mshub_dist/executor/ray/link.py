@@ -7,18 +7,32 @@ Only a Ray that the caller has started is driven from a thread of this process.
 
 import os
 import pickle
+import queue
 import socket
 import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from mshub_dist.executor.placement import Place, Placement
-from mshub_dist.executor.ray.messages import Batch, Broken, Cancel, Channel, Message, Ready, Setup
-from mshub_dist.executor.tasks import Context, Task
+from mshub_dist.executor.ray.messages import (
+    Answer,
+    Batch,
+    Broken,
+    Cancel,
+    Channel,
+    Message,
+    Ready,
+    Recruit,
+    Setup,
+    ToActors,
+)
+from mshub_dist.executor.shards.remote import Lost
+from mshub_dist.executor.tasks import Context, Stopped, Task
 
 JOIN_SECONDS = 45.0
 START_SECONDS = 180.0
@@ -32,6 +46,7 @@ class RayLink:
         self._clock, self._deliver = context.clock, deliver
         self._cancelled = False
         self._closed = threading.Event()
+        self._answers: queue.SimpleQueue[Answer | None] = queue.SimpleQueue()  # None once Ray has gone
         self._process: subprocess.Popen[bytes] | None = None
         self._thread: threading.Thread | None = None
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
@@ -62,6 +77,15 @@ class RayLink:
         self._set_up.wait()
         self._channel.send(batch)
 
+    def recruit(self, wanted: int) -> list[int]:
+        return self._ask(Recruit(wanted))
+
+    def exchange(self, messages: Mapping[int, bytes]) -> Mapping[int, bytes | Lost]:
+        return self._ask(ToActors(messages, answered=True))
+
+    def post(self, messages: Mapping[int, bytes]) -> None:
+        self._channel.send(ToActors(messages, answered=False))
+
     def cancel(self) -> None:
         if not self._cancelled:
             self._cancelled = True
@@ -81,6 +105,14 @@ class RayLink:
                 self._process.wait(_CLOSE_SECONDS)
             except subprocess.TimeoutExpired:
                 _thread(self._reap)
+
+    def _ask(self, question: Recruit | ToActors) -> Any:
+        self._set_up.wait()
+        self._channel.send(question)
+        if (answer := self._answers.get()) is None:
+            self._answers.put(None)
+            raise Stopped  # the pool has already been told why
+        return answer.value
 
     def _reap(self) -> None:
         assert self._process is not None
@@ -105,10 +137,19 @@ class RayLink:
         )
 
     def _listen(self, setup: Setup) -> None:
+        try:
+            self._pass_on_messages(setup)
+        finally:
+            self._answers.put(None)
+
+    def _pass_on_messages(self, setup: Setup) -> None:
         self._channel.send(setup)
         self._set_up.set()
         with self._log:
             while (message := self._channel.receive()) is not None:
+                if isinstance(message, Answer):
+                    self._answers.put(message)
+                    continue
                 if isinstance(message, Ready | Broken):
                     self._impatience.cancel()
                 self._deliver(message)

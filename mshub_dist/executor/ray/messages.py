@@ -3,6 +3,7 @@
 import pickle
 import socket
 import threading
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -40,6 +41,26 @@ class Assignment:
     sent: float  # by the time.time() of `host`
     host: str
     home: str | None  # the user's own, for licence files and caches, where our Ray was started with another
+
+
+@dataclass(frozen=True)
+class Recruit:
+    """Asks for CPUs for shards. It is answered with the number of the actor on each."""
+
+    wanted: int
+
+
+@dataclass(frozen=True)
+class ToActors:
+    messages: Mapping[int, bytes]  # by the actor's number
+    answered: bool
+
+
+@dataclass(frozen=True)
+class Answer:
+    """To the one `Recruit` or `ToActors` that the coordinator is waiting on."""
+
+    value: Any
 
 
 @dataclass(frozen=True)

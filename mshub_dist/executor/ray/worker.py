@@ -10,6 +10,7 @@ from typing import Any
 
 from mshub_dist.executor.outcomes import execute
 from mshub_dist.executor.ray.messages import Assignment
+from mshub_dist.executor.shards.hosting import ShardHost
 from mshub_dist.executor.tasks import Clock, Context
 
 _kept: dict[str, tuple[object, Any]] = {}
@@ -37,6 +38,10 @@ def run(pickled_assignment: bytes, problem: Any, shared: Any, cancelled: threadi
         instance, limits, solver, clock, _opened("shared", (given.run, given.broadcast), shared)
     )
     return pickle.dumps(execute(given.index, pickle.loads(given.task), context), pickle.HIGHEST_PROTOCOL)
+
+
+def shard_host(problem: Any) -> ShardHost:
+    return ShardHost(Context(*pickle.loads(problem)))
 
 
 def _opened(slot: str, key: object, data: Any) -> Any:

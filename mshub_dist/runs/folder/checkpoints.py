@@ -91,8 +91,11 @@ class Checkpoints:
     def drop_superseded(self, kind: str) -> None:
         """Keep the newest file of a kind, and the one before in case that is damaged."""
         for name in self._names(kind)[:-2]:
-            self._store.remove(f"{FOLDER}/{name}")
-            del self._kinds[name]
+            self.remove(name)
+
+    def remove(self, name: str) -> None:
+        self._store.remove(f"{FOLDER}/{name}")
+        del self._kinds[name]
 
     def drop_damaged(self) -> None:
         for name in self._damaged + [name for name in self._listed if name.endswith(PARTIAL)]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, fields
 
 from mshub_dist.executor.journal import TaskRecord
+from mshub_dist.executor.shards.work import ShardWork
 from mshub_dist.problem.plan import CostSplit
 from mshub_dist.problem.result import Progress, RunResult
 from mshub_dist.runs.folder.parquet import integers, reals, strings, table_of, to_parquet
@@ -73,6 +74,7 @@ def _tasks_file(tasks: Sequence[TaskRecord]) -> bytes:
     map_end: dict[tuple[int, int], float] = {}
     for task in tasks:
         map_end[task.attempt, task.map] = max(task.received, map_end.get((task.attempt, task.map), 0.0))
+    shard_work = [task.shard_work or ShardWork() for task in tasks]
     columns = {
         "sitting": integers([task.attempt for task in tasks]),
         "map": integers([task.map for task in tasks]),
@@ -83,5 +85,9 @@ def _tasks_file(tasks: Sequence[TaskRecord]) -> bytes:
         "end": reals([task.end for task in tasks]),
         "map_start": reals([task.map_start for task in tasks]),
         "map_end": reals([map_end[task.attempt, task.map] for task in tasks]),
+        "shards": integers([work.shards for work in shard_work]),
+        "shard_calls": integers([work.calls for work in shard_work]),
+        "shard_seconds": reals([work.seconds for work in shard_work]),
+        "shard_wait": reals([work.waited for work in shard_work]),
     }
     return to_parquet(table_of(columns))

@@ -7,7 +7,10 @@ from functools import cache
 from pathlib import Path
 
 from mshub_dist.executor.journal import Entry, Journal, TaskRecord
+from mshub_dist.executor.shards.states import States
+from mshub_dist.executor.shards.work import ShardWork
 from mshub_dist.runs.folder.checkpoints import Checkpoints
+from mshub_dist.runs.folder.saved_states import SavedStates
 
 _COMPUTING_PACKAGES = ("backends", "methods", "model", "solver")
 
@@ -24,20 +27,32 @@ def code_digest() -> str:
 
 def read_journal(checkpoints: Checkpoints, note: Callable[[str], None]) -> tuple[Journal, bool]:
     """The journal, and whether a release with other solver code wrote any of it."""
-    journal, other_release = Journal(code_digest(), checkpoints.records), False
-    for checkpoint in checkpoints.scan("tasks", note):
-        other_release |= checkpoint.about["code"] != code_digest()
+    saved = list(checkpoints.scan("tasks", note))
+    ours = [checkpoint for checkpoint in saved if checkpoint.about["code"] == code_digest()]
+    files = SavedStates(checkpoints)
+    keys = {task["key"] for checkpoint in ours for task in checkpoint.about["tasks"]}
+    journal = Journal(code_digest(), checkpoints.records, States(files, list(files.scan(note))[::-1], keys))
+    for checkpoint in saved:
+        work, with_state = checkpoint.about.get("shard_work", {}), checkpoint.about.get("with_state", ())
         for task in checkpoint.about["tasks"]:
-            journal.add_saved(task.pop("key"), checkpoint.name, TaskRecord(task.pop("sitting"), **task))
-    if other_release:
+            key = task.pop("key")
+            shard_work = ShardWork(**work[key]) if key in work else None
+            record = TaskRecord(task.pop("sitting"), **task, shard_work=shard_work)
+            journal.add_saved(key, checkpoint.name, record, key in with_state)
+    if other_release := len(ours) < len(saved):
         note("Another release began this run. Its plan and bound are kept, and its tasks are solved again")
     return journal, other_release
 
 
 def save_tasks(checkpoints: Checkpoints, entries: list[Entry]) -> None:
-    tasks = [{"key": key, **asdict(record)} for key, _, record in entries]
+    tasks = [{"key": entry.key, **asdict(entry.record)} for entry in entries]
     for task in tasks:
         task["sitting"] = task.pop("attempt")
-    checkpoints.write(
-        "tasks", {"code": code_digest(), "tasks": tasks}, {key: result for key, result, _ in entries}
-    )
+    about = {
+        "code": code_digest(),
+        "tasks": tasks,
+        # Beside the tasks, since earlier releases refuse a field in one that they do not know.
+        "shard_work": {task["key"]: work for task in tasks if (work := task.pop("shard_work"))},
+        "with_state": [entry.key for entry in entries if entry.has_state],
+    }
+    checkpoints.write("tasks", about, {entry.key: entry.result for entry in entries})
