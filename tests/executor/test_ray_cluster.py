@@ -2,9 +2,6 @@
 
 import shutil
 import socket
-import subprocess
-import sys
-import textwrap
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -17,7 +14,7 @@ from mshub_dist.problem.errors import InputError
 from tests.executor.licence_server import counted_env, seats, solve_in_two_processes
 from tests.executor.loopback_cluster import loopback_cluster
 from tests.runs import scripted
-from tests.runs.scripted import CASE, ROOT, marked, use, wait_until
+from tests.runs.scripted import CASE, ROOT, marked, python, use, wait_until
 
 
 @pytest.fixture(scope="module")
@@ -35,13 +32,6 @@ def cluster(headless, monkeypatch):
     yield headless
     for raylet in list(headless.nodes):
         headless.kill_node(raylet)
-
-
-def python(program, *arguments, cwd=ROOT):
-    command = [sys.executable, "-c", textwrap.dedent(program), *map(str, arguments)]
-    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=300)
-    assert done.returncode == 0, done.stderr
-    return done.stdout.splitlines()[-1]
 
 
 def test_a_cluster_without_a_cpu_is_reported(cluster, monkeypatch, tmp_path):

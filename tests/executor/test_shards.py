@@ -14,7 +14,7 @@ from mshub_dist.executor.tasks import Task
 from mshub_dist.problem.errors import InputError, MshubError
 from tests.executor.loopback_cluster import loopback_cluster
 from tests.runs import scripted, scripted_shards
-from tests.runs.scripted import CASE, alive, use, wait_until
+from tests.runs.scripted import CASE, alive, python, use, wait_until
 from tests.runs.scripted_shards import PASSES, SHARDS, call_once, outcome, segments, unbroken
 
 
@@ -162,6 +162,27 @@ def test_actors_keep_within_the_workers_and_beside_seats_and_a_fatal_shard_fails
     with pytest.raises(MshubError, match=r"'fatal' failed 2 times: a shard was lost .* process died"):
         api.solve(CASE, address=cluster.address, workers=3, solver="gurobi", solver_seats=1)
     assert [len(kind) for kind in seen] == [2, 2, 3] and os.getpid() not in seen[0]
+
+
+def test_a_callers_own_ray_runs_shards_and_is_left_without_actors(cluster):
+    program = """
+        import sys, psutil, ray
+        from mshub_dist import api
+        from mshub_dist.executor.tasks import Task
+        from mshub_dist.methods import run
+        from tests.runs.scripted import alive, wait_until
+        from tests.runs.scripted_shards import call_once
+        ray.init(address=sys.argv[2])
+        actors = set()
+        def method(settings, pool, *_, **__):
+            pids = pool.lead(Task("", call_once, ("where",)))["answers"][:, 0].tolist()
+            actors.update(map(psutil.Process, pids))
+        run.run_method = method
+        api.solve(sys.argv[1], workers=3)
+        wait_until(lambda: not alive(actors))
+        print(len(actors))
+    """
+    assert python(program, CASE, cluster.address) == "2"
 
 
 def test_the_coordinator_takes_over_when_no_actor_is_left(cluster, monkeypatch):
