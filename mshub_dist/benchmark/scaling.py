@@ -7,21 +7,28 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from mshub_dist.executor.shards.work import CPUS_AN_ACTOR, ShardWork, busiest_share
 from mshub_dist.problem.errors import InputError
 from mshub_dist.runs.folder.parquet import UNREADABLE, from_parquet
 from mshub_dist.runs.folder.run_folder import SUMMARY_FILE, TASKS_FILE, read_json
 from mshub_dist.runs.storage.store import open_store
 
+# A call to shards on n actors costs CALL_SECONDS + n * MESSAGE_SECONDS. docs/clusters.md has the measurement.
+CALL_SECONDS = 0.9e-3
+MESSAGE_SECONDS = 0.55e-3
+
 
 @dataclass(frozen=True)
 class Scaling:
-    """A run as serial time and fan-outs, each of which must end before the next begins.
+    """A run as serial time, fan-outs and led tasks, each of which must end before the next begins.
 
-    The simulation keeps every task's measured time and adds nothing for the network, so it is optimistic.
+    The simulation keeps every measured time. It charges for the messages of calls to shards, but not for
+    moving tasks, results or working states, so it is optimistic.
     """
 
-    serial_seconds: float  # in which no task ran: starting, reading, coordinating and writing
+    serial_seconds: float  # starting, reading, coordinating and writing, and led tasks between their calls
     fan_outs: tuple[tuple[float, ...], ...]  # the tasks' seconds, in the order in which they started
+    led: tuple[ShardWork, ...] = ()
 
     @property
     def serial_share(self) -> float:
@@ -31,7 +38,8 @@ class Scaling:
     def seconds_on(self, workers: int) -> float:
         if workers < 1:
             raise InputError(f"workers is {workers!r}; it must be 1 or more")
-        return self.serial_seconds + sum(_time_to_finish(tasks, workers) for tasks in self.fan_outs)
+        fan_outs = sum(_time_to_finish(tasks, workers) for tasks in self.fan_outs)
+        return self.serial_seconds + fan_outs + sum(_time_for_shards(work, workers) for work in self.led)
 
     def speed_up(self, workers: int) -> float:
         """Over one worker."""
@@ -50,13 +58,29 @@ def read_scaling(run: str | os.PathLike[str]) -> Scaling:
         tasks = sorted(from_parquet(trace).to_pylist(), key=lambda task: task["start"])
     except UNREADABLE as error:
         raise InputError(f"{store.location}/{TASKS_FILE} is damaged: {error}") from None
-    fan_outs = defaultdict(list)
+    fan_outs, led = defaultdict(list), []
     busy, busy_until = 0.0, -math.inf
     for task in tasks:
+        if task.get("shards"):  # the runs of earlier releases have no such column
+            led.append(
+                ShardWork(task["shards"], task["shard_calls"], task["shard_seconds"], task["shard_wait"])
+            )
+            busy += min(task["shard_wait"], task["end"] - task["start"])
+            continue
         fan_outs[task["sitting"], task["map"]].append(task["end"] - task["start"])
         busy += max(0.0, task["end"] - max(task["start"], busy_until))
         busy_until = max(busy_until, task["end"])
-    return Scaling(max(0.0, summary["seconds"] - busy), tuple(map(tuple, fan_outs.values())))
+    return Scaling(max(0.0, summary["seconds"] - busy), tuple(map(tuple, fan_outs.values())), tuple(led))
+
+
+def _time_for_shards(work: ShardWork, workers: int) -> float:
+    """On the number of workers that is fastest. One, the coordinator, needs no messages."""
+
+    def spread(cpus: int) -> float:
+        messages = CALL_SECONDS + MESSAGE_SECONDS * math.ceil(cpus / CPUS_AN_ACTOR)
+        return work.seconds * busiest_share(work.shards, cpus) + work.calls * messages
+
+    return min([work.seconds, *map(spread, range(2, min(workers, work.shards) + 1))])
 
 
 def _time_to_finish(tasks: Sequence[float], workers: int) -> float:
