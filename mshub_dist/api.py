@@ -136,6 +136,13 @@ def load_run(run: Location) -> Result:
     return Result(**vars(read_result(RunFolder.open(open_store(run)))))
 
 
-def verify(run: Location) -> Verdict:
-    """Check a run folder's plan against every constraint, and its summary against the recomputed cost."""
-    return verify_folder(RunFolder.open(open_store(run)))
+def verify(run: Location, *, bound: bool = False) -> Verdict:
+    """Check a run folder's plan against every constraint, and its summary against the recomputed cost.
+
+    With `bound`, the run's Lagrangian multipliers are evaluated too. If it has none, some are found first.
+    """
+    if not bound:
+        return verify_folder(RunFolder.open(open_store(run)))
+    from mshub_dist.runs.recheck import verify_with_bound
+
+    return verify_with_bound(RunFolder.open(open_store(run)))

@@ -37,7 +37,7 @@ def as_markdown(benchmark: Benchmark) -> str:
             _runs(benchmark),
             _totals(benchmark),
             "The serial share is the part of a one-worker run in which no task runs. The speed-ups over one "
-            "worker are simulated from each run's tasks, with no cost for the network.",
+            "worker are simulated from each run's tasks, with a cost for the messages to shards alone.",
             _scaling(benchmark),
             f"Options: `{' '.join(flags(**asdict(benchmark.conditions)))}`. Times are for the whole command. "
             f"Memory is the largest sampled sum of {machine.memory_measure} over the command's processes.",

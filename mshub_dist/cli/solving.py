@@ -1,5 +1,6 @@
 """The commands solve, resume and verify."""
 
+import math
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -7,7 +8,7 @@ from typing import Annotated
 import typer
 
 from mshub_dist.cli import options
-from mshub_dist.cli.text import clean, count, say, tell
+from mshub_dist.cli.text import clean, count, gap_percent, number, say, tell
 from mshub_dist.problem.settings import Settings
 
 # A run may be a URL, which Path would spoil.
@@ -88,18 +89,32 @@ def resume(
     finish(result)
 
 
-def verify(run: Run) -> None:
+def verify(
+    run: Run, bound: Annotated[bool, typer.Option("--bound", help="Recheck the lower bound too.")] = False
+) -> None:
     """Recheck a run's constraints and cost from its files."""
     from mshub_dist import api
     from mshub_dist.cli.outcome import cost_split
+    from mshub_dist.problem.result import relative_gap
 
-    verdict = api.verify(run)
+    verdict = api.verify(run, bound=bound)
     if verdict.violations:
-        say(f"The plan fails verification with {count(len(verdict.violations), 'violation')}:")
+        say(
+            f"The {'run' if bound else 'plan'} fails verification with {count(len(verdict.violations), 'violation')}:"
+        )
         for violation in verdict.violations[:VIOLATIONS_SHOWN]:
             say(f"  - {clean(violation)}")
         if len(verdict.violations) > VIOLATIONS_SHOWN:
             say(f"  and {len(verdict.violations) - VIOLATIONS_SHOWN:,} more")
         raise typer.Exit(1)
-    say("The plan is verified: it meets every constraint and has the stated cost.")
-    say(cost_split(verdict.costs))
+    cost = None if math.isnan(verdict.costs.total) else verdict.costs.total
+    if cost is not None:
+        say("The plan is verified: it meets every constraint and has the stated cost.")
+        say(cost_split(verdict.costs))
+    if verdict.rechecked_bound is not None:
+        for name, value in (
+            ("Rechecked bound:", verdict.rechecked_bound),
+            ("The run's bound:", verdict.lower_bound),
+        ):
+            say(f"{name} {number(value)} (gap {gap_percent(relative_gap(cost, value))})")
+        say("Only multipliers are rechecked. What branching or enumeration added is not rechecked.")

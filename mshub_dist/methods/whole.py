@@ -3,14 +3,20 @@
 import math
 from dataclasses import dataclass
 
+from mshub_dist.executor.tasks import Context, PlainPool
 from mshub_dist.methods.parameters import Parameters
 from mshub_dist.methods.reporter import Reporter
 from mshub_dist.methods.sampling import draw
 from mshub_dist.methods.sfr3 import NO_PLAN, UNDECIDED
 from mshub_dist.methods.submodels import SubmodelJob, Submodels
+from mshub_dist.problem.aliases import Arrays
 from mshub_dist.problem.errors import Infeasible, NoPlan
 from mshub_dist.problem.plan import Plan
+from mshub_dist.problem.statement import Problem
 from mshub_dist.problem.submodel import HubState, Submodel, SubmodelSolution
+from mshub_dist.solver.blocks import blocks_of
+from mshub_dist.solver.routing.cut_pool import CutPool
+from mshub_dist.solver.search import Search
 
 BOUND_GAP = 0.002  # a bound that is wanted for its own sake is taken at least this close to the relaxation
 
@@ -25,7 +31,7 @@ class GapWatcher:
     first_gap: float = 0.0
 
     def __call__(self, found: SubmodelSolution) -> None:
-        if 0 <= found.bound < math.inf:
+        if 0 < found.bound < math.inf or found.cost == 0:
             self.reporter.bound(found.bound)
         if 0 < found.cost < math.inf:
             target = max(self.target, 1e-6)
@@ -68,3 +74,14 @@ def bound_by_relaxation(submodels: Submodels, gap: float) -> None:
     submodels.reporter.progress("bound", 0)
     if submodels.solve_one(job, GapWatcher(submodels.reporter, "bound", gap)).bound == math.inf:
         raise Infeasible(NO_PLAN)
+
+
+def find_multipliers(problem: Problem, cost: float) -> Arrays:
+    """Those of the whole tree's Lagrangian relaxation, given a plan of this cost. It runs in this thread."""
+    instance = problem.instance
+    pool, cut_pool = PlainPool(Context(instance, problem.limits)), CutPool.empty(blocks_of(instance))
+    search = Search(pool, Submodel.whole(instance), cut_pool, None)
+    search.incumbent.gap, search.incumbent.best = 0.0, SubmodelSolution(0.0, cost)
+    while not search.relaxation.advance_root():
+        pass
+    return search.relaxation.root.result

@@ -23,6 +23,8 @@ class Verdict:
 
     violations: tuple[str, ...]
     costs: CostSplit
+    lower_bound: float | None = None  # the run's own; these two are given only where the bound was rechecked
+    rechecked_bound: float | None = None
 
 
 def check_plan(instance: Instance, plan: Plan) -> Verdict:

@@ -84,7 +84,7 @@ def test_a_block_that_stays_undecided_does_not_end_the_search(monkeypatch):
         return solve_block(context, request)
 
     monkeypatch.setattr(block_solver, "route_block", stuck)
-    heard = run(instance, gap=1e-6)
+    heard = run(replace(instance), gap=1e-6)  # a copy, of which no routing is recalled
     assert 0.9 * heard.cost <= heard.lower_bound <= EXPECTED["plain"] < heard.cost * 0.9999
 
 

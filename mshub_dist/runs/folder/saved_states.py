@@ -33,9 +33,9 @@ class SavedStates:
         self._checkpoints.remove(file)
 
 
-def read_states(folder: RunFolder) -> Iterator[Arrays]:
+def read_states(folder: RunFolder, note: Callable[[str], None] = lambda text: None) -> Iterator[Arrays]:
     """The `state_*` arrays of each sound stored state, newest first. They are read-only."""
     files = SavedStates(folder.checkpoints())
-    for stored in files.scan(note=lambda text: None):
+    for stored in files.scan(note):
         if (state := files.read(stored.file)) is not None:
             yield state

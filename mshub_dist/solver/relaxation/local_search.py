@@ -1,4 +1,4 @@
-"""Finds plans: it rounds the relaxation's hubs, and moves from there while the Lagrangian cuts promise a gain."""
+"""Finds plans: it rounds the relaxation's hubs, and moves on while the Lagrangian cuts promise a gain."""
 
 import math
 
@@ -66,10 +66,10 @@ class LocalSearch:
                 break
         if thorough or self.promise < self.routed_promise * (1 - ROUTED_AT_ONCE) or self._may_prove():
             self._route()
-        if self._may_prove() and not self.incumbent.proven:
-            self._close_slack(
-                self.schedule, self.incumbent.best.bound / (1 - self.incumbent.gap) - self.promise
-            )
+        # MILPs halve the routings' slack cheaply. Beyond that, raising the bound is usually quicker.
+        allowed = self.incumbent.best.bound / (1 - self.incumbent.gap) - self.promise
+        if not self.incumbent.proven and allowed > (self.incumbent.best.cost - self.promise) / 2 > 0:
+            self._close_slack(self.schedule, allowed)
 
     def close_slack(self) -> None:
         """Bring the best schedule's routings to within a fraction of the gap."""

@@ -1,7 +1,7 @@
 """The cheapest route of each pair from one origin, at given costs for entering and leaving the hubs.
 
-A route through hubs k and l costs start[k, j] + transfer[k, l] + end[l, j]. Loops run over the destinations j,
-in single precision, so that they vectorise. Hubs are numbered among the candidates.
+A route through hubs k and l costs start[k, j] + transfer[k, l] + end[l, j]. Loops run over the destinations
+j, in single precision, so that they vectorise. Hubs are numbered among the candidates.
 """
 
 from typing import Any, NamedTuple
@@ -29,7 +29,7 @@ class Hubs(NamedTuple):
 def _offer(
     start: Singles, onward: Singles, k: int, row: int, number: int, best: Singles, choice: np.ndarray
 ) -> None:
-    """Later offers must have higher numbers. A plain conditional store would be several times slower on AMD."""
+    """Later offers must have higher numbers. A plain conditional store is several times slower on AMD."""
     higher, none = np.int32(number), np.int32(NONSTOP)
     for j in range(len(best)):
         cost, least = start[k, j] + onward[row, j], best[j]
@@ -114,7 +114,7 @@ def cheapest_routes(
         first[j] = k
     for m in allowed:
         if home >= 0 and m != home:
-            j = node[m]
+            j = int(node[m])
             best[j] += joins[j]
             joining = start[home, j] + transfer[home, m] + end[m, j] + edge[home, m]
             if joining < best[j]:

@@ -1,4 +1,4 @@
-"""Solves a submodel by branch and bound on the Lagrangian relaxation, whose solutions guide a local search."""
+"""Solves a submodel by branch and bound on the Lagrangian relaxation, which also guides a local search."""
 
 import math
 from collections.abc import Callable
@@ -49,7 +49,9 @@ class RelaxationSearch:
         whole = Branch.whole(data).implied(data)
         self.root = Node(whole or Branch.whole(data), 0.0 if whole else math.inf, {})
         self.held: dict[int, Arrays] = {}  # the results whose multipliers are not yet released
-        work: float = sum(len(each.scenarios) for each in data.scenario_sets) * data.blocks.size**2 * len(data.hubs)
+        work: float = (
+            sum(len(each.scenarios) for each in data.scenario_sets) * data.blocks.size**2 * len(data.hubs)
+        )
         work *= max(1, len(data.hubs) / 30)  # among many hubs, the routes through two dominate
         self.passes = int(np.clip(SEGMENT_WORK / max(work, 1), FEWEST_PASSES, PASSES))
 
@@ -63,10 +65,7 @@ class RelaxationSearch:
         next_search = PASSES
         self._raise_bound(self.root.bound)
         while not self.incumbent.proven and not self._has_stalled(self.root):
-            (self.root,) = self._advance([self.root])
-            self._release_all_but([])
-            self._raise_bound(self.root.bound)
-            stalled = self._has_stalled(self.root)
+            stalled = self.advance_root()
             if self.root.passes >= next_search or stalled or self.incumbent.best.modules is None:
                 next_search = self.root.passes * 4 // 3
                 # Local search is worth its time once the bound is no longer about to close the gap.
@@ -76,6 +75,13 @@ class RelaxationSearch:
             self.plans.close_slack()
         if not self.incumbent.proven and (branch or self.incumbent.best.modules is None):
             self._branch_and_bound(first_plan_only=not branch)
+
+    def advance_root(self) -> bool:
+        """One more segment on all plans. Tells whether the bound has stalled."""
+        (self.root,) = self._advance([self.root])
+        self._release_all_but([])
+        self._raise_bound(self.root.bound)
+        return self._has_stalled(self.root)
 
     def _branch_and_bound(self, first_plan_only: bool) -> None:
         rounds, nodes, closed = 0, [self.root], math.inf  # `closed` bounds the plans that are in no node
@@ -89,6 +95,8 @@ class RelaxationSearch:
             rounds += 1
             if lowest[0].passes and lowest[0] is not self.root:
                 self._look_for_plans(lowest[0], thorough=rounds.bit_count() == 1)  # ever more rarely
+                if rounds.bit_count() == 1 and not self.incumbent.proven:
+                    self.plans.close_slack()
             for node in lowest:
                 children, bound = self._divide(node) if self._has_stalled(node) else ([node], math.inf)
                 due, closed = due + children, min(closed, bound)

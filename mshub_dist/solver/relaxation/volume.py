@@ -121,7 +121,7 @@ class Master:
         """The bound, the costs that the hubs saw, their schedule, and the best number of hubs h at each node.
 
         bound = sum over nodes of weight x (constant + min over h of (edges(h) - count multiplier x h))
-              + sum over hubs of their least cost, where modules earn the incomes and an open hub pays that multiplier
+              + sum over hubs of the least of (own costs + count multiplier while open - incomes)
         """
         weight = self.data.weight
         constants, incomes = (self._expected(np.array(part)) for part in zip(*cuts))
@@ -162,7 +162,7 @@ class Master:
         return arguments
 
     def description(self, segment: Segment, bound: float, counts: Floats) -> Arrays:
-        """What the stored multipliers belong to, so that they can be checked. Empty unless that is all plans."""
+        """What the multipliers belong to, so that they can be checked. Empty unless that is all plans."""
         data, whole = self.data, Branch.whole(self.data).implied(self.data)
         tree, nodes = data.instance.tree, segment.submodel.nodes
         is_whole = len(nodes) == len(tree) and all(

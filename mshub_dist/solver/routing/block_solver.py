@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from mshub_dist.backends.choice import open_session
 from mshub_dist.executor.tasks import Context
 from mshub_dist.problem.aliases import Arrays, Floats, Ints
+from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.plan import Routes
 from mshub_dist.problem.result import checked_bound
 from mshub_dist.solver.blocks import OVERLOAD, ROUNDING, blocks_of
@@ -21,6 +23,9 @@ from mshub_dist.solver.routing.rounding import dive, settle
 MANY_ROUTES = 6000  # above this, a first routing is sought among the promising routes only
 RESCALING = 1000  # where a capped cost has to be paid, the next scale is this many times the bound
 FIRST_NODE_LIMIT, NODE_GROWTH = 20, 10
+RECALLED_PAIRS = 1e6  # in the routings that one process keeps
+
+_recent: WeakKeyDictionary[Instance, dict[tuple[Block, int, str], BlockResult]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,13 +51,30 @@ class RoutedScenario:
 def route_blocks(context: Context, requests: tuple[Request, ...]) -> Arrays:
     results = []
     for request in requests:
-        results.append(result := route_block(context, request))
+        results.append(result := _route_or_recall(context, request))
         most = tuple(context.instance.max_modules[list(request.block.hubs)].tolist())
         if result.bound == math.inf and request.block.modules != most:
             # If modules are not what is lacking, this spares trying them one vector at a time.
             results.append(route_block(context, replace(request, block=replace(request.block, modules=most))))
         context.clock.check()
     return pack_results(results)
+
+
+def _route_or_recall(context: Context, request: Request) -> BlockResult:
+    """SFR3's executions ask for many of the same blocks. A result is the same whether recalled or not."""
+    if request.solve_level > DIVE:
+        return route_block(context, request)
+    known, key = (
+        _recent.setdefault(context.instance, {}),
+        (request.block, request.solve_level, context.solver),
+    )
+    if (result := known.get(key)) is None:
+        result = route_block(context, request)
+        if (len(known) + 1) * len(context.instance.nodes) ** 2 > RECALLED_PAIRS:
+            known.clear()
+        if result.routes is not None and context.clock.remaining() > 1:  # so it was not cut short
+            known[key] = result
+    return result
 
 
 def route_block(context: Context, request: Request) -> BlockResult:

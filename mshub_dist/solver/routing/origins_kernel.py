@@ -55,21 +55,24 @@ def _ascend_duals(cost: Floats, charge: Floats, nonstop: Floats) -> tuple[float,
 def _fill_onward(
     transfer: Floats, distribute: Floats, hubs: Ints, pi: Floats, onward: Floats, last: Ints
 ) -> None:
-    """onward[k, j], the unit cost from the first hub k to j, and last[k, j], the hub that delivers it."""
+    """onward[k, j], the unit cost from the first hub k to j, and last[k, j], the second hub or -1.
+
+    `max` stands for a conditional store, which is several times slower on AMD.
+    """
     for k in range(len(hubs)):
         for j in range(len(distribute)):
-            onward[k, j], last[k, j] = distribute[hubs[k], j], k
+            onward[k, j], last[k, j] = distribute[hubs[k], j], -1
         for l in range(len(hubs)):
             if l != k:
                 hub = hubs[l]
                 step = transfer[hubs[k], hub] + pi[l]
                 for j in range(len(distribute)):
                     through = step + distribute[hub, j]
-                    last[k, j] = l if through < onward[k, j] else last[k, j]
+                    last[k, j] = max(last[k, j], l if through < onward[k, j] else -1)
                     onward[k, j] = min(through, onward[k, j])
         for l in range(len(hubs)):  # (25): a hub receives its own demand itself
             onward[k, hubs[l]], last[k, hubs[l]] = transfer[hubs[k], hubs[l]] + pi[l], l
-        onward[k, hubs[k]] = 0.0
+        onward[k, hubs[k]], last[k, hubs[k]] = 0.0, -1
 
 
 @inlined
@@ -176,7 +179,7 @@ def route_rows(links: tuple, rows: tuple, result: tuple) -> None:
                     paying += charge[o]
                     k = option[o]
                     for j in range(size):
-                        first[j] = k if cost[o, j] < level[0, j] else first[j]
+                        first[j] = max(first[j], k if cost[o, j] < level[0, j] else -1)
                         level[0, j] = min(cost[o, j], level[0, j])
             for j in range(size):
                 paying += level[0, j]
@@ -184,7 +187,7 @@ def route_rows(links: tuple, rows: tuple, result: tuple) -> None:
                 if k >= 0:
                     used |= 1 << k
                     loads[row, k] += demand[s, i, j]
-                    loads[row, last[k, j]] += demand[s, i, j] * (last[k, j] != k)
+                    loads[row, max(last[k, j], 0)] += demand[s, i, j] * (last[k, j] >= 0)
             chosen[row, i] = used
             value += bound if estimated else paying
         values[row] = value

@@ -15,7 +15,7 @@ def plan_hubs(
         inside[n, t] = costs[n, modules of t] + sum over n's children c of below[c, t]
         below[n, s] = min over the moves from s to t of (their investment at n + inside[n, t])
 
-    Unless it is empty, `extra` is filled like `costs` with how much more the hub costs with those modules there.
+    Unless it is empty, `extra` is filled like `costs` with how much more each choice would cost.
     """
     modules, first_move, target, start = graph
     build, initial, expansion = investment
