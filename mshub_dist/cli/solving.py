@@ -99,9 +99,8 @@ def verify(
 
     verdict = api.verify(run, bound=bound)
     if verdict.violations:
-        say(
-            f"The {'run' if bound else 'plan'} fails verification with {count(len(verdict.violations), 'violation')}:"
-        )
+        subject = "run" if bound else "plan"
+        say(f"The {subject} fails verification with {count(len(verdict.violations), 'violation')}:")
         for violation in verdict.violations[:VIOLATIONS_SHOWN]:
             say(f"  - {clean(violation)}")
         if len(verdict.violations) > VIOLATIONS_SHOWN:

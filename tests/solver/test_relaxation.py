@@ -71,7 +71,7 @@ def test_the_bound_and_its_reduced_costs_hold_in_each_branch(seed):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_the_kernel_finds_each_pairs_cheapest_route(seed):
-    rng, size, count = np.random.default_rng(seed), 16, 11
+    rng, size, count = np.random.default_rng(seed), 64, 60
     start, alone, transfer, edge = (
         np.where(rng.random(shape) < 0.1, NOT_OFFERED, rng.uniform(0, high, shape)).astype(np.float32)
         for shape, high in (((count, size), 9), ((count, size), 9), ((count, count), 2), ((count, count), 3))
@@ -80,13 +80,13 @@ def test_the_kernel_finds_each_pairs_cheapest_route(seed):
     end, (joins, nonstop) = alone + np.float32(0.5), rng.uniform(0, [[3], [20]], (2, size)).astype(np.float32)
     node, allowed, place = (
         rng.permutation(size)[:count],
-        np.sort(rng.permutation(count)[: 1 + seed % count]),
+        np.sort(rng.permutation(count)[: 1 + 3 * seed]),
         np.full(size, -1),
     )
     place[node[allowed]], home = allowed, allowed[0] if seed % 3 else -1
     advantage = (transfer[:, None] - transfer)[:, :, allowed].max(axis=2)
     hubs, best = Hubs(node, allowed.astype(np.uint32), place, transfer, advantage, edge), nonstop.copy()
-    first, last = np.full((2, size), NONSTOP, np.int32)
+    first, last = rng.integers(count, size=(2, size), dtype=np.int32)  # as if from an earlier pass
     cheapest_routes(hubs, home, (start, alone, end), joins, best, first, last)
     for j in range(size):
         costs = {

@@ -17,6 +17,7 @@ from mshub_dist.solver.routing.pricing import rows_per_task
 from mshub_dist.solver.submodel_data import SubmodelData, WeightedScenarios
 
 RANKED_TWICE, TUNED = 24, 6  # moves
+FIRST_ROUNDS, ROUNDS = 8, 30  # of tuning; the first plan is wanted soon
 SECOND_LOOK = 8  # steps
 SOMETIMES_OPEN = 0.03  # a move may open a hub that the relaxation opens this often
 ROUTED_AT_ONCE = 0.01  # a gain of this share is routed before the search goes on, in case time runs out
@@ -48,7 +49,7 @@ class LocalSearch:
             for skipped in (0, 1, 3):
                 if self.incumbent.best.modules is None:
                     kept = np.isin(np.arange(scores.shape[1]), order[skipped : skipped + size])
-                    self._try(self.patterns.from_scores(scores * kept, 0), self.data.most / 2)
+                    self._try(self.patterns.from_scores(scores * kept, 0), self.data.most / 2, FIRST_ROUNDS)
                     self._route()
 
     def improve(self, frequency: Floats, thorough: bool) -> None:
@@ -110,14 +111,14 @@ class LocalSearch:
             undecided = cost == math.inf and lower < self.incumbent.best.cost
             self.promise = self.routed_promise = math.inf if undecided else lower
 
-    def _try(self, pattern: Bools, wanted: Floats) -> bool:
+    def _try(self, pattern: Bools, wanted: Floats, rounds: int = ROUNDS) -> bool:
         """Tune the modules of a new pattern, and keep it if it promises less."""
         self.evaluator.tolerance = self.incumbent.gap / 20
         start = self.tuner.nearest(pattern, wanted) if self.patterns.is_valid(pattern) else None
         if start is None or start.tobytes() in self.tried:
             return False
         self.tried |= {start.tobytes(), pattern.tobytes()}
-        schedule, promise = self.tuner.tune(start, self.promise)
+        schedule, promise = self.tuner.tune(start, self.promise, rounds)
         if better := promise < self.promise * (1 - 1e-6):
             self.schedule, self.promise = schedule, promise
         return better

@@ -221,4 +221,4 @@ def run_pass(
         fixed = (profit * allocated[:, k]).sum() - charged[k]
         for q in range(1, most):
             income[k, q] += np.float64(pi[k]) * q + fixed
-    return paid - charged.sum(), paid + charged.sum() + gain.sum()
+    return paid - charged.sum(), paid + charged.sum() + gain.sum() + np.abs(income[:, -1]).sum()

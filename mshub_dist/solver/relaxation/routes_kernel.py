@@ -14,6 +14,8 @@ from mshub_dist.solver.compiling import inlined, kernel
 single = np.float32
 NOT_OFFERED = single(1e30)
 NONSTOP = -1  # in place of a hub
+# Among so many hubs, a first hub that may suit at most one destination in SPARSE is tried for those alone.
+MANY_HUBS, SPARSE = 32, 3
 
 
 class Hubs(NamedTuple):
@@ -88,17 +90,43 @@ def cheapest_routes(
     _fill_onward(transfer, end, allowed, nearest, onward)
     if nearest != home:
         _offer(start, onward, nearest, nearest, count + nearest, best, choice)
-    for k in allowed:
-        # The way on from k costs at least that from `nearest` less k's advantage, which rules out most k.
-        may_win, ahead = np.int32(0), advantage[nearest, k]
+
+    # `target` is the cost of some route, such as the latest pass's. A first hub that cannot reach it is skipped.
+    target, by_destination = best.copy(), np.full((width * (len(allowed) > MANY_HUBS), count), NOT_OFFERED)
+    for j in range(len(place)):
+        k, l = first[j], last[j]
+        if k != l and k != home and place[node[k]] >= 0 and place[node[l]] >= 0:
+            target[j] = (start[k, j] + transfer[k, l] + end[l, j]) * single(1.000001)
+    for l in allowed if len(allowed) > MANY_HUBS else allowed[:0]:
         for j in range(width):
-            may_win |= np.int32(start[k, j] + onward[nearest, j] * single(0.999999) < best[j] + ahead)
-        if k == home or (may_win and k != nearest):
+            by_destination[j, l] = end[l, j]
+    filled, rows = np.full(count, nearest), 1
+    for k in allowed:
+        # onward[k] is at least onward[k'] less k's advantage, for each k' that is filled.
+        other = nearest
+        for n in range(1, rows):
+            other = filled[n] if advantage[filled[n], k] < advantage[other, k] else other
+        hopeful, ahead = np.int32(0), advantage[other, k]
+        for j in range(len(place)):
+            hopeful += np.int32(
+                start[k, j] + onward[other, j] * single(0.999999) <= min(best[j], target[j]) + ahead
+            )
+        if k == home or (k != nearest and hopeful > (len(allowed) > MANY_HUBS) * width // SPARSE):
             _fill_onward(transfer, end, allowed, k, onward)
             for m in allowed:
                 if k == home and m != k:
                     onward[k, node[m]] = _second_hub(transfer, end, allowed, k, node[m], m)[0]
             _offer(start, onward, k, k, 2 * count + k, best, choice)
+            if k != home:
+                filled[rows], rows = k, rows + 1
+        elif k != nearest and hopeful:
+            for j in range(len(place)):
+                if start[k, j] + onward[other, j] * single(0.999999) <= min(best[j], target[j]) + ahead:
+                    cheapest = NOT_OFFERED
+                    for m in range(count):
+                        cheapest = min(cheapest, transfer[k, m] + by_destination[j, m])
+                    if start[k, j] + cheapest < best[j]:
+                        best[j], onward[k, j], choice[j] = start[k, j] + cheapest, cheapest, 2 * count + k
 
     for j in range(len(place)):
         k = choice[j] - count * (choice[j] >= count) - count * (choice[j] >= 2 * count)

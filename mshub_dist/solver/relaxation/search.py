@@ -17,7 +17,7 @@ from mshub_dist.solver.routing.cut_pool import CutPool
 from mshub_dist.solver.submodel_data import SubmodelData
 
 PASSES, FEWEST_PASSES = 100, 10  # of a segment
-SEGMENT_WORK = 1.5e9  # scenarios x pairs x hubs x passes: about ten seconds on one core
+SEGMENT_WORK = 2.5e9  # scenarios x pairs x hubs x passes: about ten seconds on one core
 ROOT_PASSES, CHILD_AGE, CHILD_STEP = 300, 30, 0.03
 # A relaxation has stalled when PASSES passes close less than this share of what separates it from the cutoff.
 ROOT_STALL, CHILD_STALL = 0.04, 0.3
@@ -52,7 +52,7 @@ class RelaxationSearch:
         work: float = (
             sum(len(each.scenarios) for each in data.scenario_sets) * data.blocks.size**2 * len(data.hubs)
         )
-        work *= max(1, len(data.hubs) / 30)  # among many hubs, the routes through two dominate
+        work *= max(1, len(data.hubs) / 40)  # among many hubs, the routes through two dominate
         self.passes = int(np.clip(SEGMENT_WORK / max(work, 1), FEWEST_PASSES, PASSES))
 
     @property
@@ -163,6 +163,7 @@ class RelaxationSearch:
                 if latest < 1 and node.passes
                 else bound - node.bound
             )
+            gain = min(gain, 0.03 * bound)  # the first rise says little about the next
             advanced.append(Node(node.branch, bound, result, node.passes + self.passes, gain))
         return advanced
 

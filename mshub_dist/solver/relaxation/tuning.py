@@ -9,8 +9,6 @@ from mshub_dist.solver.routing.evaluator import BlockEvaluator, Configuration
 from mshub_dist.solver.schedules.planner import HubPlanner
 from mshub_dist.solver.submodel_data import weigh
 
-MOST_ROUNDS = 30
-
 
 class Tuner:
     def __init__(self, evaluator: BlockEvaluator) -> None:
@@ -52,12 +50,12 @@ class Tuner:
             else self.data.hub_cost(schedule) + float(self.data.weight @ routing)
         )
 
-    def tune(self, start: Ints, cutoff: float = math.inf) -> tuple[Ints, float]:
+    def tune(self, start: Ints, cutoff: float, rounds: int) -> tuple[Ints, float]:
         """Improve the modules in small steps, while they may still get below `cutoff`."""
         best, value, tried = start, self.value(start), set[bytes]()
         if value == math.inf and (ample := self.nearest(start > 0, self.data.most.astype(float))) is not None:
             best, value = ample, self.value(ample)
-        for number in range(MOST_ROUNDS if value < math.inf else 0):
+        for number in range(rounds if value < math.inf else 0):
             trial, gain = best.copy(), 0.0
             for hub in np.flatnonzero(best.any(axis=0)).tolist():
                 gain += self._replan(trial, hub)

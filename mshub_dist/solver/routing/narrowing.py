@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from mshub_dist.solver.blocks import ABSENT, Blocks
+from mshub_dist.solver.blocks import ABSENT, Blocks, whole_cost
 from mshub_dist.solver.routing.origins import Multipliers, route_by_origin
-from mshub_dist.solver.routing.paths import Choices
+from mshub_dist.solver.routing.paths import Choices, leg_costs
 
 DRAWS = 16
 
@@ -24,21 +24,24 @@ def narrow(blocks: Blocks, choices: Choices, multipliers: Multipliers, spread: f
     chosen = route_by_origin(blocks, scenarios, hubs, perturbed).chosen
     allocated = (chosen[:, :, None] >> np.arange(count) & 1).astype(bool)  # [draw, origin, hub]
 
-    cost = np.where(choices.allowed, choices.by_hubs, ABSENT)
-    allowed, direct = np.zeros((len(pairs), count * count), dtype=bool), np.zeros(len(pairs), dtype=bool)
+    s, slots = blocks.data_row[choices.scenario], np.arange(count)
+    collect, transfer, distribute = leg_costs(blocks, s, choices.hubs)
+    allowed, direct = np.zeros(choices.allowed.shape, dtype=bool), np.zeros(len(pairs), dtype=bool)
     for pi, open_to in zip(perturbed.capacity, allocated):
-        on_route = pi[:, None] + pi - np.diag(pi)
-        priced = cost + choices.demand[:, None, None] * on_route
-        priced[~open_to[choices.origin]] = ABSENT
-        priced = priced.reshape(allowed.shape)
-        best = priced.argmin(axis=1)
-        by_hubs = priced[pairs, best] < choices.nonstop
-        allowed[pairs[by_hubs], best[by_hubs]] = True
+        onward = transfer + pi * (slots[:, None] != slots) + distribute[:, None]  # [destination, first, last]
+        unit = (
+            np.where(open_to, collect + pi, ABSENT)[choices.origin] + onward.min(axis=2)[choices.destination]
+        )
+        first = unit.argmin(axis=1)
+        by_hubs = whole_cost(choices.demand, unit[pairs, first]) < choices.nonstop
+        allowed[
+            pairs[by_hubs], first[by_hubs], onward.argmin(axis=2)[choices.destination, first][by_hubs]
+        ] = True
         direct |= ~by_hubs
     within_limit = allocated.any(axis=0).sum(axis=0).max() <= blocks.origins_limit[choices.scenario]
     return replace(
         choices,
-        allowed=allowed.reshape(choices.allowed.shape) & choices.allowed,
+        allowed=allowed & choices.allowed,
         nonstop=np.where(direct | ~within_limit, choices.nonstop, ABSENT),
         allocations_fixed=bool(within_limit),
     )

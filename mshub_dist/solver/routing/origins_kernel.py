@@ -121,6 +121,32 @@ def _best_subset(options: int, cost: Floats, charge: Floats, level: Floats, scra
     return best_mask
 
 
+@inlined
+def _drop_dominated(options: int, option: Ints, cost: Floats, charge: Floats) -> int:
+    """Drop each option o that the best single one, b, can replace at no loss. Gives the number left.
+
+    That is where charge_b + sum over j of max(cost_bj - cost_oj, 0) <= charge_o.
+    """
+    b, least, left = 0, np.inf, 0
+    for o in range(options):
+        total = charge[o]
+        for j in range(cost.shape[1]):
+            total += cost[o, j]
+        if total < least:
+            b, least = o, total
+    for o in range(options):
+        loss = charge[b]
+        for j in range(cost.shape[1]):
+            loss += max(cost[b, j] - cost[o, j], 0.0)
+        if o == b or loss > charge[o]:
+            if left < o:
+                option[left], charge[left] = option[o], charge[o]
+                for j in range(cost.shape[1]):
+                    cost[left, j] = cost[o, j]
+            b, left = left if o == b else b, left + 1
+    return left
+
+
 @kernel
 def route_rows(links: tuple, rows: tuple, result: tuple) -> None:
     demand, collect, transfer, distribute, nonstop, setup = links
@@ -167,6 +193,8 @@ def route_rows(links: tuple, rows: tuple, result: tuple) -> None:
                         cost[options, j] = ABSENT if (unit > UNREACHABLE) & (flow > 0) else flow * unit
                     options += 1
 
+            if options > 4 and not free:
+                options = _drop_dominated(options, option, cost, charge)
             bound, subset, estimated = 0.0, (1 << options) - 1, not free and options > MOST_EXACT
             if estimated:
                 bound, subset = _ascend_duals(cost[:options], charge[:options], level[0])

@@ -35,20 +35,22 @@ class Choices:
         return not (self.allowed.any(axis=(1, 2)) | (self.nonstop < UNREACHABLE)).all()
 
 
+def leg_costs(blocks: Blocks, data_row: int, hubs: Ints) -> tuple[Floats, Floats, Floats]:
+    """Unit costs through these open hubs, by [node, hub], [hub, hub] and [node, hub]."""
+    own = np.arange(blocks.size)[:, None] == hubs
+    barred = own.any(axis=1)[:, None] & ~own  # a hub collects and receives its own demand itself
+    collect = np.where(barred, ABSENT, blocks.collect[data_row][:, hubs])
+    distribute = np.where(barred, ABSENT, blocks.distribute[data_row, hubs].T)
+    return collect, blocks.transfer[data_row][np.ix_(hubs, hubs)], distribute
+
+
 def list_choices(blocks: Blocks, scenario: int, open_hubs: Hubs) -> Choices:
     s, hubs = blocks.data_row[scenario], np.array(open_hubs, dtype=np.int64)
     origin, destination = np.nonzero(blocks.demand[s])
     demand = blocks.demand[s, origin, destination]
-    own = np.arange(blocks.size)[:, None] == hubs
-    is_hub = own.any(axis=1)
-    barred = is_hub[:, None] & ~own  # a hub collects and receives its own demand itself
-    collect = np.where(barred, ABSENT, blocks.collect[s][:, hubs])
-    distribute = np.where(barred, ABSENT, blocks.distribute[s, hubs].T)
-    unit = (
-        collect[origin][:, :, None]
-        + blocks.transfer[s][np.ix_(hubs, hubs)]
-        + distribute[destination][:, None]
-    )
+    collect, transfer, distribute = leg_costs(blocks, s, hubs)
+    is_hub = np.isin(np.arange(blocks.size), hubs)
+    unit = collect[origin][:, :, None] + transfer + distribute[destination][:, None]
     nonstop = np.where(is_hub[origin] & is_hub[destination], ABSENT, blocks.nonstop[s, origin, destination])
     by_hubs = whole_cost(demand[:, None, None], unit)
     # A second hub takes capacity and perhaps an edge, so it must be cheaper than the first alone.
