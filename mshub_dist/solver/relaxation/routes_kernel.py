@@ -91,7 +91,7 @@ def cheapest_routes(
     if nearest != home:
         _offer(start, onward, nearest, nearest, count + nearest, best, choice)
 
-    # `target` is the cost of some route, such as the latest pass's. A first hub that cannot reach it is skipped.
+    # `target` is what the latest pass's route costs now. A first hub that cannot reach it is skipped.
     target, by_destination = best.copy(), np.full((width * (len(allowed) > MANY_HUBS), count), NOT_OFFERED)
     for j in range(len(place)):
         k, l = first[j], last[j]
