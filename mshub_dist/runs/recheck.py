@@ -23,8 +23,8 @@ def verify_with_bound(folder: RunFolder) -> Verdict:
         verdict = Verdict((), CostSplit(*[math.nan] * len(COST_KINDS)))
     elif (verdict := verify_folder(folder)).violations:
         return verdict
-    recorded = read_snapshot(folder.checkpoints(), lambda text: None).lower_bound
-    if claim is not None and recorded is not None and claim > recorded * (1 + TOLERANCE):
+    snapshot = read_snapshot(folder.checkpoints(), lambda text: None)
+    if snapshot.attempt and (claim or 0) > ((recorded := snapshot.lower_bound) or 0) * (1 + TOLERANCE):
         faults.append(
             f"{SUMMARY_FILE}: lower_bound is {claim!r}, and the run's checkpoints record {recorded!r}"
         )

@@ -17,7 +17,7 @@ from mshub_dist.solver.routing.cut_pool import CutPool
 from mshub_dist.solver.submodel_data import SubmodelData
 
 PASSES, FEWEST_PASSES = 100, 10  # of a segment
-SEGMENT_WORK = 2.5e9  # scenarios x pairs x hubs x passes: about ten seconds on one core
+SEGMENT_WORK = 2.5e9  # scenarios x pairs x hubs x passes: about 20 s on one core
 ROOT_PASSES, CHILD_AGE, CHILD_STEP = 300, 30, 0.03
 # A relaxation has stalled when PASSES passes close less than this share of what separates it from the cutoff.
 ROOT_STALL, CHILD_STALL = 0.04, 0.3
@@ -46,7 +46,7 @@ class RelaxationSearch:
         self.plans = LocalSearch(pool, data, cut_pool, incumbent)
         self.guesses = tuple(guess.capacity for guess in self.plans.evaluator.guesses.values())
         self.ceiling = _ceiling(data)
-        whole = Branch.whole(data).implied(data)
+        whole = None if (data.fewest > data.most).any() else Branch.whole(data).implied(data)
         self.root = Node(whole or Branch.whole(data), 0.0 if whole else math.inf, {})
         self.held: dict[int, Arrays] = {}  # the results whose multipliers are not yet released
         work: float = (

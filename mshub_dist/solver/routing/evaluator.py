@@ -71,7 +71,7 @@ class BlockEvaluator:
 
     def price(self, configurations: Iterable[Configuration]) -> bool:
         """Find a tight cut for every block of these configurations. Tells whether any needed one."""
-        new = [each for each in dict.fromkeys(configurations) if each not in self.priced]
+        new = [each for each in dict.fromkeys(configurations) if not self._is_priced(each)]
         self.priced.update(new)
         starts = [(each.hubs, rows) for each in new if (rows := self._rows_to_price(each))]
         if not starts:
@@ -194,6 +194,14 @@ class BlockEvaluator:
                 assert routing is not None and routing.routes is not None
                 routes[node.tree_node, position] = routing.routes
         return SubmodelSolution(-math.inf, cost, schedule, routes)
+
+    def _is_priced(self, configuration: Configuration) -> bool:
+        """Another evaluator may have dropped its cuts from the pool."""
+        scenario_set, hubs, _ = configuration
+        return (
+            configuration in self.priced
+            and len(self.cut_pool.of(scenario_set.scenarios[0], hubs).cuts.scenario) > 0
+        )
 
     def _rows_to_price(self, configuration: Configuration) -> PricingRows | None:
         """The scenarios that have no tight cut yet. Each starts from its best cut, or else from the guess."""
