@@ -16,13 +16,13 @@ MOST_STATES = 400  # of one hub; with more, expansions may repeat, which only lo
 
 def lagrangian_bound(instance: Instance, limits: HubLimits, stored: Arrays) -> float:
     """Raises ValueError, KeyError or IndexError if `stored` holds no multipliers for this instance."""
-    tree, hubs, counts = instance.tree, stored["state_hubs"], stored["state_counts"]
+    tree, hubs = instance.tree, stored["state_hubs"]
     possible = _possible_modules(instance, limits)
     if len(set(hubs.tolist())) < len(hubs) or np.delete(possible[:, :, 1:], hubs, axis=1).any():
         raise ValueError("they do not cover each candidate once")
     possible, modules = possible[:, hubs], np.arange(possible.shape[2])
-    costs = instance.maintenance_cost[:, hubs, None] * modules + counts[:, None, None] * (modules > 0)
-    constants, edges, known = np.zeros(len(tree)), np.zeros(len(tree)), {}
+    costs = instance.maintenance_cost[:, hubs, None] * modules
+    constants, edges, known = np.zeros(len(tree)), np.zeros((len(tree), len(hubs), len(hubs))), {}
     for (node, place), shard in {
         (node, place): shard for node, place, shard in stored["state_blocks"].tolist()
     }.items():
@@ -33,19 +33,38 @@ def lagrangian_bound(instance: Instance, limits: HubLimits, stored: Arrays) -> f
         if (key := (shard, scenario, limit, is_open.tobytes(), is_closed.tobytes())) not in known:
             multipliers = _multipliers(instance, stored, shard)
             known[key] = _cut(instance, scenario, limit, hubs, (is_open, is_closed), multipliers, modules)
-        constant, income, edge = known[key]
+        constant, income = known[key]
         constants[node] += scenario.probability * constant
         costs[node] -= scenario.probability * income
-        edges[node] += scenario.probability * edge
+        forced = scenario.edge_setup * (scenario.demand + scenario.demand.T > 0)
+        edges[node] += scenario.probability * forced[np.ix_(hubs, hubs)]
 
     bound = 0.0
     for node, weight in enumerate(tree.weight):
-        numbers = np.arange(min(instance.max_hubs_at(node), len(hubs)) + 1)
-        bound += weight * (
-            constants[node] + (edges[node] * numbers * (numbers - 1) / 2 - counts[node] * numbers).min()
+        may_open = np.flatnonzero(possible[node, :, 1:].any(axis=1))
+        constant, charges = _edges(
+            edges[node], stored["state_edges"][0, node], may_open, instance.max_hubs_at(node)
         )
+        bound += weight * (constants[node] + constant)
+        costs[node, may_open, 1:] += charges[:, None]
     costs = np.where(possible, tree.weight[:, None, None] * costs, np.inf)
     return float(bound + sum(_least_cost(instance, hub, costs[:, k]) for k, hub in enumerate(hubs)))
+
+
+def _edges(setup: Floats, values: Floats, may_open: Ints, max_hubs: int) -> tuple[float, Floats]:
+    """One tree node's constant, and what each hub that may open pays if it does."""
+    count, among = len(setup), np.ix_(may_open, may_open)
+    both, symmetry = (part[among] for part in values[: 2 * count**2].reshape(2, count, count))
+    if not np.isfinite(values).all() or (both < 0).any():
+        raise ValueError("one is negative or no number")
+    others, copy = ~np.eye(len(may_open), dtype=bool), values[2 * count**2 : -1][may_open] + values[-1]
+    both = (both + both.T) / 2 * others
+    halves = np.sort(np.where(others, (setup[among] - both + symmetry - symmetry.T) / 2, np.inf), axis=1)
+    by_number = [
+        np.sort(halves[:, : h - 1].sum(axis=1) - copy)[:h].sum()
+        for h in range(1, min(max_hubs, len(may_open)) + 1)
+    ]
+    return float(min([0.0, *by_number]) - both.sum() / 2), copy + both.sum(axis=1)
 
 
 def _multipliers(instance: Instance, stored: Arrays, shard: int) -> list[Floats]:
@@ -64,8 +83,8 @@ def _multipliers(instance: Instance, stored: Arrays, shard: int) -> list[Floats]
 def _cut(
     instance: Instance, scenario: Scenario, limit: int | None, hubs: Ints, decided: tuple[Bools, Bools],
     multipliers: list[Floats], modules: Ints,
-) -> tuple[float, Floats, float]:  # fmt: skip
-    """The constant, each hub's income by its modules, and the least edge set-up."""
+) -> tuple[float, Floats]:  # fmt: skip
+    """The constant, and each hub's income by its modules."""
     (link, entry, own, pi), (is_open, is_closed) = multipliers, decided
     demand, nodes, between = scenario.demand, np.arange(len(instance.nodes)), np.ix_(hubs, hubs)
     elsewhere = nodes[:, None] != hubs  # [node, hub]: it is not the node's own
@@ -78,13 +97,6 @@ def _cut(
     distribute = (scenario.distribution_cost + too_far)[hubs] + barred.T
     transfer = np.where(distinct, (scenario.transfer_cost + too_far)[between], np.inf)
     nonstop = np.where(is_hub[:, None] & is_hub, np.inf, scenario.nonstop_cost)
-
-    has_demand = (demand[between] > 0) * 1.0
-    sharing = has_demand + has_demand.T
-    least_edge = (
-        float((scenario.edge_setup[between] * (sharing > 0))[distinct].min()) if len(hubs) > 1 else 0.0
-    )
-    edge = (scenario.edge_setup[between] - least_edge) * has_demand / np.maximum(sharing, 1)
 
     # The rules on an open hub's own demand, as money for the whole pair.
     collects, receives = own[:, 0] * demand * is_candidate[:, None], own[:, 1] * demand * is_candidate
@@ -102,9 +114,7 @@ def _cut(
         )  # [k, l, j]
         for k in np.flatnonzero(hubs == i):
             l, column = np.nonzero((hubs[:, None] == j) & (distinct[k] & ~is_closed)[:, None])
-            routes[k, l, column] = (start[k] + flow * transfer[k, :, None] + flow * passing)[
-                l, column
-            ] + edge[k, l]
+            routes[k, l, column] = (start[k] + flow * transfer[k, :, None] + flow * passing)[l, column]
         others = np.minimum(flow * nonstop[i, j], (start + alone).min(axis=0, initial=np.inf)) + joins[i, j]
         constant += np.minimum(routes.min(axis=(0, 1), initial=np.inf), others).sum()
 
@@ -118,7 +128,7 @@ def _cut(
         )
         charged = collects[hub].sum() + receives[:, hub].sum() + joins[hub].sum() + joins[:, hub].sum()
         income[h, 1:] = (pi[h] * room + knapsack + profits[::-1][:limit].sum() - charged)[1:]
-    return constant, income, least_edge
+    return constant, income
 
 
 def _possible_modules(instance: Instance, limits: HubLimits) -> Bools:

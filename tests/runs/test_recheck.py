@@ -30,7 +30,7 @@ def test_any_multipliers_give_a_bound_and_the_solvers_give_its_own(seed):
         moved = {
             name: values * rng.uniform(1 - spread, 1 + spread, values.shape)
             for name, values in state.items()
-            if name.endswith(("centre", "counts"))
+            if name.endswith(("centre", "edges"))
         }
         assert lagrangian_bound(instance, limits, state | moved) <= optimum * (1 + 1e-8)
 

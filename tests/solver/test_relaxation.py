@@ -72,9 +72,9 @@ def test_the_bound_and_its_reduced_costs_hold_in_each_branch(seed):
 @pytest.mark.parametrize("seed", range(20))
 def test_the_kernel_finds_each_pairs_cheapest_route(seed):
     rng, size, count = np.random.default_rng(seed), 64, 60
-    start, alone, transfer, edge = (
+    start, alone, transfer = (
         np.where(rng.random(shape) < 0.1, NOT_OFFERED, rng.uniform(0, high, shape)).astype(np.float32)
-        for shape, high in (((count, size), 9), ((count, size), 9), ((count, count), 2), ((count, count), 3))
+        for shape, high in (((count, size), 9), ((count, size), 9), ((count, count), 2))
     )
     np.fill_diagonal(transfer, 0)
     end, (joins, nonstop) = alone + np.float32(0.5), rng.uniform(0, [[3], [20]], (2, size)).astype(np.float32)
@@ -85,7 +85,7 @@ def test_the_kernel_finds_each_pairs_cheapest_route(seed):
     )
     place[node[allowed]], home = allowed, allowed[0] if seed % 3 else -1
     advantage = (transfer[:, None] - transfer)[:, :, allowed].max(axis=2)
-    hubs, best = Hubs(node, allowed.astype(np.uint32), place, transfer, advantage, edge), nonstop.copy()
+    hubs, best = Hubs(node, allowed.astype(np.uint32), place, transfer, advantage), nonstop.copy()
     first, last = rng.integers(count, size=(2, size), dtype=np.int32)  # as if from an earlier pass
     cheapest_routes(hubs, home, (start, alone, end), joins, best, first, last)
     for j in range(size):
@@ -95,10 +95,7 @@ def test_the_kernel_finds_each_pairs_cheapest_route(seed):
         }
         costs[NONSTOP, NONSTOP] = nonstop[j]
         if home >= 0 and place[j] not in (-1, home):
-            costs = {
-                way: cost + (edge[way] if way == (home, place[j]) else joins[j])
-                for way, cost in costs.items()
-            }
+            costs = {way: cost + (0 if way == (home, place[j]) else joins[j]) for way, cost in costs.items()}
         assert (best[j], costs[first[j], last[j]]) == pytest.approx((min(costs.values()),) * 2, rel=1e-6)
 
 

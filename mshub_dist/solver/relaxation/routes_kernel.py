@@ -22,9 +22,8 @@ class Hubs(NamedTuple):
     node: Ints
     allowed: np.ndarray  # those that may be open; unsigned, which spares each index a test
     place: Ints  # by node: its number as an allowed hub, or -1
-    transfer: Singles  # these three are [hub, hub]
+    transfer: Singles  # these two are [hub, hub]
     advantage: Singles  # [k, k']: the most by which a transfer from k' is cheaper than the same from k
-    edge: Singles  # the set-up that the two hubs' own pair pays
 
 
 @kernel
@@ -74,9 +73,9 @@ def cheapest_routes(
     """Lower `best`, which comes in as the non-stop costs, and fill `first` and `last` with the routes' hubs.
 
     `legs` is start, alone and end; with one hub a route costs start + alone. `home` is the origin's own hub,
-    or -1. The route from there to the destination's own hub pays their edge, and the pair's others `joins`.
+    or -1. Every route but that from there to the destination's own hub pays `joins`.
     """
-    node, allowed, place, transfer, advantage, edge = hubs
+    node, allowed, place, transfer, advantage = hubs
     (start, alone, end), (count, width) = legs, legs[0].shape
     if not len(allowed):
         return
@@ -144,6 +143,6 @@ def cheapest_routes(
         if home >= 0 and m != home:
             j = int(node[m])
             best[j] += joins[j]
-            joining = start[home, j] + transfer[home, m] + end[m, j] + edge[home, m]
+            joining = start[home, j] + transfer[home, m] + end[m, j]
             if joining < best[j]:
                 best[j], first[j], last[j] = joining, home, m

@@ -98,15 +98,6 @@ def money_unit(blocks: Blocks, scenario: int, hubs: Ints) -> float:
     return max(float(least) / max(blocks.flow[scenario], 1e-9), 1e-200) if least else 1.0
 
 
-def least_edge(blocks: Blocks, scenario: int, hubs: Ints) -> float:
-    """What any two of these hubs pay for their edge, if both are open."""
-    row, between = blocks.data_row[scenario], np.ix_(hubs, hubs)
-    forced = blocks.edge_setup[row][between] * (
-        blocks.demand[row][between] + blocks.demand[row][between].T > 0
-    )
-    return float(forced[np.triu_indices(len(hubs), 1)].min()) if len(hubs) > 1 else 0.0
-
-
 def _usual_setups(blocks: Blocks, scenario: int, hubs: Ints) -> Floats:
     """By origin: the lower quartile of its allocation set-ups."""
     row = blocks.data_row[scenario]
@@ -135,14 +126,9 @@ def _kernel_data(
         wide[:, : blocks.size] = values
         return wide
 
-    # What an edge costs beyond the least is shared by those of its two pairs that have demand.
-    has_demand = (demand[between] > 0) * (1 - np.eye(len(hubs)))
-    rest = np.maximum(blocks.edge_setup[row][between] - least_edge(blocks, scenario, hubs), 0)
-    edge = scaled(rest * has_demand / np.maximum(has_demand + has_demand.T, 1), flow=divisor[between])
     # A pair's steps go by what it pays for a unit of flow, so that small and large pairs converge alike.
     leaving = np.maximum(demand.sum(axis=1), LEAST_DEMAND)
     scale = np.tile(1 + scaled(_usual_setups(blocks, scenario, hubs), flow=leaving)[:, None], blocks.size)
-    scale[between] += np.minimum(edge, blocks.flow[scenario] / divisor[between])
     pairs = Pairs(
         padded(demand),
         padded(scaled(blocks.nonstop[row], is_hub[:, None] & is_hub, divisor) * (demand > 0)),
@@ -158,6 +144,4 @@ def _kernel_data(
     transfer, advantage = scaled(blocks.transfer[row][between]), np.zeros((len(hubs), len(hubs)), single)
     for to_last in transfer.T[allowed]:
         np.maximum(advantage, to_last[:, None] - to_last, out=advantage)
-    return pairs, Hubs(
-        hubs.copy(), allowed.astype(np.uint32), place, transfer, advantage * single(1.000001), edge
-    )
+    return pairs, Hubs(hubs.copy(), allowed.astype(np.uint32), place, transfer, advantage * single(1.000001))

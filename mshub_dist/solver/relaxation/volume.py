@@ -14,8 +14,9 @@ from mshub_dist.executor.tasks import STATE, Context
 from mshub_dist.problem.aliases import Arrays, Floats, Ints, Singles
 from mshub_dist.problem.submodel import Submodel
 from mshub_dist.solver.relaxation.branching import Branch
+from mshub_dist.solver.relaxation.edges import EdgeRelaxation
 from mshub_dist.solver.relaxation.pairs_kernel import Move
-from mshub_dist.solver.relaxation.scenario import Candidates, ScenarioRelaxation, least_edge, money_unit
+from mshub_dist.solver.relaxation.scenario import Candidates, ScenarioRelaxation, money_unit
 from mshub_dist.solver.schedules.planner import HubPlanner
 from mshub_dist.solver.submodel_data import SubmodelData
 
@@ -42,7 +43,7 @@ def run_segment(context: Context, segment: Segment, position: int) -> Arrays:
     `frequency` is the average of the hubs' choices, in the same layout.
     """
     master, start = Master(SubmodelData(context, segment.submodel), segment.branch), context.shared[position]
-    counts, excess = start.get("count_multipliers", np.zeros((2, len(master.data))))
+    centre, direction = start.get(STATE + "edges", np.zeros((2, *master.edges.scale.shape)))
     frequency = start.get("frequency", np.zeros(master.costs.shape))
     best, best_costs, step = -math.inf, master.costs, segment.step
     old_step = accepted_step = blend = 0.0
@@ -53,16 +54,16 @@ def run_segment(context: Context, segment: Segment, position: int) -> Arrays:
             # The first pass stays at the centre, whose value and solution are not known in this branch.
             move = Move(*np.array([old_step, accepted_step, blend, step * bool(number)], np.float32))
             cuts = shards.call("run", [(shares, move) for shares in master.shares(schedule)])
-            trial = np.maximum(counts + move.step * master.count_scale * excess, 0)
-            value, costs, schedule, wanted = master.solve(cuts, trial)
+            trial = master.edges.moved(centre, direction, float(move.step))
+            value, costs, schedule, subgradient = master.solve(cuts, trial)
 
             age = segment.age + number
             blend = max(1 / (age + 1), FIRST_BLEND * (LAST_BLEND / FIRST_BLEND) ** min(1, age / BLEND_PASSES))
-            excess = excess + blend * (np.count_nonzero(schedule, axis=1) - wanted - excess)
+            direction = direction + blend * (subgradient - direction)
             frequency = frequency + blend * (master.one_hot(schedule) - frequency)
             old_step = float(move.step)
             if value > best:
-                best, best_costs, counts, accepted_step = value, costs, trial, old_step
+                best, best_costs, centre, accepted_step = value, costs, trial, old_step
                 step = min(step * GROWTH, LARGEST_STEP)
             else:
                 accepted_step, step = 0.0, step * SHRINK
@@ -73,15 +74,15 @@ def run_segment(context: Context, segment: Segment, position: int) -> Arrays:
     reduced_costs = np.zeros(master.costs.shape)
     master.planner.best_schedule(master.data.hubs, best_costs, reduced_costs)
     state = {f"{STATE}{n}_{name}": own[name] for n, own in enumerate(packed) for name in PACKED}
+    state[STATE + "edges"] = np.array([centre, direction])
     return {
         "bound": np.array(best),
         "through": best + reduced_costs,
         "frequency": frequency,
         "step": np.array(step),
-        "count_multipliers": np.array([counts, excess]),
         "bytes": np.array(sum(each.nbytes for each in state.values())),
         **state,
-        **master.description(segment, best, counts),
+        **master.description(segment, best),
     }
 
 
@@ -107,33 +108,24 @@ class Master:
         self.numbers = [int(data.scenario_sets[number].scenarios[place]) for number, place in self.scenarios]
         self.set_weights = np.bincount(self.set_of_node, data.weight)
         self.units = np.array([money_unit(blocks, scenario, data.hubs) for scenario in self.numbers])
-        self.count_scale = self._expected(self.units * blocks.flow[self.numbers]) / blocks.width**2
+        money = self._expected(self.units * blocks.flow[self.numbers])
+        self.edges = EdgeRelaxation(data, branch.most > 0, money)
 
-        hubs = np.arange(blocks.width + 1)
-        edge = self._expected(
-            np.array([least_edge(blocks, scenario, data.hubs) for scenario in self.numbers])
-        )
-        self.edges = np.where(
-            hubs > np.array(data.max_hubs)[:, None], np.inf, edge[:, None] * hubs * (hubs - 1) / 2
-        )
+    def solve(
+        self, cuts: list[tuple[float, Floats]], multipliers: Floats
+    ) -> tuple[float, Floats, Ints, Floats]:
+        """The bound, the costs that the hubs saw, their schedule, and the subgradient for the edges.
 
-    def solve(self, cuts: list[tuple[float, Floats]], counts: Floats) -> tuple[float, Floats, Ints, Ints]:
-        """The bound, the costs that the hubs saw, their schedule, and the best number of hubs h at each node.
-
-        bound = sum over nodes of weight x (constant + min over h of (edges(h) - count multiplier x h))
-              + sum over hubs of the least of (own costs + count multiplier while open - incomes)
+        bound = sum over nodes of weight x (the cuts' expected constant + the edges' constant)
+              + sum over hubs of the least of (own costs + what the edges charge while open - incomes)
         """
         weight = self.data.weight
         constants, incomes = (self._expected(np.array(part)) for part in zip(*cuts))
-        costs = self.costs + weight[:, None, None] * (counts[:, None, None] * (self.modules > 0) - incomes)
+        edge_constants, charges, copy = self.edges.solve(multipliers)
+        costs = self.costs + weight[:, None, None] * (charges[:, :, None] * (self.modules > 0) - incomes)
         hub_cost, schedule = self.planner.best_schedule(self.data.hubs, costs)
-        by_count = self.edges - counts[:, None] * np.arange(self.edges.shape[1])
-        return (
-            float(hub_cost + weight @ (constants + by_count.min(axis=1))),
-            costs,
-            schedule,
-            by_count.argmin(axis=1),
-        )
+        bound = float(hub_cost + weight @ (constants + edge_constants))
+        return bound, costs, schedule, self.edges.subgradient(schedule > 0, copy)
 
     def one_hot(self, schedule: Ints) -> np.ndarray:
         return schedule[:, :, None] == self.modules
@@ -161,7 +153,7 @@ class Master:
             )
         return arguments
 
-    def description(self, segment: Segment, bound: float, counts: Floats) -> Arrays:
+    def description(self, segment: Segment, bound: float) -> Arrays:
         """What the multipliers belong to, so that they can be checked. Empty unless that is all plans."""
         data, whole = self.data, Branch.whole(self.data).implied(self.data)
         tree, nodes = data.instance.tree, segment.submodel.nodes
@@ -184,7 +176,6 @@ class Master:
             "hubs": data.hubs,
             "blocks": blocks,
             "units": self.units,
-            "counts": counts,
         }
         return {STATE + name: np.array(value) for name, value in described.items()}
 

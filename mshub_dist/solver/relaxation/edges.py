@@ -1,0 +1,108 @@
+"""The edges' part of the relaxation: at each node, the number of hubs and the edges that they must pay.
+
+Two open hubs that exchange demand can only use their own edge. With h hubs open, each has h - 1 edges. So a
+copy of the hubs is chosen in which each takes its h - 1 cheapest, and multipliers tie that to the real hubs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mshub_dist.problem.aliases import Bools, Floats
+from mshub_dist.solver.blocks import ROUNDING
+from mshub_dist.solver.submodel_data import SubmodelData
+
+BOTH_SCALE, SYMMETRY_SCALE, COPY_SCALE = 1.5, 0.5, 0.5  # of the steps, times the spread of the set-ups
+COST_CAP = 1e6  # times a node's scale of money; capping only lowers the bound
+
+
+class EdgeMultipliers(NamedTuple):
+    """Views of one array, whose rows are the nodes."""
+
+    both: Floats  # [node, hub, hub], symmetric and >= 0: an edge is paid if both its hubs are open
+    symmetry: Floats  # the same, antisymmetric: k takes the edge to l exactly if l takes that to k
+    copy: Floats  # [node, hub]: a hub is in the copy exactly if it is open
+    number: Floats  # [node, 1]: the same for the number of hubs, which moves them all together
+
+
+class EdgeRelaxation:
+    def __init__(self, data: SubmodelData, may_open: Bools, money: Floats) -> None:
+        """`may_open` is [node, hub]. `money` is by node: about what its routing costs."""
+        blocks, count, forced = data.blocks, len(data.hubs), {}
+        for each in data.scenario_sets:
+            between = np.ix_(blocks.data_row[each.scenarios], data.hubs, data.hubs)
+            exchanged = blocks.demand[between] + blocks.demand[between].transpose(0, 2, 1) > 0
+            forced[each] = np.tensordot(each.weights, blocks.edge_setup[between] * exchanged, 1)
+        self.setup = np.minimum(
+            [forced[each] for each in data.scenario_set_at], COST_CAP * money[:, None, None]
+        )
+        self.may_open, self.may_join = (
+            may_open,
+            may_open[:, :, None] & may_open[:, None] & ~np.eye(count, dtype=bool),
+        )
+        self.numbers = np.arange(min(blocks.width, count) + 1)
+        self.too_many = self.numbers > np.array(data.max_hubs)[:, None]
+
+        # Where all edges cost the same, the number of hubs says everything, and only its multiplier moves.
+        least = self.setup.min(axis=(1, 2), where=self.may_join, initial=np.inf, keepdims=True)
+        spread = np.clip(self.setup - least, 0, money[:, None, None] / blocks.width) * self.may_join
+        usual = spread.sum(axis=(1, 2), keepdims=True) / np.maximum(
+            self.may_join.sum(axis=(1, 2), keepdims=True), 1
+        )
+        by_edge, by_hub = (spread + usual) / 2 * self.may_join, usual[:, 0] * blocks.width * may_open
+        self.scale = _flat(
+            BOTH_SCALE * by_edge, SYMMETRY_SCALE * by_edge, COPY_SCALE * by_hub, money / blocks.width**2
+        )
+
+    def named(self, values: Floats) -> EdgeMultipliers:
+        nodes, count = self.may_open.shape
+        both, symmetry, copy, number = np.split(values, np.cumsum([count**2, count**2, count]), axis=1)
+        return EdgeMultipliers(
+            both.reshape(nodes, count, count), symmetry.reshape(nodes, count, count), copy, number
+        )
+
+    def moved(self, centre: Floats, direction: Floats, step: float) -> Floats:
+        trial = centre + step * self.scale * direction
+        np.maximum(both := self.named(trial).both, 0, out=both)
+        return trial
+
+    def solve(self, values: Floats) -> tuple[Floats, Floats, tuple[Bools, Bools]]:
+        """By node, a constant and what each open hub pays; and the copy's hubs and their edges.
+
+        constant = min over h and h hubs k of sum of (k's h - 1 cheapest half-edges - copy_k - number) - sum of both,
+        where a half-edge costs (setup - both) / 2 + symmetry. An open hub pays copy_k + number + sum of its both.
+        """
+        both, symmetry, copy, number = self.named(values)
+        both, nodes = both * self.may_join, np.arange(len(values))
+        halves = np.where(self.may_join, (self.setup - both) / 2 + symmetry, np.inf)
+        nearest = halves.argsort(axis=2, kind="stable")[:, :, : max(len(self.numbers) - 2, 0)]
+        with_others = np.zeros((*copy.shape, len(self.numbers)))  # [node, hub, h]
+        with_others[:, :, 2:] = np.take_along_axis(halves, nearest, axis=2).cumsum(axis=2)
+        with_others += np.where(self.may_open, -copy - number, np.inf)[:, :, None]
+        rank = with_others.argsort(axis=1, kind="stable").argsort(axis=1)
+        totals = np.where(self.too_many, np.inf, with_others.sum(axis=1, where=rank < self.numbers))
+        best = totals.argmin(axis=1)
+
+        chosen, joined = rank[nodes, :, best] < best[:, None], np.zeros(halves.shape, dtype=bool)
+        np.put_along_axis(
+            joined,
+            nearest,
+            chosen[:, :, None] & (np.arange(nearest.shape[2]) < best[:, None, None] - 1),
+            axis=2,
+        )
+        constant = totals[nodes, best] - both.sum(axis=(1, 2)) / 2 - ROUNDING * np.abs(values).sum(axis=1)
+        return constant, copy + number + both.sum(axis=2), (chosen, joined)
+
+    def subgradient(self, is_open: Bools, copy: tuple[Bools, Bools]) -> Floats:
+        hubs, chosen, joined = is_open * 1.0, copy[0], copy[1] * 1.0
+        back = joined.transpose(0, 2, 1)
+        return _flat(
+            hubs[:, :, None] + hubs[:, None] - 1 - (joined + back) / 2,
+            joined - back,
+            hubs - chosen,
+            (hubs - chosen).sum(axis=1),
+        )
+
+
+def _flat(*parts: Floats) -> Floats:
+    return np.hstack([part.reshape(len(part), part[0].size) for part in parts])
