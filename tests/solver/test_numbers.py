@@ -67,9 +67,9 @@ def check_awkward(seed, gap):
     return heard.cost, upper
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", [*range(30), 1102])
 def test_awkward_numbers_against_a_friendly_twin(seed, monkeypatch):
-    force(WAYS[seed % 3], monkeypatch)
+    force(WAYS[seed % 3] if seed < 30 else "numpy", monkeypatch)
     check_awkward(seed, 1e-6 if seed % 4 else 0.01)
 
 

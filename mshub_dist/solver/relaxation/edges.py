@@ -69,8 +69,9 @@ class EdgeRelaxation:
     def solve(self, values: Floats) -> tuple[Floats, Floats, tuple[Bools, Bools]]:
         """By node, a constant and what each open hub pays; and the copy's hubs and their edges.
 
-        constant = min over h and h hubs k of sum of (k's h - 1 cheapest half-edges - copy_k - number) - sum of both,
-        where a half-edge costs (setup - both) / 2 + symmetry. An open hub pays copy_k + number + sum of its both.
+        constant = min over sets of h hubs k of the sum of (k's h - 1 cheapest half-edges - copy_k - number),
+        less the sum of `both`. A half-edge costs (setup - both) / 2 + symmetry. An open hub k pays
+        copy_k + number + the sum of its `both`.
         """
         both, symmetry, copy, number = self.named(values)
         both, nodes = both * self.may_join, np.arange(len(values))

@@ -12,15 +12,16 @@ from mshub_dist.problem.submodel import HubLimits
 from mshub_dist.solver.incumbent import Incumbent
 from mshub_dist.solver.relaxation.branching import Branch
 from mshub_dist.solver.relaxation.local_search import LocalSearch
-from mshub_dist.solver.relaxation.volume import FIRST_STEP, Segment, run_segment
+from mshub_dist.solver.relaxation.volume import FIRST_STEP, LARGEST_STEP, Segment, run_segment
 from mshub_dist.solver.routing.cut_pool import CutPool
 from mshub_dist.solver.submodel_data import SubmodelData
 
 PASSES, FEWEST_PASSES = 100, 10  # of a segment
 SEGMENT_WORK = 2.5e9  # scenarios x pairs x hubs x passes: about 20 s on one core
-ROOT_PASSES, CHILD_AGE, CHILD_STEP = 300, 30, 0.03
-# A relaxation has stalled when PASSES passes close less than this share of what separates it from the cutoff.
-ROOT_STALL, CHILD_STALL = 0.04, 0.3
+CHILD_AGE, CHILD_STEP = 30, 0.03
+# A node's fewest and most passes. In between, it has stalled when PASSES passes close less than this share of
+# what separates it from the cutoff.
+ROOT_PATIENCE, CHILD_PATIENCE = (300, 1500, 0.04), (100, 400, 0.3)
 WIDTH, FEWEST_TASKS, TASK_BYTES = 16, 4, 8e6  # nodes in a round; so many small ones go out as tasks
 KEPT_BYTES = 3e8  # of multipliers; nodes beyond that start from the root's
 
@@ -124,12 +125,14 @@ class RelaxationSearch:
         ], dropped
 
     def _has_stalled(self, node: Node) -> bool:
+        fewest, most, share = ROOT_PATIENCE if node is self.root else CHILD_PATIENCE
+        if node.bound >= self.cutoff or node.passes >= most:
+            return True
         distance = min(self.cutoff - node.bound, 0.05 * node.bound)
-        if node is self.root:
-            return node.bound >= self.cutoff or (
-                node.passes >= ROOT_PASSES and node.gain <= ROOT_STALL * distance
-            )
-        return node.bound >= self.cutoff or (node.passes >= PASSES and node.gain <= CHILD_STALL * distance)
+        # At the largest steps it is crawling towards a huge cost that has to be paid.
+        return node.passes >= fewest and (
+            node.gain <= share * distance or node.result["step"] > LARGEST_STEP / 10
+        )
 
     def _advance(self, nodes: list[Node]) -> list[Node]:
         """One more segment for each."""

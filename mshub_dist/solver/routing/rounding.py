@@ -23,6 +23,7 @@ def dive(model: PathModel, session: Session, relaxed: Outcome) -> Floats | None:
     current = relaxed
     while (values := current.values) is not None:
         fractional = np.flatnonzero(program.integer & (values > WHOLE) & (values < 1 - WHOLE))
+        fractional = fractional[~np.isin(fractional, fixed)]  # a solver may leave these off by its tolerance
         setups = fractional[fractional >= first_setup]
         if not len(fractional) or (not len(setups) and len(fixed) >= PATIENCE):
             values[fractional] = 1
