@@ -1,6 +1,8 @@
 """The real methods give one plan, however their run is broken up or spread out."""
 
 import random
+import signal
+import subprocess
 import sys
 from pathlib import Path
 
@@ -11,7 +13,7 @@ from mshub_dist import api
 from tests.command import mshub
 from tests.runs import kill_trials
 from tests.runs.kill_trials import differences, kill_after, saved_keys
-from tests.runs.scripted import ROOT
+from tests.runs.scripted import ROOT, wait_until
 
 INSTANCE = ROOT / "instances" / "iberia-parcels"
 METHODS = [("--method", "auto"), ("--method", "exact"), ("--executions", "2")]
@@ -46,3 +48,20 @@ def test_two_workers_give_the_plan_of_one(monkeypatch, tmp_path):
     assert differences(two, one) == []
     here, there = (set(pq.read_table(run / "tasks.parquet")["pid"].to_pylist()) for run in (one, two))
     assert len(there) > 1 and not here & there
+
+
+def test_the_relaxation_gives_one_plan_and_bound_on_threads_and_across_a_kill(monkeypatch, tmp_path):
+    past_enumeration = f"from mshub_dist.solver import sizing; sizing.MOST_SETS = 0; {EAGER}"
+    monkeypatch.delenv("RAY_ADDRESS", raising=False)
+    command = [sys.executable, "-c", past_enumeration]
+    unbroken, run = tmp_path / "unbroken", tmp_path / "run"
+    solve = ["solve", INSTANCE, "--method", "exact", "--gap", "0.002"]
+    subprocess.run([*command, *solve, "--workers", "1", "--out", unbroken], check=True, capture_output=True)
+    with subprocess.Popen(
+        [*command, *solve, "--workers", "1", "--out", run], stderr=subprocess.DEVNULL
+    ) as process:
+        wait_until(lambda: list(run.glob("checkpoints/*-state-*.parquet")) or process.poll() is not None)
+        process.kill()
+    assert process.returncode == -signal.SIGKILL
+    subprocess.run([*command, "resume", run, "--workers", "2"], check=True, capture_output=True)
+    assert differences(run, unbroken) == []

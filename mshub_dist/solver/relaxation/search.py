@@ -131,7 +131,7 @@ class RelaxationSearch:
         distance = min(self.cutoff - node.bound, 0.05 * node.bound)
         # At the largest steps it is crawling towards a huge cost that has to be paid.
         return node.passes >= fewest and (
-            node.gain <= share * distance or node.result["step"] > LARGEST_STEP / 10
+            node.gain <= share * distance or float(node.result["step"]) > LARGEST_STEP / 10
         )
 
     def _advance(self, nodes: list[Node]) -> list[Node]:
