@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from mshub_dist.problem.aliases import Arrays
 from mshub_dist.problem.instance import Instance
@@ -36,6 +36,13 @@ class Clock:
             raise Stopped
 
 
+class Split(NamedTuple):
+    """What a shard's method returns to use several threads. Its answer is `join` of the parts' results."""
+
+    parts: Sequence[Callable[[], Any]]
+    join: Callable[[list[Any]], Any]
+
+
 class Shards(Protocol):
     """Objects that keep their state between calls. It follows from their arguments and the calls so far."""
 
@@ -46,7 +53,8 @@ class Shards(Protocol):
 
 class PlainShards(list[Any]):
     def call(self, method: str, arguments: Sequence[tuple[Any, ...]]) -> list[Any]:
-        return [getattr(shard, method)(*own) for shard, own in zip(self, arguments)]
+        answers = (getattr(shard, method)(*own) for shard, own in zip(self, arguments))
+        return [each.join([part() for part in each.parts]) if isinstance(each, Split) else each for each in answers]
 
 
 def plain_shards(

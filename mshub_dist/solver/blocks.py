@@ -55,6 +55,12 @@ class Blocks:
         return self.demand.shape[1]
 
     @cached_property
+    def links(self) -> tuple[Floats, ...]:
+        """What the routing kernel reads. In the first three, the destinations are padded."""
+        by_destination = (padded(each) for each in (self.demand, self.distribute, self.nonstop))
+        return *by_destination, self.collect, self.transfer, self.allocation_setup
+
+    @cached_property
     def least_transport(self) -> Floats:
         """By scenario: the sum of the pairs' cheapest routes. No huge cost moves it unless it is paid."""
         hubs, totals = np.flatnonzero(self.max_modules), []
@@ -82,6 +88,12 @@ class Blocks:
         s, k, l = self.data_row[scenarios, None], hubs[:, first], hubs[:, second]
         used = (self.demand[s, k, l] + self.demand[s, l, k] > 0) & (l != NO_HUB)
         return (used * self.edge_setup[s, k, l]).sum(axis=1)
+
+
+def padded(values: np.ndarray, multiple: int = 4) -> np.ndarray:
+    """With zeros at the end of the last axis, up to a whole number of the kernels' lanes."""
+    missing = -values.shape[-1] % multiple
+    return np.concatenate([values, np.zeros((*values.shape[:-1], missing), values.dtype)], axis=-1) if missing else np.ascontiguousarray(values)
 
 
 def whole_cost(demand: Floats, unit_cost: Floats) -> Floats:

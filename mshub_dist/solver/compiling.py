@@ -11,7 +11,7 @@ OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"reassoc", "nsz", "nnan"}
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """A part of a kernel, which is compiled into its caller."""
-    return njit(inline="always", **OPTIONS)(function)
+    return njit(forceinline=True, **OPTIONS)(function)
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:

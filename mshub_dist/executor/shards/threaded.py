@@ -4,9 +4,10 @@ import queue
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import islice
 from typing import Any
 
-from mshub_dist.executor.tasks import Context
+from mshub_dist.executor.tasks import Context, Split
 from mshub_dist.executor.threads import start_abandonable
 
 Arguments = Sequence[tuple[Any, ...]]  # one tuple for each shard
@@ -19,6 +20,7 @@ class ThreadedShards:
 
     def __init__(self, threads: int) -> None:
         self.seconds = 0.0  # the shards' work in the latest call
+        self.parts = 1  # the most that one shard was split into, in the same
         self._threads = threads
         self._shards: list[Any] = []
         self._latest: dict[str, float] = {}  # the same, by method
@@ -26,14 +28,26 @@ class ThreadedShards:
         self._started = 0
 
     def build(self, context: Context, build: Callable[..., Any], arguments: Arguments) -> None:
+        self.seconds = 0.0
         self._shards = self._run([partial(build, context, *own) for own in arguments], self._threads)
 
     def call(self, method: str, arguments: Arguments) -> list[Any]:
         threads = self._threads
         if method in self._latest:
             threads = min(threads, int(self._latest[method] / _LEAST_SECONDS_A_THREAD))
-        calls = [partial(getattr(shard, method), *own) for shard, own in zip(self._shards, arguments)]
-        answers = self._run(calls, threads)
+
+        def begin(shard: Any, own: tuple[Any, ...]) -> Any:
+            answer = getattr(shard, method)(*own)
+            return answer.join([answer.parts[0]()]) if isinstance(answer, Split) and len(answer.parts) == 1 else answer
+
+        self.seconds = 0.0
+        answers = self._run([partial(begin, *each) for each in zip(self._shards, arguments)], threads)
+        split = {index: answer for index, answer in enumerate(answers) if isinstance(answer, Split)}
+        self.parts = max([1, *(len(each.parts) for each in split.values())])
+        done = iter(self._run([part for each in split.values() for part in each.parts], threads))
+        joins = [partial(each.join, list(islice(done, len(each.parts)))) for each in split.values()]
+        for index, answer in zip(split, self._run(joins, threads)):
+            answers[index] = answer
         self._latest[method] = self.seconds
         return answers
 
@@ -64,7 +78,7 @@ class ThreadedShards:
             self._jobs.put(take_calls)
         take_calls()
         # The wait is for the shards, not for the threads: one that wakes late holds up nothing.
-        self.seconds = sum(times.get() for _ in calls)
+        self.seconds += sum(times.get() for _ in calls)
         if errors:
             raise errors[min(errors)]
         return answers

@@ -4,6 +4,7 @@ Two open hubs that exchange demand can only use their own edge. With h hubs open
 copy of the hubs is chosen in which each takes its h - 1 cheapest, and multipliers tie that to the real hubs.
 """
 
+from mshub_dist.solver.relaxation.edges_kernel import choose_copies
 from typing import NamedTuple
 
 import numpy as np
@@ -33,19 +34,19 @@ class EdgeRelaxation:
             between = np.ix_(blocks.data_row[each.scenarios], data.hubs, data.hubs)
             exchanged = blocks.demand[between] + blocks.demand[between].transpose(0, 2, 1) > 0
             forced[each] = np.tensordot(each.weights, blocks.edge_setup[between] * exchanged, 1)
-        self.setup = np.minimum(
+        setup = np.minimum(
             [forced[each] for each in data.scenario_set_at], COST_CAP * money[:, None, None]
         )
         self.may_open, self.may_join = (
             may_open,
             may_open[:, :, None] & may_open[:, None] & ~np.eye(count, dtype=bool),
         )
-        self.numbers = np.arange(min(blocks.width, count) + 1)
-        self.too_many = self.numbers > np.array(data.max_hubs)[:, None]
+        self.barred_setup = np.where(self.may_join, setup, np.inf)
+        self.max_hubs = np.minimum(data.max_hubs, min(blocks.width, count))
 
         # Where all edges cost the same, the number of hubs says everything, and only its multiplier moves.
-        least = self.setup.min(axis=(1, 2), where=self.may_join, initial=np.inf, keepdims=True)
-        spread = np.clip(self.setup - least, 0, money[:, None, None] / blocks.width) * self.may_join
+        least = setup.min(axis=(1, 2), where=self.may_join, initial=np.inf, keepdims=True)
+        spread = np.clip(setup - least, 0, money[:, None, None] / blocks.width) * self.may_join
         usual = spread.sum(axis=(1, 2), keepdims=True) / np.maximum(
             self.may_join.sum(axis=(1, 2), keepdims=True), 1
         )
@@ -74,28 +75,15 @@ class EdgeRelaxation:
         copy_k + number + the sum of its `both`.
         """
         both, symmetry, copy, number = self.named(values)
-        both, nodes = both * self.may_join, np.arange(len(values))
-        halves = np.where(self.may_join, (self.setup - both) / 2 + symmetry, np.inf)
-        nearest = halves.argsort(axis=2, kind="stable")[:, :, : max(len(self.numbers) - 2, 0)]
-        with_others = np.zeros((*copy.shape, len(self.numbers)))  # [node, hub, h]
-        with_others[:, :, 2:] = np.take_along_axis(halves, nearest, axis=2).cumsum(axis=2)
-        with_others += np.where(self.may_open, -copy - number, np.inf)[:, :, None]
-        rank = with_others.argsort(axis=1, kind="stable").argsort(axis=1)
-        totals = np.where(self.too_many, np.inf, with_others.sum(axis=1, where=rank < self.numbers))
-        best = totals.argmin(axis=1)
-
-        chosen, joined = rank[nodes, :, best] < best[:, None], np.zeros(halves.shape, dtype=bool)
-        np.put_along_axis(
-            joined,
-            nearest,
-            chosen[:, :, None] & (np.arange(nearest.shape[2]) < best[:, None, None] - 1),
-            axis=2,
-        )
-        constant = totals[nodes, best] - both.sum(axis=(1, 2)) / 2 - ROUNDING * np.abs(values).sum(axis=1)
+        both = both * self.may_join
+        halves, rewards = (self.barred_setup - both) / 2 + symmetry, np.where(self.may_open, copy + number, -np.inf)
+        chosen, joined = np.zeros(copy.shape, dtype=bool), np.zeros(both.shape, dtype=bool)
+        totals = choose_copies(halves, rewards, self.max_hubs, chosen, joined)
+        constant = totals - both.sum(axis=(1, 2)) / 2 - ROUNDING * np.abs(values).sum(axis=1)
         return constant, copy + number + both.sum(axis=2), (chosen, joined)
 
     def subgradient(self, is_open: Bools, copy: tuple[Bools, Bools]) -> Floats:
-        hubs, chosen, joined = is_open * 1.0, copy[0], copy[1] * 1.0
+        hubs, chosen, joined = (each.astype(np.float32) for each in (is_open, *copy))
         back = joined.transpose(0, 2, 1)
         return _flat(
             hubs[:, :, None] + hubs[:, None] - 1 - (joined + back) / 2,

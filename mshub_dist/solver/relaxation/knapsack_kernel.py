@@ -6,30 +6,29 @@ In place of sorting, the pairs go into bins by the leading bits of their multipl
 import numpy as np
 
 from mshub_dist.problem.aliases import Floats, Singles
-from mshub_dist.solver.compiling import kernel
+from mshub_dist.solver.compiling import inlined
+from mshub_dist.solver.lanes import SINGLES, bits, load, lowest_bit
 
 BINS, BIN_SHIFT, FIRST_BIN = 256, 19, (127 - 10) * 16  # from 2^-10 to 2^6; the outer bins take the rest
 BIN_EDGES = ((FIRST_BIN + np.arange(BINS + 1, dtype=np.int32)) << BIN_SHIFT).view(np.float32).astype(float)
 BIN_EDGES[0] = 0
 
 
-@kernel
-def add_to_bins(link: Singles, demand: Singles, allowed: np.ndarray, bins: Floats) -> None:
-    """bins[hub, bin] sums the demand, and the demand x link, of one origin's pairs."""
-    bits, paying = link.view(np.int32), np.empty(len(demand) + 1, np.uint32)
-    for k in allowed:
-        found = np.uint64(0)
-        for j in range(len(demand)):  # most pay nothing, and a branch would be mispredicted
-            paying[found] = j
-            found += np.uint64(link[k, j] > 0)
-        for n in range(found):
-            pair = paying[n]
-            b = np.uint32(min(max((bits[k, pair] >> BIN_SHIFT) - FIRST_BIN, 0), BINS - 1))
+@inlined
+def add_to_bins(link: Singles, demand: Singles, k: int, bins: Floats) -> None:
+    """bins[k, bin] sums the demand, and the demand x link, of one origin's pairs."""
+    for first in range(0, len(link), 64):  # most pay nothing, and a branch for each would be mispredicted
+        paying = 0
+        for j in range(first, min(first + 64, len(link)), SINGLES):
+            paying |= bits(load(link, (j,)) > 0) << (j - first)
+        while paying:
+            pair, paying = np.uint64(first + lowest_bit(paying)), paying & (paying - 1)
+            b = np.uint32(min(max((np.float32(link[pair]).view(np.int32) >> BIN_SHIFT) - FIRST_BIN, 0), BINS - 1))
             bins[k, b, 0] += demand[pair]
-            bins[k, b, 1] += np.float64(demand[pair]) * link[k, pair]
+            bins[k, b, 1] += np.float64(demand[pair]) * link[pair]
 
 
-@kernel
+@inlined
 def fill_knapsacks(bins: Floats, income: Floats, threshold: Singles) -> None:
     """income[q] = min over the bins' edges v of (v q + sum of demand x max(link - v, 0)).
 

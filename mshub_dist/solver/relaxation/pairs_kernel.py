@@ -3,14 +3,15 @@
 Costs and multipliers are for a unit of flow. docs/method.md derives the formulas.
 """
 
+from mshub_dist.solver.lanes import SINGLES, load, spread, store, total, where, widened
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mshub_dist.problem.aliases import Bools, Floats, Singles
+from mshub_dist.problem.aliases import Bools, Floats, Ints, Singles
 from mshub_dist.solver.compiling import inlined, kernel
 from mshub_dist.solver.relaxation.knapsack_kernel import BINS, add_to_bins, fill_knapsacks
-from mshub_dist.solver.relaxation.routes_kernel import NONSTOP, Hubs, cheapest_routes, single
+from mshub_dist.solver.relaxation.routes_kernel import NONSTOP, NOT_OFFERED, Hubs, cheapest_routes, single
 
 ZERO, ONE = single(0), single(1)
 ENTRY_SCALE, CAPACITY_SCALE = single(0.5), single(3)  # of those multipliers' steps
@@ -26,6 +27,7 @@ class Pairs(NamedTuple):
     collect: Singles  # [origin, hub]
     distribute: Singles  # [hub, destination]
     allocation_setup: Floats  # [origin, hub], for all of the origin's flow
+    nearest: Ints  # by origin: the hub that it reaches most cheaply
     origins_limit: int
 
 
@@ -41,9 +43,10 @@ class Multipliers(NamedTuple):
 class Solution(NamedTuple):
     """Of the latest pass."""
 
-    first: np.ndarray  # these two are [origin, destination]
-    last: np.ndarray
+    first: Singles  # these two are [origin, destination], and hold the numbers of hubs
+    last: Singles
     loads: Floats
+    gain: Floats  # [origin, hub]: what the origin's entry multipliers pay there
     allocated: Bools  # [origin, hub], if the hub is open
     entered: Bools  # the same, in any pass so far; elsewhere the entry multipliers are 0, and are skipped
     threshold: Singles  # [hub, modules]: the knapsack takes the pairs whose link multiplier reaches this
@@ -60,165 +63,200 @@ class Move(NamedTuple):
 
 @inlined
 def _moved(centre: Any, direction: Any, scale: Any, subgradient: Any, move: Move) -> tuple:
-    """The new centre, direction and trial value of one multiplier."""
+    """The new centre, direction and trial value of a multiplier, or of lanes of them."""
     centre = max(centre + move.accepted_step * scale * direction, ZERO)
     direction += move.blend * (subgradient - direction)
     return centre, direction, max(centre + move.step * scale * direction, ZERO)
 
 
-@kernel
-def _move_links(
-    i: int, state: tuple, scale: Singles, allowed: np.ndarray, shares: Singles, move: Move, link: Singles
-) -> None:
-    """The subgradient is (the route uses the hub) - (the hub's knapsack takes the pair)."""
-    centre, direction, (first, last, _, _, _, threshold) = state[0].link, state[1].link, state[2]
-    taken = np.empty(len(scale), single)
-    for k in allowed:
-        for j in range(len(scale)):
-            taken[j] = ZERO
-        for q in range(1, shares.shape[1]):
-            share, needed = shares[k, q], threshold[k, q]
-            if share > 0:
-                for j in range(len(scale)):
-                    old = max(centre[i, k, j] + move.old_step * scale[j] * direction[i, k, j], ZERO)
-                    taken[j] += share * single(old >= needed)
-        hub = np.int32(k)
-        for j in range(len(scale)):
-            used = ONE if (first[i, j] == hub) | (last[i, j] == hub) else ZERO
-            centre[i, k, j], direction[i, k, j], link[k, j] = _moved(
-                centre[i, k, j], direction[i, k, j], scale[j], used - taken[j], move
-            )
+@inlined
+def _move(centre: Singles, direction: Singles, at: tuple, scale: Any, subgradient: Any, move: Move) -> Any:
+    """Move the lanes at this index, and give their trial values."""
+    moved = _moved(load(centre, at), load(direction, at), scale, subgradient, move)
+    store(centre, at, moved[0])
+    store(direction, at, moved[1])
+    return moved[2]
 
 
-@kernel
-def _move_entries(
-    i: int,
-    state: tuple,
-    pairs: Pairs,
-    allowed: np.ndarray,
-    is_open: Singles,
-    move: Move,
-    start: Singles,
-    gain: Floats,
-) -> None:
-    """The subgradient is (the route enters at the hub) - (the hub is open and takes the origin)."""
-    centre, direction, (first, _, _, allocated, entered, _) = state[0].entry, state[1].entry, state[2]
-    scale, demand = pairs.scale, pairs.demand
-    for k in allowed:
-        if entered[i, k]:
-            hub, granted, earned = np.int32(k), is_open[k] * single(allocated[i, k]), 0.0
-            for j in range(scale.shape[1]):
-                used = ONE if first[i, j] == hub else ZERO
-                centre[i, k, j], direction[i, k, j], entry = _moved(
-                    centre[i, k, j], direction[i, k, j], ENTRY_SCALE * scale[i, j], used - granted, move
-                )
-                start[k, j] += entry
-                earned += demand[i, j] * entry
-            gain[i, k] += earned
+@inlined
+def _move_own(i: int, state: tuple, pairs: Pairs, hubs: Hubs, closed: Singles, move: Move, own: Singles) -> float:
+    """The subgradient is (the route breaks the rule) - (the number of its hubs that are closed).
 
-
-@kernel
-def _move_own(
-    i: int,
-    state: tuple,
-    pairs: Pairs,
-    hubs: Hubs,
-    is_open: Singles,
-    move: Move,
-    own: Singles,
-    charged: Floats,
-) -> None:
-    """The subgradient is (the route breaks the rule) - (the number of its hubs that are closed)."""
-    centre, direction, first, last = state[0].own, state[1].own, state[2].first, state[2].last
-    home, scale, demand = hubs.place[i], pairs.scale, pairs.demand
-    own[:] = 0
-    for j in range(len(hubs.place)):
-        away, by_hubs = hubs.place[j], first[i, j] != NONSTOP
-        for rule in range(3):
-            if (
-                (home < 0 and rule != RECEIVES)
-                or (away < 0 and rule != COLLECTS)
-                or (rule == JOINS and i == j)
-            ):
-                continue
-            at_home, at_away = rule != RECEIVES, rule != COLLECTS
-            broken = (at_home and first[i, j] != home) or (at_away and last[i, j] != away)
-            closed = (ONE - is_open[home] if at_home else ZERO) + (ONE - is_open[away] if at_away else ZERO)
-            centre[i, rule, j], direction[i, rule, j], own[rule, j] = _moved(
-                centre[i, rule, j],
-                direction[i, rule, j],
-                scale[i, j],
-                single(broken and (by_hubs or rule == JOINS)) - closed,
-                move,
-            )
-            charge = np.float64(demand[i, j]) * own[rule, j]
-            charged[home] += charge * at_home
-            charged[away] += charge * at_away
-
-
-@kernel
-def _leg_costs(
-    i: int, pairs: Pairs, hubs: Hubs, pi: Singles, link: Singles, own: Singles, legs: tuple
-) -> None:
-    (start, alone, end), distribute = legs, pairs.distribute
-    for k in hubs.allowed:
-        passing, access, bypass = pi[k], pairs.collect[i, k] + pi[k], ZERO if k == hubs.place[i] else ONE
-        for j in range(link.shape[1]):
-            start[k, j] = access + link[k, j] + bypass * own[COLLECTS, j]
-        for j in range(link.shape[1]):
-            alone[k, j] = leaving = distribute[k, j] + own[RECEIVES, j]
-            end[k, j] = passing + link[k, j] + leaving
-        alone[k, hubs.node[k]], end[k, hubs.node[k]] = ZERO, passing + link[k, hubs.node[k]]
-
-
-@kernel
-def run_pass(
-    pairs: Pairs, hubs: Hubs, state: tuple, shares: Singles, move: Move, income: Floats
-) -> tuple[float, float]:
-    """The scenario's cut: its constant, and the summed size of the terms in it. `income` is filled.
-
-    `state` holds the centre, the direction and the latest Solution. `shares` and `income` are [hub, modules].
-    `shares` is what the hubs chose after the latest pass.
+    `closed` is by node. The result is what the origin's own hub is charged.
     """
-    centre, direction, (first, last, loads, allocated, entered, threshold) = state
-    (size, width), (count, most), allowed = pairs.demand.shape, shares.shape, hubs.allowed
-    is_open, pi = ONE - shares[:, 0], np.zeros(count, single)
-    for k in allowed:
-        excess = single(loads[k] - (shares[k] * np.arange(most)).sum())
-        centre.capacity[k], direction.capacity[k], pi[k] = _moved(
-            centre.capacity[k], direction.capacity[k], CAPACITY_SCALE / single(most), excess, move
-        )
-    loads[:] = 0
+    centre, direction, home, charged = state[0].own, state[1].own, hubs.place[i], spread(0.0)
+    for j in range(0, own.shape[1], SINGLES):
+        first, last, away = load(state[2].first, (i, j)), load(state[2].last, (i, j)), load(hubs.place, (j,))
+        by_hubs, applies, absent = where(first >= 0, ONE, ZERO), away >= 0, load(closed, (j,))
+        scale, at_home = load(pairs.scale, (i, j)), single(home >= 0)
+        broken = (where(first != home, by_hubs, ZERO) - closed[i]) * at_home
+        collects = _move(centre, direction, (i, COLLECTS, j), scale, broken, move) * at_home
+        broken = where(applies, where(last != away, by_hubs, ZERO) - absent, ZERO)
+        receives = where(applies, _move(centre, direction, (i, RECEIVES, j), scale, broken, move), ZERO)
+        applies = applies & (away != home)
+        broken = where(applies, where((first != home) | (last != away), ONE, ZERO) - closed[i] - absent, ZERO)
+        joins = where(applies, _move(centre, direction, (i, JOINS, j), scale, broken * at_home, move), ZERO) * at_home
+        store(own, (COLLECTS, j), collects)
+        store(own, (RECEIVES, j), receives)
+        store(own, (JOINS, j), joins)
+        charged += widened(load(pairs.demand, (i, j)) * (collects + joins))
+    return total(charged)
 
-    link, own, best = np.empty((count, width), single), np.empty((3, width), single), np.empty(width, single)
-    legs = np.empty_like(link), np.empty_like(link), np.empty_like(link)
-    bins, gain, charged, paid = np.zeros((count, BINS, 2)), np.zeros((size, count)), np.zeros(count), 0.0
-    for i in range(size):
-        _move_own(i, state, pairs, hubs, is_open, move, own, charged)
-        _move_links(i, state, pairs.scale[i], allowed, shares, move, link)
-        add_to_bins(link, pairs.demand[i, :size], allowed, bins)
-        _leg_costs(i, pairs, hubs, pi, link, own, legs)
-        _move_entries(i, state, pairs, allowed, is_open, move, legs[0], gain)
+
+@inlined
+def _move_links(i: int, k: int, state: tuple, scale: Singles, chosen: tuple, move: Move, link: Singles) -> None:
+    """The subgradient is (the route uses the hub) - (the hub's knapsack takes the pair)."""
+    centre, direction, (sizes, share, threshold) = state[0].link, state[1].link, chosen
+    for j in range(0, len(link), SINGLES):
+        at, own_scale = (i, k, j), load(scale, (i, j))
+        old = max(load(centre, at) + move.old_step * own_scale * load(direction, at), ZERO)
+        used = where((load(state[2].first, (i, j)) == k) | (load(state[2].last, (i, j)) == k), ONE, ZERO)
+        for size in range(sizes[k]):
+            used = used - where(old >= threshold[k, size], share[k, size], ZERO)
+        store(link, (j,), _move(centre, direction, at, own_scale, used, move))
+
+
+@inlined
+def _move_entries(i: int, k: int, state: tuple, pairs: Pairs, granted: float, move: Move, start: Singles) -> float:
+    """The subgradient is (the route enters at the hub) - (the hub is open and takes the origin).
+
+    The multipliers are added to `start`, and the result is what they pay.
+    """
+    centre, direction, earned = state[0].entry, state[1].entry, spread(0.0)
+    for j in range(0, start.shape[1], SINGLES):
+        used = where(load(state[2].first, (i, j)) == k, ONE, ZERO) - granted
+        entry = _move(centre, direction, (i, k, j), ENTRY_SCALE * load(pairs.scale, (i, j)), used, move)
+        store(start, (k, j), load(start, (k, j)) + entry)
+        earned += widened(load(pairs.demand, (i, j)) * entry)
+    return total(earned)
+
+
+@inlined
+def _fill_legs(i: int, k: int, pairs: Pairs, hubs: Hubs, pi: float, link: Singles, own: Singles, legs: tuple) -> None:
+    (start, alone, end), node = legs, hubs.node[k]
+    access, bypass = pairs.collect[i, k] + pi, single(node != i)
+    for j in range(0, len(link), SINGLES):
+        leaving = load(pairs.distribute, (k, j)) + load(own, (RECEIVES, j))
+        store(start, (k, j), access + load(link, (j,)) + bypass * load(own, (COLLECTS, j)))
+        store(alone, (k, j), leaving)
+        store(end, (k, j), pi + load(link, (j,)) + leaving)
+    alone[k, node], end[k, node] = ZERO, pi + link[node]
+
+
+@inlined
+def _join_hubs(home: int, hubs: Hubs, legs: tuple, joins: Singles, routes: tuple) -> None:
+    """Every route but that from the origin's own hub to the destination's pays `joins`."""
+    (start, _, end), (best, first, last) = legs, routes
+    for m in range(len(hubs.node)):
+        j = hubs.node[m]
+        best[j] += joins[j]
+        joining = start[home, j] + hubs.transfer[home, m] + end[m, j]
+        if m != home and joining < best[j]:
+            best[j], first[j], last[j] = joining, home, m
+
+
+@inlined
+def _rows(values: Singles, rows: Ints) -> Singles:
+    """values[rows], which takes numba seconds to compile."""
+    taken = np.empty((len(rows), values.shape[1]), single)
+    for row in range(len(rows)):
+        for column in range(values.shape[1]):
+            taken[row, column] = values[rows[row], column]
+    return taken
+
+
+@inlined
+def _chosen_sizes(shares: Singles, threshold: Singles) -> tuple:
+    """For each hub: how many numbers of modules were chosen, and their shares and thresholds."""
+    sizes, share, needed = np.zeros(len(shares), np.int64), np.empty_like(shares), np.empty_like(shares)
+    for k in range(len(shares)):
+        for q in range(1, shares.shape[1]):
+            share[k, sizes[k]], needed[k, sizes[k]] = shares[k, q], threshold[k, q]
+            sizes[k] += shares[k, q] > 0
+    return sizes, share, needed
+
+
+@inlined
+def _moved_capacity(k: int, state: tuple, shares: Singles, move: Move) -> tuple:
+    excess = state[2].loads[k]
+    for q in range(shares.shape[1]):
+        excess -= q * shares[k, q]
+    scale = CAPACITY_SCALE / single(shares.shape[1])
+    return _moved(state[0].capacity[k], state[1].capacity[k], scale, single(excess), move)
+
+
+@kernel
+def pass_origins(
+    pairs: Pairs, hubs: Hubs, state: tuple, shares: Singles, move: Move, origins: tuple[int, int]
+) -> tuple[float, Floats]:
+    """Move and route the pairs of a range of origins, and give what they pay and their sums. Ranges may run side by side.
+
+    `state` holds the centre, the direction and the latest Solution. `shares` is what the hubs chose after the
+    latest pass, by [candidate, modules]. sums[hub] is the knapsack's bins, then the hub's load and its charge.
+    """
+    solution, width, count = state[2], pairs.demand.shape[1], len(hubs.node)
+    shares, sums = _rows(shares, hubs.candidate), np.zeros((count, BINS + 1, 2))
+    pi, closed = np.empty(count, single), np.zeros(width, single)
+    for k in range(count):
+        pi[k], closed[hubs.node[k]] = _moved_capacity(k, state, shares, move)[2], shares[k, 0]
+    chosen, paid = _chosen_sizes(shares, solution.threshold), spread(0.0)
+    rows, costs = np.empty((6, width), single), np.full((3, hubs.transfer.shape[1], width), NOT_OFFERED)
+    own, link, best, legs = rows[:3], rows[3], rows[4], (costs[0], costs[1], costs[2])
+    numbers = np.empty((3, count + 1), np.uint32)
+    scratch = rows[5], numbers[0], numbers[1], numbers[2]
+    for i in range(origins[0], origins[1]):
+        demand, first, last, home = pairs.demand[i], solution.first[i], solution.last[i], int(hubs.place[i])
+        charged = _move_own(i, state, pairs, hubs, closed, move, own)
+        for k in range(count):
+            j = hubs.node[k]
+            sums[k, BINS, 1] += np.float64(demand[j]) * (own[RECEIVES, j] + own[JOINS, j]) + charged * (j == i)
+            _move_links(i, k, state, pairs.scale, chosen, move, link)
+            add_to_bins(link, demand, k, sums)
+            _fill_legs(i, k, pairs, hubs, pi[k], link, own, legs)
+            if solution.entered[i, k]:
+                granted = (ONE - shares[k, 0]) * single(solution.allocated[i, k])
+                solution.gain[i, k] = _move_entries(i, k, state, pairs, granted, move, legs[0])
+        for j in range(0, width, SINGLES):
+            store(best, (j,), load(pairs.nonstop, (i, j)))
+        if count:
+            cheapest_routes(hubs, pairs.nearest[i], legs, demand, (best, first, last), scratch)
+        if home >= 0:
+            _join_hubs(home, hubs, legs, own[JOINS], (best, first, last))
+        for j in range(0, width, SINGLES):
+            paid += widened(load(demand, (j,)) * load(best, (j,)))
         for j in range(width):
-            best[j] = pairs.nonstop[i, j]
-        cheapest_routes(hubs, hubs.place[i], legs, own[JOINS], best, first[i], last[i])
-        for j in range(size):
-            k, l, flow = first[i, j], last[i, j], np.float64(pairs.demand[i, j])
-            paid += flow * best[j]
-            if k != NONSTOP and flow > 0:
-                entered[i, k] = True
-                loads[k] += flow
-                loads[l] += flow * (l != k)
+            if first[j] != NONSTOP and demand[j] > 0:
+                entry, leaving = np.uint32(first[j]), np.uint32(last[j])
+                solution.entered[i, entry] = True
+                sums[entry, BINS, 0] += demand[j]
+                sums[leaving, BINS, 0] += demand[j] * (leaving != entry)
+    return total(paid), sums
 
-    income[:] = 0
-    for k in allowed:
-        profit = gain[:, k] - pairs.allocation_setup[:, k]
-        allocated[:, k] = profit > 0
-        if pairs.origins_limit < size:  # an open hub takes its most profitable origins
-            for i in np.argsort(profit)[: size - pairs.origins_limit]:
-                allocated[i, k] = False
-        fill_knapsacks(bins[k], income[k], threshold[k])
-        fixed = (profit * allocated[:, k]).sum() - charged[k]
-        for q in range(1, most):
-            income[k, q] += np.float64(pi[k]) * q + fixed
-    return paid - charged.sum(), paid + charged.sum() + gain.sum() + np.abs(income[:, -1]).sum()
+
+@kernel
+def fill_incomes(pairs: Pairs, hubs: Hubs, state: tuple, shares: Singles, move: Move, sums: Floats, income: Floats) -> tuple[float, float]:
+    """End a pass, given the `sums` of all its origins. Gives the hubs' charges, and the size of their terms."""
+    (centre, direction, solution), size, charges, terms = state, len(pairs.demand), 0.0, 0.0
+    profit, shares = np.empty(size), _rows(shares, hubs.candidate)
+    for k in range(len(shares)):
+        centre.capacity[k], direction.capacity[k], pi = _moved_capacity(k, state, shares, move)
+        solution.loads[k], charged, taken = sums[k, BINS, 0], sums[k, BINS, 1], 0
+        for i in range(size):
+            profit[i], terms = solution.gain[i, k] - pairs.allocation_setup[i, k], terms + solution.gain[i, k]
+            solution.allocated[i, k] = profit[i] > 0
+            taken += profit[i] > 0
+        for _ in range(taken - pairs.origins_limit):  # an open hub takes its most profitable origins
+            worst, least = 0, np.inf
+            for i in range(size):
+                if solution.allocated[i, k] and profit[i] < least:
+                    worst, least = i, profit[i]
+            solution.allocated[worst, k] = False
+        fixed = -charged
+        for i in range(size):
+            fixed += profit[i] * solution.allocated[i, k]
+        earned = income[hubs.candidate[k]]
+        fill_knapsacks(sums[k], earned, solution.threshold[k])
+        for q in range(1, shares.shape[1]):
+            earned[q] += np.float64(pi) * q + fixed
+        charges, terms = charges + charged, terms + charged + abs(earned[-1])
+    return charges, terms

@@ -1,12 +1,16 @@
 """One scenario's part of the relaxation: its data in the kernel's units, and its multipliers."""
 
+import math
+from functools import partial
+from itertools import accumulate, pairwise
+from mshub_dist.solver.lanes import SINGLES
 from dataclasses import dataclass
 
 import numpy as np
 
-from mshub_dist.executor.tasks import Context
+from mshub_dist.executor.tasks import Context, Split
 from mshub_dist.problem.aliases import Arrays, Bools, Floats, Ints, Singles
-from mshub_dist.solver.blocks import UNREACHABLE, Blocks, blocks_of
+from mshub_dist.solver.blocks import UNREACHABLE, Blocks, blocks_of, padded
 from mshub_dist.solver.relaxation.pairs_kernel import (
     CAPACITY_SCALE,
     ENTRY_SCALE,
@@ -14,14 +18,15 @@ from mshub_dist.solver.relaxation.pairs_kernel import (
     Multipliers,
     Pairs,
     Solution,
-    run_pass,
+    fill_incomes,
+    pass_origins,
 )
-from mshub_dist.solver.relaxation.routes_kernel import NONSTOP, NOT_OFFERED, Hubs, single
+from mshub_dist.solver.relaxation.routes_kernel import NONSTOP, NOT_OFFERED, UNROLLED, Hubs, single
 
 COST_CAP = 1e12  # units; capping only lowers the bound
 LEAST_DEMAND = 1e-15  # of the whole; leaving smaller ones out only lowers it too
 SINGLE_ROUNDING = 1e-6  # of the terms' sizes, taken off for the kernel's single precision
-LANES = 8  # destinations are padded to a multiple of this
+PART_SIZE = 3e5  # pairs x hubs that one thread takes at a time: about a millisecond
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,55 +46,68 @@ class ScenarioRelaxation:
         self, context: Context, scenario: int, candidates: Candidates, guess: Floats, packed: Arrays
     ) -> None:
         blocks = blocks_of(context.instance)
-        size, count, width = blocks.size, len(candidates.nodes), -(-blocks.size // LANES) * LANES
-        self.unit = money_unit(blocks, scenario, candidates.nodes)
-        self.pairs, self.hubs = _kernel_data(blocks, scenario, candidates, self.unit, width)
-        shapes = [(size, count, width), (size, count, width), (size, 3, width), (count,)]
-        ends = np.cumsum([np.prod(shape) for shape in shapes])
-        self.flat = np.zeros(ends[-1], single), np.zeros(ends[-1], single)
-        centre, direction = (
-            Multipliers._make(part.reshape(shape) for part, shape in zip(np.split(flat, ends[:-1]), shapes))
-            for flat in self.flat
-        )
+        unit, self.may_open = money_unit(blocks, scenario, candidates.nodes), candidates.may_open
+        self.pairs, self.hubs = _kernel_data(blocks, scenario, candidates, unit)
+        (size, width), count = self.pairs.demand.shape, len(self.hubs.node)
+        self.shapes = [(size, len(self.may_open), width)] * 2 + [(size, 3, width), self.may_open.shape]
+        self.flat = np.zeros((2, sum(map(math.prod, self.shapes))), single)
         if packed:
             kept = np.flatnonzero(np.unpackbits(packed["kept"]).view(bool))
             self.flat[0][kept], self.flat[1][kept] = packed["centre"], packed["direction"]
         else:
-            centre.capacity[:] = np.minimum(guess / self.unit, COST_CAP)
-        first, last = np.full((2, size, width), NONSTOP, np.int32)
-        entered, threshold = (
-            centre.entry.max(axis=2) > 0,
-            np.zeros((count, candidates.most_modules + 1), single),
-        )
-        self.state = (
-            centre,
-            direction,
-            Solution(first, last, np.zeros(count), np.zeros_like(entered), entered, threshold),
-        )
+            self._named(self.flat[0]).capacity[:] = np.minimum(guess / unit, COST_CAP)
+        centre, direction = (self._of_allowed(self._named(flat)) for flat in self.flat)
+        first, last = np.full((2, size, width), NONSTOP, single)
+        entered, threshold = centre.entry.any(axis=2), np.zeros((count, candidates.most_modules + 1), single)
+        gain, allocated = np.zeros(entered.shape), np.zeros_like(entered)
+        self.state = centre, direction, Solution(first, last, np.zeros(count), gain, allocated, entered, threshold)
+        parts = min(size, math.ceil(centre.link.size / PART_SIZE)) or 1
+        self.ranges = list(pairwise(size * part // parts for part in range(parts + 1)))
 
-    def run(self, shares: Singles, move: Move) -> tuple[float, Floats]:
-        """A cut: with q_k modules at each hub k, routing costs at least constant - sum of income[k, q_k]."""
-        income = np.empty(shares.shape)
-        constant, size = run_pass(self.pairs, self.hubs, self.state, shares.copy(), move, income)
-        return (constant - SINGLE_ROUNDING * size) * self.unit, income * self.unit
+    def run(self, shares: Singles, move: Move) -> Split:
+        """A cut: with q_k modules at each hub k, routing costs at least constant - sum of income[k, q_k].
+
+        Both are in the scenario's `money_unit`.
+        """
+        arguments = self.pairs, self.hubs, self.state, shares.copy(), move  # numba wants it writable
+
+        def join(parts: list[tuple[float, Floats]]) -> tuple[float, Floats]:
+            (paid, sums), income = parts[0], np.zeros(shares.shape)
+            for more, its_sums in parts[1:]:
+                paid += more
+                sums += its_sums
+            charges, terms = fill_incomes(*arguments, sums, income)
+            return paid - charges - SINGLE_ROUNDING * (paid + terms), income
+
+        return Split([partial(pass_origins, *arguments, origins) for origins in self.ranges], join)
 
     def pack(self, accepted_step: float) -> Arrays:
         """The multipliers above 0, and their directions. Most are 0."""
-        centre, direction, _ = self.state
+        centre, direction, solution = self.state
         if accepted_step:
             by_pair = self.pairs.scale[:, None]
-            scales = (
-                by_pair,
-                ENTRY_SCALE * by_pair,
-                by_pair,
-                CAPACITY_SCALE / self.state[2].threshold.shape[1],
-            )
+            scales = by_pair, ENTRY_SCALE * by_pair, by_pair, CAPACITY_SCALE / solution.threshold.shape[1]
             for values, slope, scale in zip(centre, direction, scales):
                 values += single(accepted_step) * scale * slope
+        for flat, own in zip(self.flat, () if self.may_open.all() else (centre, direction)):
+            flat[:], whole = 0, self._named(flat)
+            whole.link[:, self.may_open], whole.entry[:, self.may_open] = own.link, own.entry
+            whole.own[:], whole.capacity[self.may_open] = own.own, own.capacity
         kept = self.flat[0] > 0
         places = np.flatnonzero(kept)
         directions = np.clip(self.flat[1][places], -6e4, 6e4).astype(np.float16)
         return {"kept": np.packbits(kept), "centre": self.flat[0][places], "direction": directions}
+
+    def _named(self, flat: Singles) -> Multipliers:
+        parts = np.split(flat, list(accumulate(map(math.prod, self.shapes[:-1]))))
+        return Multipliers._make(part.reshape(shape) for part, shape in zip(parts, self.shapes))
+
+    def _of_allowed(self, whole: Multipliers) -> Multipliers:
+        """The kernel sees only the hubs that may open."""
+        if self.may_open.all():
+            return whole
+        link, entry = (each.compress(self.may_open, axis=1) for each in (whole.link, whole.entry))
+        return Multipliers(link, entry, whole.own.copy(), whole.capacity[self.may_open])
 
 
 def money_unit(blocks: Blocks, scenario: int, hubs: Ints) -> float:
@@ -105,43 +123,41 @@ def _usual_setups(blocks: Blocks, scenario: int, hubs: Ints) -> Floats:
     return setups[:, len(hubs) // 4 :][:, :1].sum(axis=1) * blocks.demand[row].any(axis=1)
 
 
-def _kernel_data(
-    blocks: Blocks, scenario: int, candidates: Candidates, unit: float, width: int
-) -> tuple[Pairs, Hubs]:
-    row, hubs, nodes = blocks.data_row[scenario], candidates.nodes, np.arange(blocks.size)
+def _kernel_data(blocks: Blocks, scenario: int, candidates: Candidates, unit: float) -> tuple[Pairs, Hubs]:
+    row, hubs, nodes = blocks.data_row[scenario], candidates.nodes[candidates.may_open], np.arange(blocks.size)
     demand = np.where(
         blocks.demand[row] > LEAST_DEMAND * max(blocks.flow[scenario], 1), blocks.demand[row], 0
     )
     demand = np.minimum(demand, COST_CAP)
     between, divisor = np.ix_(hubs, hubs), np.where(demand > 0, demand, 1)
-    is_hub = np.isin(nodes, hubs[candidates.must_open])
+    is_hub = np.isin(nodes, candidates.nodes[candidates.must_open])
     bypassing = is_hub[:, None] & (nodes[:, None] != hubs)
 
     def scaled(costs: Floats, barred: Bools | bool = False, flow: Floats | float = 1.0) -> Singles:
         capped = np.minimum(costs / flow, COST_CAP * unit) / unit
         return np.ascontiguousarray(np.where((costs > UNREACHABLE) | barred, NOT_OFFERED, capped), single)
 
-    def padded(values: np.ndarray) -> Singles:
-        wide = np.zeros((len(values), width), single)
-        wide[:, : blocks.size] = values
-        return wide
+    def widened(values: np.ndarray) -> Singles:
+        return padded(values.astype(single), SINGLES)
 
     # A pair's steps go by what it pays for a unit of flow, so that small and large pairs converge alike.
     leaving = np.maximum(demand.sum(axis=1), LEAST_DEMAND)
-    scale = np.tile(1 + scaled(_usual_setups(blocks, scenario, hubs), flow=leaving)[:, None], blocks.size)
+    scale = 1 + scaled(_usual_setups(blocks, scenario, candidates.nodes), flow=leaving)[:, None]
+    collect = scaled(blocks.collect[row][:, hubs], bypassing)
     pairs = Pairs(
-        padded(demand),
-        padded(scaled(blocks.nonstop[row], is_hub[:, None] & is_hub, divisor) * (demand > 0)),
-        padded(np.minimum(scale, COST_CAP) * (demand > 0)),
-        scaled(blocks.collect[row][:, hubs], bypassing),
-        padded(scaled(blocks.distribute[row][hubs], bypassing.T)),
+        widened(demand),
+        widened(scaled(blocks.nonstop[row], is_hub[:, None] & is_hub, divisor) * (demand > 0)),
+        widened(np.minimum(scale, COST_CAP) * (demand > 0)),
+        collect,
+        widened(scaled(blocks.distribute[row][hubs], bypassing.T)),
         np.ascontiguousarray(np.minimum(blocks.allocation_setup[row][:, hubs], UNREACHABLE * unit) / unit),
+        collect.argmin(axis=1) if len(hubs) else nodes,
         int(blocks.origins_limit[scenario]),
     )
 
-    allowed, place = np.flatnonzero(candidates.may_open), np.full(blocks.size, -1)
-    place[hubs[allowed]] = allowed
+    place = np.full(pairs.demand.shape[1], -1, single)
+    place[hubs] = np.arange(len(hubs))
     transfer, advantage = scaled(blocks.transfer[row][between]), np.zeros((len(hubs), len(hubs)), single)
-    for to_last in transfer.T[allowed]:
+    for to_last in transfer.T:
         np.maximum(advantage, to_last[:, None] - to_last, out=advantage)
-    return pairs, Hubs(hubs.copy(), allowed.astype(np.uint32), place, transfer, advantage * single(1.000001))
+    return pairs, Hubs(hubs, np.flatnonzero(candidates.may_open), place, padded(transfer, UNROLLED), advantage * single(1.000001))

@@ -120,7 +120,7 @@ class Master:
               + sum over hubs of the least of (own costs + what the edges charge while open - incomes)
         """
         weight = self.data.weight
-        constants, incomes = (self._expected(np.array(part)) for part in zip(*cuts))
+        constants, incomes = (self._expected((np.array(part).T * self.units).T) for part in zip(*cuts))
         edge_constants, charges, copy = self.edges.solve(multipliers)
         costs = self.costs + weight[:, None, None] * (charges[:, :, None] * (self.modules > 0) - incomes)
         hub_cost, schedule = self.planner.best_schedule(self.data.hubs, costs)

@@ -32,35 +32,28 @@ def route_by_origin(blocks: Blocks, scenarios: Ints, hubs: Ints, multipliers: Mu
     An open hub collects and receives its own demand, and two have no non-stop service: (24), (25), (20).
     Edge set-ups are left out. Among more than ten hubs the value is a lower bound on that minimum.
     """
-    if hubs.shape[1] > MOST_OPEN:
-        raise InputError(
-            f"{hubs.shape[1]} hubs are open at once, and only --method dem takes more than {MOST_OPEN}"
-        )
+    check_width(hubs.shape[1])
     if not blocks.compiled:
-        return _with_numpy(blocks, blocks.data_row[scenarios], hubs, multipliers)
+        return route_with_numpy(blocks, blocks.data_row[scenarios], hubs, multipliers)
     from mshub_dist.solver.routing.origins_kernel import route_rows
 
     result = RelaxedRouting(
         np.empty(len(hubs)), np.zeros(hubs.shape), np.empty((len(hubs), blocks.size), np.int64)
     )
-    links = (
-        blocks.demand,
-        blocks.collect,
-        blocks.transfer,
-        blocks.distribute,
-        blocks.nonstop,
-        blocks.allocation_setup,
-    )
-    # Copies, because numba would compile again for arrays that are read-only or strided.
-    rows = blocks.data_row[scenarios], hubs.copy(), multipliers.capacity.copy(), multipliers.origins.copy()
-    route_rows(links, rows, tuple(result))
+    # A copy, because numba would compile again for an array that is read-only or strided.
+    route_rows(blocks.links, blocks.data_row[scenarios], hubs.copy(), np.hstack(multipliers), tuple(result))
     return result
 
 
-def _with_numpy(blocks: Blocks, scenarios: Ints, hubs: Ints, multipliers: Multipliers) -> RelaxedRouting:
+def check_width(hubs: int) -> None:
+    if hubs > MOST_OPEN:
+        raise InputError(f"{hubs} hubs are open at once, and only --method dem takes more than {MOST_OPEN}")
+
+
+def route_with_numpy(blocks: Blocks, data_rows: Ints, hubs: Ints, multipliers: Multipliers) -> RelaxedRouting:
     pi, rho = multipliers
     rows, width = hubs.shape
-    s, slots = scenarios[:, None], np.arange(width)
+    s, slots = data_rows[:, None], np.arange(width)
     own = hubs[:, :, None] == np.arange(blocks.size)  # [row, hub, node]
     is_hub = own.any(axis=1)
     barred = (is_hub[:, None, :] & ~own) | (hubs == NO_HUB)[:, :, None]  # a hub serves itself
@@ -69,11 +62,11 @@ def _with_numpy(blocks: Blocks, scenarios: Ints, hubs: Ints, multipliers: Multip
     onward = step[:, :, :, None] + np.where(barred, ABSENT, blocks.distribute[s, hubs])[:, None]
     last = onward.argmin(axis=2)  # [row, first hub, destination]
     access = np.where(barred, ABSENT, blocks.collect[s, :, hubs]) + pi[:, :, None]
-    demand = blocks.demand[scenarios]
+    demand = blocks.demand[data_rows]
     cost = whole_cost(demand[:, None], access[:, :, :, None] + onward.min(axis=2)[:, :, None, :])
     charge = blocks.allocation_setup[s, :, hubs] + rho[:, :, None]
     nonstop = np.where(
-        is_hub[:, :, None] & is_hub[:, None, :], ABSENT * (demand > 0), blocks.nonstop[scenarios]
+        is_hub[:, :, None] & is_hub[:, None, :], ABSENT * (demand > 0), blocks.nonstop[data_rows]
     )
 
     cheapest, paid = [nonstop], [np.zeros(is_hub.shape)]

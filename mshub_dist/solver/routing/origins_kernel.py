@@ -1,4 +1,10 @@
-"""The compiled form of `origins.route_by_origin`, whose formula it follows."""
+"""The compiled form of `origins.route_by_origin`, whose formula it follows.
+
+Loops over the destinations take several at once, so that axis is padded with pairs that have no demand.
+"""
+
+from mshub_dist.solver.lanes import DOUBLES, bits, load, spread, store, total, where
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -7,6 +13,14 @@ from mshub_dist.solver.blocks import ABSENT, ROUNDING, UNREACHABLE
 from mshub_dist.solver.compiling import inlined, kernel
 
 MOST_EXACT = 10  # hubs; among more, trying subsets can take exponential time
+
+
+class Options(NamedTuple):
+    """The hubs that one origin can use first."""
+
+    hub: Ints  # among the open ones
+    access: Floats  # the unit cost of getting there, with pi
+    charge: Floats  # the allocation set-up, with rho
 
 
 @kernel
@@ -52,69 +66,103 @@ def _ascend_duals(cost: Floats, charge: Floats, nonstop: Floats) -> tuple[float,
 
 
 @inlined
-def _fill_onward(
-    transfer: Floats, distribute: Floats, hubs: Ints, pi: Floats, onward: Floats, last: Ints
-) -> None:
-    """onward[k, j], the unit cost from the first hub k to j, and last[k, j], the second hub or -1.
-
-    `max` stands for a conditional store, which is several times slower on AMD.
-    """
+def _fill_onward(transfer: Floats, distribute: Floats, hubs: Ints, pi: Floats, onward: Floats, last: Floats) -> None:
+    """onward[k, j], the unit cost from the first hub k to j, and last[k, j], the second hub or -1."""
     for k in range(len(hubs)):
-        for j in range(len(distribute)):
-            onward[k, j], last[k, j] = distribute[hubs[k], j], -1
-        for l in range(len(hubs)):
-            if l != k:
-                hub = hubs[l]
-                step = transfer[hubs[k], hub] + pi[l]
-                for j in range(len(distribute)):
-                    through = step + distribute[hub, j]
-                    last[k, j] = max(last[k, j], l if through < onward[k, j] else -1)
-                    onward[k, j] = min(through, onward[k, j])
+        for j in range(0, onward.shape[1], DOUBLES):
+            least, second = load(distribute, (hubs[k], j)), spread(-1.0)
+            for l in range(len(hubs)):
+                through = transfer[hubs[k], hubs[l]] + pi[l] + load(distribute, (hubs[l], j))
+                least, second = min(through, least), where(through < least, l, second)
+            store(onward, (k, j), least)
+            store(last, (k, j), second)
         for l in range(len(hubs)):  # (25): a hub receives its own demand itself
             onward[k, hubs[l]], last[k, hubs[l]] = transfer[hubs[k], hubs[l]] + pi[l], l
         onward[k, hubs[k]], last[k, hubs[k]] = 0.0, -1
 
 
 @inlined
-def _best_subset(options: int, cost: Floats, charge: Floats, level: Floats, scratch: tuple) -> int:
+def _whole_cost(flow: Any, unit: Any) -> Any:
+    return max(flow * unit, where((unit > UNREACHABLE) & (flow > 0), ABSENT, 0.0))
+
+
+@inlined
+def _added(sums: tuple, costs: tuple, other: Any) -> tuple:
+    return (
+        sums[0] + min(costs[0], other),
+        sums[1] + min(costs[1], other),
+        sums[2] + min(costs[2], other),
+        sums[3] + min(costs[3], other),
+    )
+
+
+@inlined
+def _cheapest(sums: tuple, charge: Floats, paid: float, subset: int) -> tuple[float, int]:
+    """Of `subset` with each subset of the first two options."""
+    without = _better((total(sums[0]), subset), (total(sums[1]) + charge[0], subset + 1))
+    second = _better((total(sums[2]), subset + 2), (total(sums[3]) + charge[0], subset + 3))
+    cost, chosen = _better(without, (second[0] + charge[1], second[1]))
+    return cost + paid, chosen
+
+
+@inlined
+def _better(one: tuple[float, int], other: tuple[float, int]) -> tuple[float, int]:
+    return min(one[0], other[0]), one[1] + (other[0] < one[0]) * (other[1] - one[1])
+
+
+@inlined
+def _best_of_four(count: int, options: Options, demand: Floats, nonstop: Floats, onward: Floats) -> int:
+    """As `_best_subset`. All 16 subsets are summed in one sweep, which has no branch to mispredict."""
+    (hub, access, charge), zero = options, spread(0.0)
+    for o in range(count, 4):
+        hub[o], access[o], charge[o] = hub[0], ABSENT, np.inf
+    neither = third = fourth = both = (zero, zero, zero, zero)  # by the subset of the first two options
+    for j in range(0, len(demand), DOUBLES):
+        flow, none = load(demand, (j,)), load(nonstop, (j,))
+        a = min(none, _whole_cost(flow, access[0] + load(onward, (hub[0], j))))
+        b = min(none, _whole_cost(flow, access[1] + load(onward, (hub[1], j))))
+        c = _whole_cost(flow, access[2] + load(onward, (hub[2], j)))
+        d = _whole_cost(flow, access[3] + load(onward, (hub[3], j)))
+        costs = none, a, b, min(a, b)
+        neither, third = _added(neither, costs, np.inf), _added(third, costs, c)
+        fourth, both = _added(fourth, costs, d), _added(both, costs, min(c, d))
+    return _better(
+        _better(_cheapest(neither, charge, 0.0, 0), _cheapest(third, charge, charge[2], 4)),
+        _better(_cheapest(fourth, charge, charge[3], 8), _cheapest(both, charge, charge[2] + charge[3], 12)),
+    )[1]
+
+
+@inlined
+def _best_subset(count: int, cost: Floats, charge: Floats, level: Floats, search: tuple) -> int:
     """The S, as bits, of least sum over S of charge_o + sum over j of min(level_0j, min over S of cost_oj).
 
     The search is depth first. level[d] holds each destination's cost with the first d options taken.
     """
-    rest, total, paid, taken = scratch
-    size, best = cost.shape[1], 0.0
-    for j in range(size):
-        best += level[0, j]
-    bounded = options > 4  # with fewer, the bound costs more than it saves
-    if bounded:  # rest[o] is the cheapest of the options from o on
-        for j in range(size):
-            rest[options, j] = ABSENT
-        for o in range(options - 1, -1, -1):
-            for j in range(size):
-                rest[o, j] = min(rest[o + 1, j], cost[o, j])
-    total[0], paid[0], best_mask, mask, depth, o = best, 0.0, 0, 0, 0, 0
-    while o < options or depth > 0:
-        if o == options:
+    (rest, value, paid, taken), sums = search, spread(0.0)
+    for j in range(0, cost.shape[1], DOUBLES):  # rest[o] is the cheapest of the options after o
+        least, sums = spread(ABSENT), sums + load(level, (0, j))
+        for o in range(count - 1, -1, -1):
+            store(rest, (o, j), least)
+            least = min(least, load(cost, (o, j)))
+    best = value[0] = total(sums)
+    paid[0], best_mask, mask, depth, o = 0.0, 0, 0, 0, 0
+    while o < count or depth > 0:
+        if o == count:
             depth -= 1
             mask ^= 1 << taken[depth]
             o = taken[depth] + 1
             continue
-        paid[depth + 1] = trial = paid[depth] + charge[o]
-        for j in range(size):
-            cheaper = min(level[depth, j], cost[o, j])
-            level[depth + 1, j] = cheaper
-            trial += cheaper
+        paid[depth + 1], sums, hope = paid[depth] + charge[o], spread(0.0), spread(0.0)
+        for j in range(0, cost.shape[1], DOUBLES):
+            cheaper = min(load(level, (depth, j)), load(cost, (o, j)))
+            store(level, (depth + 1, j), cheaper)
+            sums, hope = sums + cheaper, hope + min(cheaper, load(rest, (o, j)))
+        trial = paid[depth + 1] + total(sums)
         if trial < best:
             best, best_mask = trial, mask | 1 << o
         # A hub that does not pay for itself now never will with more, but a huge cost can round gains away.
-        deeper = o + 1 < options and trial < total[depth] * (1 + ROUNDING)
-        if deeper and bounded:
-            hope = paid[depth + 1]
-            for j in range(size):
-                hope += min(level[depth + 1, j], rest[o + 1, j])
-            deeper = hope < best
-        if deeper:
-            taken[depth], total[depth + 1] = o, trial
+        if o + 1 < count and trial < value[depth] * (1 + ROUNDING) and paid[depth + 1] + total(hope) < best:
+            taken[depth], value[depth + 1] = o, trial
             mask |= 1 << o
             depth += 1
         o += 1
@@ -122,100 +170,113 @@ def _best_subset(options: int, cost: Floats, charge: Floats, level: Floats, scra
 
 
 @inlined
-def _drop_dominated(options: int, option: Ints, cost: Floats, charge: Floats) -> int:
-    """Drop each option o that the best single one, b, can replace at no loss. Gives the number left.
+def _drop_dominated(count: int, options: Options, demand: Floats, nonstop: Floats, onward: Floats, cost: Floats) -> int:
+    """Fill `cost`, without the options that the best single one, b, or none can replace. Gives the number left.
 
-    That is where charge_b + sum over j of max(cost_bj - cost_oj, 0) <= charge_o.
+    b can replace o where charge_b + sum over j of max(cost_bj - cost_oj, 0) <= charge_o.
     """
-    b, least, left = 0, np.inf, 0
-    for o in range(options):
-        total = charge[o]
-        for j in range(cost.shape[1]):
-            total += cost[o, j]
-        if total < least:
-            b, least = o, total
-    for o in range(options):
-        loss = charge[b]
-        for j in range(cost.shape[1]):
-            loss += max(cost[b, j] - cost[o, j], 0.0)
-        if o == b or loss > charge[o]:
-            if left < o:
-                option[left], charge[left] = option[o], charge[o]
-                for j in range(cost.shape[1]):
-                    cost[left, j] = cost[o, j]
+    (hub, access, charge), b, least, left = options, 0, np.inf, 0
+    for o in range(count):
+        sums = spread(0.0)
+        for j in range(0, len(demand), DOUBLES):
+            through = _whole_cost(load(demand, (j,)), access[o] + load(onward, (hub[o], j)))
+            through = min(through, load(nonstop, (j,)))
+            store(cost, (o, j), through)
+            sums += through
+        least, b = _better((least, b), (total(sums) + charge[o], o))
+    for o in range(count):
+        loss, gain = spread(0.0), spread(0.0)
+        for j in range(0, len(demand), DOUBLES):
+            loss += max(load(cost, (b, j)) - load(cost, (o, j)), 0.0)
+            gain += load(nonstop, (j,)) - load(cost, (o, j))
+        if o == b or min(total(loss) + charge[b], total(gain)) > charge[o]:
+            hub[left], access[left], charge[left] = hub[o], access[o], charge[o]
+            for j in range(0, len(demand), DOUBLES):
+                store(cost, (left, j), load(cost, (o, j)))
             b, left = left if o == b else b, left + 1
     return left
 
 
+@inlined
+def _send(count: int, options: Options, demand: Floats, nonstop: Floats, onward: Floats, carried: Floats) -> tuple[float, int]:
+    """Each pair takes its cheapest option. Gives their costs, and the first hubs that are used, as bits."""
+    (hub, access, _), sums, used = options, spread(0.0), 0
+    for j in range(0, len(demand), DOUBLES):
+        flow, least, first = load(demand, (j,)), load(nonstop, (j,)), spread(-1.0)
+        for o in range(count):
+            through = _whole_cost(flow, access[o] + load(onward, (hub[o], j)))
+            least, first = min(through, least), where(through < least, o, first)
+        sums += least
+        for o in range(count):
+            store(carried, (hub[o], j), load(carried, (hub[o], j)) + where(first == o, flow, 0.0))
+            used |= (bits(first == o) != 0) << hub[o]
+    return total(sums), used
+
+
 @kernel
-def route_rows(links: tuple, rows: tuple, result: tuple) -> None:
-    demand, collect, transfer, distribute, nonstop, setup = links
-    data_rows, hubs, pi, rho = rows
-    values, loads, chosen = result
-    size, width = demand.shape[1], hubs.shape[1]
-    place, first = (
-        np.empty(size, np.int64),
-        np.empty(size, np.int64),
-    )  # among the hubs: by node, by destination
-    onward, last = np.empty((width, size)), np.empty((width, size), np.int64)
-    # An option is a hub that the origin can use first, with its charge and its cost for each destination.
-    option, charge, cost = np.empty(width, np.int64), np.empty(width), np.empty((width, size))
-    level = np.empty((width + 1, size))
-    scratch = (
-        np.empty((width + 1, size)),
-        np.empty(width + 1),
-        np.empty(width + 1),
-        np.empty(width + 1, np.int64),
-    )
+def workspace(links: tuple, width: int) -> tuple:
+    """The arrays that `route_row` works in."""
+    room, padded = max(width + 1, 4), links[0].shape[2]
+    by_option, place = np.empty((6, room, padded)), np.empty(padded, np.int64)
+    options = Options(np.zeros(room, np.int64), np.empty(room), np.empty(room))
+    search = by_option[5], np.empty(room), np.empty(room), np.empty(room, np.int64)
+    return by_option[0], by_option[1], by_option[2], by_option[3], by_option[4], place, options, search
 
+
+@kernel
+def route_row(links: tuple, s: int, hubs: Ints, point: Floats, space: tuple, loads: Floats, chosen: Ints) -> float:
+    """The value of one row, whose `point` is pi and then rho. It fills `loads` and `chosen`."""
+    demand, distribute, nonstop, collect, transfer, setup = links
+    onward, last, cost, level, carried, place, options, search = space
+    (hub, access, charge), padded, value, is_open = options, demand.shape[2], 0.0, 0
+    place[:] = -1  # by node, among the hubs
+    while is_open < len(hubs) and hubs[is_open] >= 0:
+        place[hubs[is_open]], carried[is_open] = is_open, 0.0
+        is_open += 1
+    _fill_onward(transfer[s], distribute[s], hubs[:is_open], point, onward, last)
+    direct = level[0]
+    for i in range(len(chosen)):
+        for j in range(0, padded, DOUBLES):
+            store(direct, (j,), load(nonstop, (s, i, j)))
+        if place[i] >= 0:  # (20): no non-stop service between hubs
+            for k in range(is_open):
+                direct[hubs[k]] = ABSENT if demand[s, i, hubs[k]] > 0 else 0.0
+        count, charged = 0, False
+        for k in range(is_open):
+            if collect[s, i, hubs[k]] < UNREACHABLE and (place[i] < 0 or place[i] == k):  # (24)
+                hub[count], access[count] = k, collect[s, i, hubs[k]] + point[k]
+                charge[count] = setup[s, i, hubs[k]] + point[len(hubs) + k]
+                count, charged = count + 1, charged or charge[count] > 0
+
+        if charged and count > 4:
+            count = _drop_dominated(count, options, demand[s, i], direct, onward, cost)
+        bound, subset, estimated = 0.0, (1 << count) - 1, charged and count > MOST_EXACT
+        if estimated:
+            bound, subset = _ascend_duals(cost[:count], charge[:count], direct)
+        elif charged and count > 4:
+            subset = _best_subset(count, cost, charge, level, search)
+        elif charged:
+            subset = _best_of_four(count, options, demand[s, i], direct, onward)
+
+        paid, taken = 0.0, 0
+        for o in range(count):
+            hub[taken], access[taken] = hub[o], access[o]
+            paid, taken = paid + charge[o] * (subset >> o & 1), taken + (subset >> o & 1)
+        transport, chosen[i] = _send(taken, options, demand[s, i], direct, onward, carried)
+        value += bound if estimated else paid + transport
+
+    for l in range(len(hubs)):
+        load_l = spread(0.0)
+        for j in range(0, padded if l < is_open else 0, DOUBLES):
+            load_l += load(carried, (l, j))
+            for k in range(is_open):
+                load_l += where(load(last, (k, j)) == l, load(carried, (k, j)), 0.0)
+        loads[l] = total(load_l)
+    return value
+
+
+@kernel
+def route_rows(links: tuple, data_rows: Ints, hubs: Ints, points: Floats, result: tuple) -> None:
+    (values, loads, chosen), space = result, workspace(links, hubs.shape[1])
     for row in range(len(data_rows)):
-        s, count, value = data_rows[row], 0, 0.0
-        place[:] = -1
-        while count < width and hubs[row, count] >= 0:
-            place[hubs[row, count]] = count
-            count += 1
-        _fill_onward(transfer[s], distribute[s], hubs[row, :count], pi[row], onward, last)
-        for i in range(size):
-            for j in range(size):
-                level[0, j], first[j] = nonstop[s, i, j], -1
-            if place[i] >= 0:  # (20): no non-stop service between hubs
-                for k in range(count):
-                    level[0, hubs[row, k]] = ABSENT if demand[s, i, hubs[row, k]] > 0 else 0.0
-            options, free = 0, True
-            for k in range(count):
-                access = collect[s, i, hubs[row, k]]
-                if access < UNREACHABLE and (place[i] < 0 or place[i] == k):  # (24)
-                    option[options], charge[options] = k, setup[s, i, hubs[row, k]] + rho[row, k]
-                    free = free and charge[options] == 0
-                    access += pi[row, k]
-                    for j in range(size):
-                        flow, unit = demand[s, i, j], access + onward[k, j]
-                        cost[options, j] = ABSENT if (unit > UNREACHABLE) & (flow > 0) else flow * unit
-                    options += 1
-
-            if options > 4 and not free:
-                options = _drop_dominated(options, option, cost, charge)
-            bound, subset, estimated = 0.0, (1 << options) - 1, not free and options > MOST_EXACT
-            if estimated:
-                bound, subset = _ascend_duals(cost[:options], charge[:options], level[0])
-            elif not free:
-                subset = _best_subset(options, cost, charge, level, scratch)
-
-            paying, used = 0.0, 0
-            for o in range(options):
-                if subset >> o & 1:
-                    paying += charge[o]
-                    k = option[o]
-                    for j in range(size):
-                        first[j] = max(first[j], k if cost[o, j] < level[0, j] else -1)
-                        level[0, j] = min(cost[o, j], level[0, j])
-            for j in range(size):
-                paying += level[0, j]
-                k = first[j]
-                if k >= 0:
-                    used |= 1 << k
-                    loads[row, k] += demand[s, i, j]
-                    loads[row, max(last[k, j], 0)] += demand[s, i, j] * (last[k, j] >= 0)
-            chosen[row, i] = used
-            value += bound if estimated else paying
-        values[row] = value
+        values[row] = route_row(links, data_rows[row], hubs[row], points[row], space, loads[row], chosen[row])
