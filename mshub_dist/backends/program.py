@@ -37,7 +37,7 @@ class Program:
         duals = np.concatenate([duals[: self.equations], np.minimum(duals[self.equations :], 0)])
         priced = np.bincount(self.column, self.value * duals[self.row], len(self.cost))
         bound = duals @ self.right_side + np.minimum(self.cost - priced, 0).sum()
-        return float(bound - rounding * np.abs(duals) @ self.right_side), duals
+        return float(bound - rounding * np.abs(duals) @ np.abs(self.right_side)), duals
 
 
 @dataclass(frozen=True, eq=False)

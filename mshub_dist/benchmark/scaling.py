@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from mshub_dist.executor.shards.work import CPUS_AN_ACTOR, ShardWork, busiest_share
+from mshub_dist.executor.shards.work import CPUS_AN_ACTOR, ShardWork, busiest_share, useful_cpus
 from mshub_dist.problem.errors import InputError
 from mshub_dist.runs.folder.parquet import UNREADABLE, from_parquet
 from mshub_dist.runs.folder.run_folder import SUMMARY_FILE, TASKS_FILE, read_json
@@ -63,7 +63,13 @@ def read_scaling(run: str | os.PathLike[str]) -> Scaling:
     for task in tasks:
         if task.get("shards"):  # the runs of earlier releases have no such column
             led.append(
-                ShardWork(task["shards"], task["shard_calls"], task["shard_seconds"], task["shard_wait"])
+                ShardWork(
+                    task["shards"],
+                    task["shard_calls"],
+                    task["shard_seconds"],
+                    task["shard_wait"],
+                    task["shard_parts"],
+                )
             )
             busy += min(task["shard_wait"], task["end"] - task["start"])
             continue
@@ -78,9 +84,9 @@ def _time_for_shards(work: ShardWork, workers: int) -> float:
 
     def spread(cpus: int) -> float:
         messages = CALL_SECONDS + MESSAGE_SECONDS * math.ceil(cpus / CPUS_AN_ACTOR)
-        return work.seconds * busiest_share(work.shards, cpus) + work.calls * messages
+        return work.seconds * busiest_share(work.shards, work.parts, cpus) + work.calls * messages
 
-    return min([work.seconds, *map(spread, range(2, min(workers, work.shards) + 1))])
+    return min([work.seconds, *map(spread, range(2, min(workers, useful_cpus(work.shards, work.parts)) + 1))])
 
 
 def _time_to_finish(tasks: Sequence[float], workers: int) -> float:

@@ -1,8 +1,9 @@
-"""Runs tasks one at a time in this process."""
+"""Runs tasks in this process."""
 
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable
+from functools import partial
 
 from mshub_dist.executor.outcomes import Failed, Finished, Outcome, describe, execute
 from mshub_dist.executor.tasks import Context, Task
@@ -10,19 +11,25 @@ from mshub_dist.executor.threads import start_abandonable
 
 
 class InProcess:
-    """They run on a thread of their own, so that the pool can give up on one, or pass the others to Ray."""
+    """They run on threads of their own, so that the pool can give up on one, or pass the others to Ray.
 
-    def __init__(self, deliver: Callable[[Outcome], None]) -> None:
-        self._deliver = deliver
+    All but the first of the `threads` take only the tasks that are `threaded`.
+    """
+
+    def __init__(self, deliver: Callable[[Outcome], None], threads: int = 1) -> None:
+        self._deliver, self._threads, self._started = deliver, threads, 0
         self._waiting: deque[tuple[int, Task, Context]] = deque()
         self._changed = threading.Condition()
         self._closed = False
-        start_abandonable("mshub-tasks", self._work)
 
     def submit(self, tasks: Iterable[tuple[int, Task]], context: Context) -> None:
         with self._changed:
             self._waiting.extend((index, task, context) for index, task in tasks)
-            self._changed.notify()
+            wanted = min(self._threads, sum(task.threaded for _, task, _ in self._waiting)) or 1
+            for number in range(self._started, wanted):
+                start_abandonable("mshub-tasks", partial(self._work, takes_any=not number))
+            self._started = max(self._started, wanted)
+            self._changed.notify_all()
 
     def take_back(self) -> list[tuple[int, Task]]:
         """The tasks that have not begun."""
@@ -34,12 +41,14 @@ class InProcess:
     def close(self) -> None:
         with self._changed:
             self._closed = True
-            self._changed.notify()
+            self._changed.notify_all()
 
-    def _work(self) -> None:
+    def _work(self, takes_any: bool) -> None:
         while True:
             with self._changed:
-                self._changed.wait_for(lambda: self._waiting or self._closed)
+                self._changed.wait_for(
+                    lambda: self._closed or (self._waiting and (takes_any or self._waiting[0][1].threaded))
+                )
                 if self._closed:
                     return
                 index, task, context = self._waiting.popleft()

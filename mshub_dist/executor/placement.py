@@ -77,17 +77,22 @@ def _best_placement(problem: Problem, resources: Resources, repays_workers: bool
         address = os.environ.get("RAY_ADDRESS")
     if address and address != "local":
         return Placement(Place.CLUSTER, cap, address.strip())
+    settings = problem.settings
+    threads_may_do = (
+        settings.method in ("auto", "exact") and settings.decomposed and settings.solver == "highs"
+    )
+    ray_after = 0.0 if repays_workers and (address == "local" or not threads_may_do) else LONG_RUN_SECONDS
     if workers is not None:
         if workers == 1:
             return Placement(Place.PROCESS)
         # A long job will reach the workers anyway, and need not stand idle while they start.
-        return Placement(
-            Place.PROCESS_UNTIL_RAY if repays_workers and seats is None else Place.LOCAL_RAY, cap
-        )
+        if repays_workers and seats is None:
+            return Placement(Place.PROCESS_UNTIL_RAY, cap, ray_after=ray_after)
+        return Placement(Place.LOCAL_RAY, cap)
     cores = default_workers(problem.settings.memory_limit)
     count = min(cores, cap or cores)
     if count == 1:
         return Placement(Place.PROCESS)
     if seats is not None and seats <= cores:  # none is left for a task that goes on here during the handover
         return Placement(Place.LOCAL_RAY, count) if repays_workers else Placement(Place.PROCESS)
-    return Placement(Place.PROCESS_UNTIL_RAY, count, ray_after=0.0 if repays_workers else LONG_RUN_SECONDS)
+    return Placement(Place.PROCESS_UNTIL_RAY, count, ray_after=ray_after)

@@ -24,6 +24,7 @@ from mshub_dist.problem.aliases import Arrays
 from mshub_dist.problem.errors import MshubError
 
 _POLL_SECONDS = 0.05
+_FEW_THREADS = 4  # up to here, threaded tasks seldom wait for the GIL
 _LEAST_SECONDS_FOR_RAY = 10.0  # with less time left, starting it only slows the work in process
 
 
@@ -56,7 +57,10 @@ class RunPool:
         self._placement, self._observer, self._warm_up = placement, observer, warm_up
         self._messages: queue.SimpleQueue[Message] = queue.SimpleQueue()
         self._on_ray = placement.place not in (Place.PROCESS, Place.PROCESS_UNTIL_RAY)
-        self._here = None if self._on_ray else InProcess(self._messages.put)
+        self._threads = (
+            room.threads if context.solver == "highs" else 1
+        )  # each would need a seat on a licence
+        self._here = None if self._on_ray else InProcess(self._messages.put, self._threads)
         self._leader = InProcess(self._messages.put)  # apart, as Ray never takes its tasks over
         self._spreader = Spreader(room, observer.note)
         self._ray: RayLink | None = None
@@ -64,7 +68,7 @@ class RunPool:
         # On a busy machine, Ray's processes can give up waiting for one another while they start.
         self._spare_starts = int(placement.place in (Place.LOCAL_RAY, Place.PROCESS_UNTIL_RAY))
         self._maps = 0
-        self._parallel = False  # whether any map has had several tasks to compute
+        self._parallel = False  # whether any map would have gained from more processes
         self._closed = False
         self._lock = threading.Lock()
 
@@ -141,7 +145,7 @@ class RunPool:
     def _compute(self, tasks: list[tuple[int, Task]], shared: object, led: bool) -> Iterator[Finished]:
         clock = self.context.clock
         clock.check()
-        self._parallel |= len(tasks) > 1
+        self._parallel |= len(tasks) > 1 and not (1 < self._threads <= _FEW_THREADS and tasks[0][1].threaded)
         if led:
             self._submit_led(tasks[0][1], shared)
         else:

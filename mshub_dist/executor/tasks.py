@@ -54,7 +54,10 @@ class Shards(Protocol):
 class PlainShards(list[Any]):
     def call(self, method: str, arguments: Sequence[tuple[Any, ...]]) -> list[Any]:
         answers = (getattr(shard, method)(*own) for shard, own in zip(self, arguments))
-        return [each.join([part() for part in each.parts]) if isinstance(each, Split) else each for each in answers]
+        return [
+            each.join([part() for part in each.parts]) if isinstance(each, Split) else each
+            for each in answers
+        ]
 
 
 def plain_shards(
@@ -86,6 +89,7 @@ class Task:
     label: str  # for people, such as "tree node 3, execution 2"
     function: Callable[..., Arrays]
     args: tuple[Any, ...] = ()
+    threaded: bool = False  # it runs mostly without the GIL, so that threads can take several side by side
 
 
 class Pool(Protocol):

@@ -46,7 +46,7 @@ def solve_job(context: Context, job: SubmodelJob, decomposed: bool, memory_limit
         solution = Search(PlainPool(context), job.submodel, cut_pool, memory_limit).solve(job.gap, job.aim)
         schedule = () if solution.modules is None else solution.modules
         sets = {tuple(np.flatnonzero(row).tolist()) for row in schedule}
-        learned = cut_pool.learned_since(context.shared, sets, blocks_of(context.instance).width)
+        learned = cut_pool.learned_since(context.shared, sets)
     else:
         from mshub_dist.model.milp import solve_milp
 
@@ -115,7 +115,7 @@ class Submodels:
                 for key, known in self.cut_pool.by_hub_set.items()
                 if any(hubs.issubset(key[1]) for hubs in existing)
             }
-            shared = CutPool(self.cut_pool.first_scenario, useful)
+            shared = replace(self.cut_pool, by_hub_set=useful)
         tasks = [Task(job.label, solve_job, (job, self.decomposed, self.memory_limit)) for job in jobs]
         answers = []
         for result in self.pool.map(tasks, shared):

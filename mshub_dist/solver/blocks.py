@@ -93,7 +93,11 @@ class Blocks:
 def padded(values: np.ndarray, multiple: int = 4) -> np.ndarray:
     """With zeros at the end of the last axis, up to a whole number of the kernels' lanes."""
     missing = -values.shape[-1] % multiple
-    return np.concatenate([values, np.zeros((*values.shape[:-1], missing), values.dtype)], axis=-1) if missing else np.ascontiguousarray(values)
+    return (
+        np.concatenate([values, np.zeros((*values.shape[:-1], missing), values.dtype)], axis=-1)
+        if missing
+        else np.ascontiguousarray(values)
+    )
 
 
 def whole_cost(demand: Floats, unit_cost: Floats) -> Floats:

@@ -10,11 +10,12 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 SINGLES, DOUBLES = 8, 4
+intrinsic: Callable[..., Callable[..., Any]] = extending.intrinsic  # kernels omit its first argument
 
 
 class Lanes(types.Type):
@@ -61,7 +62,9 @@ def _define(function: Any, build: Callable[..., Any], compares: bool = False) ->
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         lanes = _among(*signature.args)
-        return build(builder, *(_as_lanes(context, builder, *each, lanes) for each in zip(arguments, signature.args)))
+        return build(
+            builder, *(_as_lanes(context, builder, *each, lanes) for each in zip(arguments, signature.args))
+        )
 
     for kinds in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
         lower_builtin(function, *kinds)(lower)
@@ -76,7 +79,8 @@ _define(operator.or_, lambda builder, a, b: builder.or_(a, b))
 _define(min, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 _define(max, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 for _sign, _function in zip(
-    ("<", "<=", "==", "!=", ">=", ">"), (operator.lt, operator.le, operator.eq, operator.ne, operator.ge, operator.gt)
+    ("<", "<=", "==", "!=", ">=", ">"),
+    (operator.lt, operator.le, operator.eq, operator.ne, operator.ge, operator.gt),
 ):
     _define(_function, lambda builder, a, b, sign=_sign: builder.fcmp_ordered(sign, a, b), compares=True)
 
@@ -142,12 +146,16 @@ def bits(typing: Any, mask: Any) -> Any:
 @intrinsic
 def lowest_bit(typing: Any, number: Any) -> Any:
     """The place of the lowest bit that is set."""
-    return number(number), lambda context, builder, signature, arguments: builder.cttz(arguments[0], cgutils.true_bit)
+    return number(number), lambda context, builder, signature, arguments: builder.cttz(
+        arguments[0], cgutils.true_bit
+    )
 
 
 def _halved(builder: Any, vector: Any) -> Any:
     count = vector.type.count
-    return builder.fadd(_picked(builder, vector, range(count // 2)), _picked(builder, vector, range(count // 2, count)))
+    return builder.fadd(
+        _picked(builder, vector, range(count // 2)), _picked(builder, vector, range(count // 2, count))
+    )
 
 
 @intrinsic

@@ -87,20 +87,23 @@ class SubmodelData:
             sorted([*self.existing_hubs, *self.others]), dtype=np.int64
         )  # all that can be open
         self.most_modules = max(1, int(self.most.max()), int(self.before.max()))
-        self.stages = int(np.ptp(instance.tree.stage[rows])) + 1
+        stage = instance.tree.stage[rows]
+        self.layers = [np.flatnonzero(stage == each).tolist() for each in range(stage[0], stage.max() + 1)]
+        self.stages = len(self.layers)
 
     def __len__(self) -> int:
         return len(self.parent)
 
-    def maintenance_cost(self, node: int, modules: Ints) -> Floats:
-        """By [entry of `modules`, network node]; infinite where the limits forbid that many."""
-        allowed = (self.fewest[node] <= modules[:, None]) & (modules[:, None] <= self.most[node])
-        allowed &= (modules[:, None] == 0) | (modules[:, None] >= self.fewest_if_open[node])
-        return np.where(allowed, modules[:, None] * self.maintenance[node], np.inf)
+    def maintenance_cost(self, nodes: list[int], modules: Ints) -> Floats:
+        """By [entry of `modules`, node, network node]; infinite where the limits forbid that many."""
+        counts = modules[:, None, None]
+        allowed = (self.fewest[nodes] <= counts) & (counts <= self.most[nodes])
+        allowed &= (counts == 0) | (counts >= self.fewest_if_open[nodes])
+        return np.where(allowed, counts * self.maintenance[nodes], np.inf)
 
-    def opening_cost(self, node: int) -> Floats:
-        """By [modules - 1, network node]."""
-        return self.build[node] + np.arange(1, self.most_modules + 1)[:, None] * self.initial[node]
+    def opening_cost(self, nodes: list[int]) -> Floats:
+        """By [modules - 1, node, network node]."""
+        return self.build[nodes] + np.arange(1, self.most_modules + 1)[:, None, None] * self.initial[nodes]
 
     def allows(self, modules: Ints) -> bool:
         return bool(((self.fewest <= modules) & (modules <= self.most)).all())

@@ -18,6 +18,7 @@ class Reply(NamedTuple):
     answers: dict[int, list[Any] | Exception]  # by group, to its last step
     work: float  # the shards' seconds in those last steps
     seconds: float  # for the whole message
+    parts: int
 
 
 class ShardHost:
@@ -40,7 +41,8 @@ class ShardHost:
                 work += self._groups[group].seconds if steps else 0.0
             except Exception as error:
                 answers[group] = _portable(error)
-        return pickle.dumps(Reply(answers, work, time.perf_counter() - start), pickle.HIGHEST_PROTOCOL)
+        parts = max((group.parts for group in self._groups.values()), default=1)
+        return pickle.dumps(Reply(answers, work, time.perf_counter() - start, parts), pickle.HIGHEST_PROTOCOL)
 
 
 def take_step(shards: ThreadedShards, context: Context, action: Any, arguments: Any) -> list[Any]:

@@ -37,6 +37,7 @@ class RemoteShards:
     def __init__(self, actors: Actors, numbers: list[int], threads: int, note: Callable[[str], None]) -> None:
         """`threads` of this process take over if no actor is left."""
         self.seconds = 0.0  # the shards' work in the latest call
+        self.parts = 1
         self.overheads: list[float] = []  # of each undisturbed call: its time beyond the busiest actor's
         self._actors, self._threads, self._note = actors, threads, note
         self._cpus, self._wanted = Counter(numbers), len(numbers)  # by actor, and in all
@@ -82,6 +83,7 @@ class RemoteShards:
             more, loss = self._ask(self._rehouse(numbers))
             replies += more
         self.seconds = sum(reply.work for reply in replies)
+        self.parts = max(reply.parts for reply in replies)
         by_group = {group: answer for reply in replies for group, answer in reply.answers.items()}
         answers = []
         for _, answer in sorted(by_group.items()):

@@ -11,7 +11,7 @@ from mshub_dist.executor.placement import ShardRoom
 from mshub_dist.executor.shards.remote import Actors, RemoteShards
 from mshub_dist.executor.shards.threaded import Arguments, ThreadedShards
 from mshub_dist.executor.shards.timings import Timings
-from mshub_dist.executor.shards.work import ShardWork
+from mshub_dist.executor.shards.work import ShardWork, useful_cpus
 from mshub_dist.executor.tasks import Context, Shards, Task, plain_shards
 from mshub_dist.problem.aliases import Arrays
 
@@ -45,10 +45,14 @@ class Spreader:
             yield measured
         if count:
             overheads = shards.overheads if isinstance(shards, RemoteShards) else []
+            timings.parts = self.work.parts
             timings.learn(count, measured.seconds, numbers, overheads)
 
     def _recruit(self, shards: int, timings: Timings) -> list[int]:
-        most, threads = min(shards, self._room.cpus or shards), self._room.threads
+        most, threads = (
+            min(useful_cpus(shards, timings.parts), self._room.cpus or 1 << 30),
+            self._room.threads,
+        )
         if self.actors is None or most < 2 or not (wanted := timings.best_cpus(shards, most, threads)):
             return []
         numbers = self.actors.recruit(wanted)
@@ -69,5 +73,6 @@ class _Measured:
     def count_call(self, start: float) -> None:
         self.seconds.append(self._shards.seconds)
         self._work.calls += 1
+        self._work.parts = max(self._work.parts, self._shards.parts)
         self._work.seconds += self._shards.seconds
         self._work.waited += time.perf_counter() - start

@@ -38,7 +38,11 @@ class ThreadedShards:
 
         def begin(shard: Any, own: tuple[Any, ...]) -> Any:
             answer = getattr(shard, method)(*own)
-            return answer.join([answer.parts[0]()]) if isinstance(answer, Split) and len(answer.parts) == 1 else answer
+            return (
+                answer.join([answer.parts[0]()])
+                if isinstance(answer, Split) and len(answer.parts) == 1
+                else answer
+            )
 
         self.seconds = 0.0
         answers = self._run([partial(begin, *each) for each in zip(self._shards, arguments)], threads)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import median
 
-from mshub_dist.executor.shards.work import busiest_share
+from mshub_dist.executor.shards.work import busiest_share, useful_cpus
 
 _ROUND_TRIP = 2  # a call to n actors takes about as long as sending 2 + n messages
 _FADING = 0.95  # so that one slow spell does not rule the actors out for good
@@ -19,18 +19,22 @@ class Timings:
     message: float = 0.0
     transfer: float = 0.0  # of one shard's arrays, there and back, shared among a segment's calls
     cpus_an_actor: float = 1.0
+    parts: int = 1
 
     def best_cpus(self, shards: int, most: int, threads: int) -> int:
         """0 if this process's threads would be as fast."""
         if math.isinf(self.shard):
-            return min(shards, most)
+            return min(useful_cpus(shards, self.parts), most)
 
         def seconds(cpus: int) -> float:
             actors = math.ceil(cpus / self.cpus_an_actor)
             overhead = self.message * (_ROUND_TRIP + actors) + self.transfer * shards if actors else 0.0
-            return self.shard * shards * busiest_share(shards, cpus or threads) + overhead
+            together = math.ceil(self.cpus_an_actor) if cpus else threads
+            return (
+                self.shard * shards * busiest_share(shards, self.parts, cpus or threads, together) + overhead
+            )
 
-        return min(range(min(shards, most) + 1), key=seconds)
+        return min(range(min(useful_cpus(shards, self.parts), most) + 1), key=seconds)
 
     def learn(
         self, shards: int, work: Sequence[float], numbers: Sequence[int], overheads: Sequence[float]

@@ -86,6 +86,7 @@ def _tasks_file(tasks: Sequence[TaskRecord]) -> bytes:
         "map_start": reals([task.map_start for task in tasks]),
         "map_end": reals([map_end[task.attempt, task.map] for task in tasks]),
         "shards": integers([work.shards for work in shard_work]),
+        "shard_parts": integers([work.parts for work in shard_work]),
         "shard_calls": integers([work.calls for work in shard_work]),
         "shard_seconds": reals([work.seconds for work in shard_work]),
         "shard_wait": reals([work.waited for work in shard_work]),

@@ -5,7 +5,8 @@ With x the open hubs and their states, the least cost of the subtree at node n, 
     below_n(x') = min over x of [building(x', x) + maintenance(x) + routing bound(x) + sum of below_child(x)]
 
 The minimum is taken one hub at a time. A *table* is a list with one array for each level (size) of the hub
-sets. The array has an axis for each hub of a set, indexed by that hub's state, and a last one over the sets.
+sets. The array has an axis for each hub of a set, indexed by that hub's state, then one over a batch of
+nodes of one stage, and a last one over the sets.
 """
 
 from collections.abc import Callable
@@ -17,19 +18,20 @@ from mshub_dist.executor.tasks import Clock
 from mshub_dist.problem.aliases import Floats, Ints
 from mshub_dist.solver.enumeration.hub_sets import HubSets
 from mshub_dist.solver.schedules.states import States
-from mshub_dist.solver.submodel_data import SubmodelData, weigh
+from mshub_dist.solver.submodel_data import SubmodelData
 
 Table = list[Floats]
+BATCH_ENTRIES = 100_000  # smaller tables are taken for several nodes at once, which spares calls of NumPy
 
 
 @dataclass(frozen=True, eq=False)
 class NodeCosts:
-    """What one node charges: hub costs are weighted and by network node, routing is a table."""
+    """What a batch of nodes charges. Hub costs are weighted, and routing is not."""
 
-    opening: Floats  # [fresh state, network node]
-    expansion: Floats  # for each module
-    maintenance: Floats  # [state, network node]
-    routing: Table
+    opening: Floats  # [fresh state, node, network node]
+    expansion: Floats  # [node, network node], for each module
+    maintenance: Floats  # [state, node, network node]
+    routing: list[Table]  # by node, without that axis
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,22 @@ class Sweep:
 def _by_state(values: Floats, place: int) -> Floats:
     """A view whose first axis is the state of the hub at `place`."""
     return values.transpose(place, *range(place), *range(place + 1, values.ndim))
+
+
+def _by_node(nodes: list[int], table: Table) -> dict[int, Table]:
+    return {node: [level[..., place, :] for level in table] for place, node in enumerate(nodes)}
+
+
+def _stacked(tables: list[Table]) -> Table:
+    return [np.ascontiguousarray(np.stack(levels, axis=-2)) for levels in zip(*tables)]
+
+
+def _by_hub(columns: Ints, costs: Floats) -> Floats:
+    """The sum over each set's hubs of `costs`, which is by [state, node, network node]."""
+    total = np.zeros((costs.shape[1], columns.shape[1]))
+    for hubs in columns:
+        total = total[..., None, :, :] + costs.take(hubs, axis=-1)
+    return total
 
 
 class Programme:
@@ -59,71 +77,72 @@ class Programme:
                     starts = np.flatnonzero(np.diff(smaller[order], prepend=-1))
                     self.steps[-1].append((place, order, starts, smaller[order[starts]]))
 
-    def sweep(self, costs_at: Callable[[int], NodeCosts]) -> Sweep:
+    def sweep(self, costs_at: Callable[[list[int]], NodeCosts]) -> Sweep:
         """A backward pass for the cost below each state, then a forward pass for the cost outside it."""
         data, count = self.data, len(self.data)
+        entries = sum(len(self.states) ** len(hubs) * hubs.shape[1] for hubs in self.columns)
+        size = max(1, BATCH_ENTRIES // entries)
+        batches = [
+            layer[start : start + size] for layer in data.layers for start in range(0, len(layer), size)
+        ]
         below: dict[int, Table] = {}  # a node's subtree, given its parent's state
-        for node in reversed(range(count)):
+        for nodes in reversed(batches):
             self.clock.check()
-            costs = costs_at(node)
-            below[node] = self._backward(self._inside(node, costs, below), costs)
+            costs = costs_at(nodes)
+            below |= _by_node(nodes, self._backward(self._inside(nodes, costs, below), costs))
 
         start = tuple(self.states.start[hub] for hub in self.sets.existing)
         best = float(below[0][0][(*start, 0)])
         schedule = np.zeros((count, len(data.before)), np.int64) if best < np.inf else None
         sweep = Sweep(best, schedule, [[] for _ in range(count)], [[] for _ in range(count)])
-        at_start = [np.full(table.shape, np.inf) for table in below[0]]
-        at_start[0][(*start, 0)] = best
-        waiting = [(0, at_start, self.states.start)]
-        while waiting:
+        totals, chosen = {-1: [np.full(table.shape, np.inf) for table in below[0]]}, {-1: self.states.start}
+        totals[-1][0][(*start, 0)] = best
+        for nodes in batches:
             self.clock.check()
-            node, totals, chosen = waiting.pop()
-            costs = costs_at(node)
-            inside = self._inside(node, costs, below)
+            costs, parents = costs_at(nodes), [data.parent[node] for node in nodes]
+            inside, outside = self._inside(nodes, costs, below), _stacked([totals[each] for each in parents])
             with np.errstate(invalid="ignore"):  # where the subtree is impossible, so is every plan
-                outside = [np.fmin(total - own, np.inf) for total, own in zip(totals, below.pop(node))]
-            totals = self._forward(outside, costs)
-            for total, own in zip(totals, inside):
+                for total, own in zip(outside, _stacked([below.pop(node) for node in nodes])):
+                    np.fmin(total - own, np.inf, out=total)
+            for total, own in zip(self._forward(outside, costs), inside):
                 total += own
-                flat = total.reshape(-1, np.size(total, -1))
-                sweep.state[node].append(state := flat.argmin(axis=0))
-                sweep.through[node].append(flat[state, np.arange(len(state))])
+                flat = total.reshape(-1, *total.shape[-2:])
+                for node, state, through in zip(nodes, flat.argmin(axis=0), flat.min(axis=0)):
+                    sweep.state[node].append(state)
+                    sweep.through[node].append(through)
+            totals |= _by_node(nodes, outside)
+            totals = {
+                n: own
+                for n, own in totals.items()
+                if n >= 0 and not below.keys().isdisjoint(data.children[n])
+            }
             if schedule is not None:
-                chosen = self._choose(chosen, inside, costs)
-                schedule[node, list(chosen)] = self.states.modules[list(chosen.values())]
-            waiting += [(child, totals, chosen) for child in data.children[node]]
+                chosen |= dict(zip(nodes, self._choose([chosen[each] for each in parents], inside, costs)))
+                for node in nodes:
+                    schedule[node, list(chosen[node])] = self.states.modules[list(chosen[node].values())]
         return sweep
 
-    def _by_hub(self, level: int, costs: Floats) -> Floats:
-        """The sum over each set's hubs of `costs`, which is by [state, network node]."""
-        total = np.zeros(self.columns[level].shape[1])
-        for hubs in self.columns[level]:
-            total = total[..., None, :] + costs[:, hubs]
-        return total
-
-    def _inside(self, node: int, costs: NodeCosts, below: dict[int, Table]) -> Table:
-        """The cost of standing at `node` in each state, and of all that follows."""
-        data, table = self.data, []
-        required = data.fewest[node] > 0
-        for level, hubs in enumerate(self.columns):
-            total = self._by_hub(level, costs.maintenance)
-            total += weigh(data.weight[node], costs.routing[level])
-            for child in data.children[node]:
-                total += below[child][level]
-            if len(hubs) > data.max_hubs[node]:
-                total[...] = np.inf
-            elif required.any():
-                total[..., required[hubs].sum(axis=0) < required.sum()] = np.inf
-            table.append(total)
+    def _inside(self, nodes: list[int], costs: NodeCosts, below: dict[int, Table]) -> Table:
+        """The cost of standing at each node in each state, and of all that follows."""
+        data, table = self.data, _stacked(costs.routing)
+        required, max_hubs = data.fewest[nodes] > 0, np.array([data.max_hubs[node] for node in nodes])
+        for level, (hubs, total) in enumerate(zip(self.columns, table)):
+            weight = np.repeat(data.weight[nodes, None], hubs.shape[1], axis=1)
+            np.multiply(total, weight, out=total, where=True if weight.all() else total < np.inf)
+            total += _by_hub(hubs, costs.maintenance)
+            for place, node in enumerate(nodes):
+                for child in data.children[node]:
+                    total[..., place, :] += below[child][level]
+            if required.any() or len(hubs) > max_hubs.min():
+                lacking = required[:, hubs].sum(axis=1) < required.sum(axis=1, keepdims=True)
+                total += np.where(lacking | (len(hubs) > max_hubs[:, None]), np.inf, 0)
         return table
 
     def _backward(self, table: Table, costs: NodeCosts) -> Table:
         for level in reversed(range(1, len(table))):
             for place, order, starts, smaller in self.steps[level]:
-                opening, by_state = (
-                    costs.opening[:, self.columns[level][place]],
-                    _by_state(table[level], place),
-                )
+                opening = costs.opening.take(self.columns[level][place], axis=-1)
+                by_state = _by_state(table[level], place)
                 best = by_state[0] + opening[0]
                 for size, state in enumerate(self.states.fresh[1:], 1):
                     np.minimum(best, by_state[state] + opening[size], out=best)
@@ -137,7 +156,9 @@ class Programme:
         for level in range(1, len(table)):
             for place, *_ in self.steps[level]:
                 smaller, by_state = self.sets.without[level][place], _by_state(table[level], place)
-                opening = np.where(smaller < 0, np.inf, costs.opening[:, self.columns[level][place]])
+                opening = np.where(
+                    smaller < 0, np.inf, costs.opening.take(self.columns[level][place], axis=-1)
+                )
                 source = table[level - 1].take(smaller, axis=-1)
                 for size, state in enumerate(self.states.fresh):
                     np.minimum(by_state[state], source + opening[size], out=by_state[state])
@@ -145,47 +166,47 @@ class Programme:
 
     def _expand(self, table: Table, costs: NodeCosts, backward: bool) -> None:
         """Let each hub expand once."""
-        modules = self.states.modules.tolist()
-        moves = [(state, later) for state, after in enumerate(self.states.successors) for later in after]
-        if not moves:
-            return
+        modules, count = self.states.modules.tolist(), len(self.states)
+        if self.states.is_chain:  # then single steps add up, each from the result of the one before
+            moves = [(state, state + 1) for state in reversed(range(count - 1))]
+        else:  # each source is read before it changes
+            moves = [(state, later) for state, after in enumerate(self.states.successors) for later in after]
         if not backward:
-            moves = sorted(((later, state) for state, later in moves), reverse=True)
-        prices = np.arange(max(modules))[:, None] * costs.expansion
-        for values, columns in zip(table, self.columns):
+            moves = sorted(((later, state) for state, later in moves), reverse=not self.states.is_chain)
+        prices = np.arange(2 if self.states.is_chain else max(modules))[:, None, None] * costs.expansion
+        for values, columns in zip(table, self.columns if moves else ()):
             for place, hubs in enumerate(columns):
-                # A contiguous copy with long rows: NumPy is slow on the short rows of a few sets.
-                by_state = _by_state(values, place)
-                run = len(modules) ** min(2, len(columns) - 1) if len(hubs) < 64 else 1
-                work = np.ascontiguousarray(by_state) if run > 1 else by_state
-                slices = list(work.reshape(len(work), -1, run * len(hubs)) if run > 1 else work)
-                price, moved = list(np.tile(prices[:, hubs], run)), np.empty(slices[0].shape)
-                for target, source in moves:  # in an order that reads each source before changing it
-                    np.add(slices[source], price[abs(modules[target] - modules[source])], out=moved)
-                    np.minimum(slices[target], moved, out=slices[target])
-                if work is not by_state:
-                    by_state[...] = work
+                by_state = values.reshape(count**place, count, -1, values.shape[-2] * len(hubs))
+                price, moved = (
+                    prices.take(hubs, axis=-1).reshape(len(prices), -1),
+                    np.empty(by_state[:, 0].shape),
+                )
+                for target, source in moves:
+                    np.add(by_state[:, source], price[abs(modules[target] - modules[source])], out=moved)
+                    np.minimum(by_state[:, target], moved, out=by_state[:, target])
 
-    def _choose(self, parent: dict[int, int], inside: Table, costs: NodeCosts) -> dict[int, int]:
-        """The best hubs and states at a node, given its parent's."""
+    def _choose(self, parents: list[dict[int, int]], inside: Table, costs: NodeCosts) -> list[dict[int, int]]:
+        """The best hubs and states at each node, given its parent's."""
         states, move = self.states, np.full(costs.maintenance.shape, np.inf)
-        move[states.fresh] = costs.opening
-        for hub, state in parent.items():
-            reach = [state, *states.successors[state]]
-            move[:, hub] = np.inf
-            move[reach, hub] = (states.modules[reach] - states.modules[state]) * costs.expansion[hub]
-        is_kept = np.zeros(len(costs.expansion), dtype=bool)
-        is_kept[list(parent)] = True
-        best, chosen = np.inf, parent
-        for level, columns in enumerate(self.columns):
-            if len(columns) >= len(parent) and len(
-                sets := np.flatnonzero(is_kept[columns].sum(axis=0) == len(parent))
-            ):
-                total = np.zeros(len(sets))
-                for hubs in columns[:, sets]:
-                    total = total[..., None, :] + move[:, hubs]
-                total += inside[level][..., sets]
-                *at, place = np.unravel_index(total.argmin(), total.shape)
-                if total.min() < best:
-                    best, chosen = total.min(), dict(zip(columns[:, sets[place]].tolist(), map(int, at)))
+        move[states.fresh], is_kept = costs.opening, np.zeros(costs.expansion.shape, dtype=bool)
+        for node, parent in enumerate(parents):
+            for hub, state in parent.items():
+                reach = [state, *states.successors[state]]
+                move[:, node, hub], is_kept[node, hub] = np.inf, True
+                move[reach, node, hub] = (states.modules[reach] - states.modules[state]) * costs.expansion[
+                    node, hub
+                ]
+        best, chosen = [np.inf] * len(parents), parents.copy()
+        for columns, standing in zip(self.columns, inside):
+            holds = is_kept[:, columns].sum(axis=1) == is_kept.sum(axis=1, keepdims=True)
+            if len(sets := np.flatnonzero(holds.any(axis=0))):
+                total = _by_hub(columns[:, sets], move) + standing.take(sets, axis=-1)
+                flat = total.reshape(-1, len(parents), len(sets))
+                for node, least in enumerate(np.where(holds[:, sets], flat.min(axis=0), np.inf)):
+                    if least[place := least.argmin()] < best[node]:
+                        at = np.unravel_index(flat[:, node, place].argmin(), total.shape[:-2] or 1)
+                        best[node], chosen[node] = (
+                            least[place],
+                            dict(zip(columns[:, sets[place]].tolist(), map(int, at))),
+                        )
         return chosen

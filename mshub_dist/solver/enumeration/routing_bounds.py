@@ -7,9 +7,12 @@ from mshub_dist.solver.enumeration.hub_sets import HubSets
 from mshub_dist.solver.enumeration.programme import Table
 from mshub_dist.solver.enumeration.screen import Screen
 from mshub_dist.solver.routing.cut_pool import CutPool, HubSetCuts
+from mshub_dist.solver.routing.cut_table import CutTable
 from mshub_dist.solver.routing.evaluator import Configuration
 from mshub_dist.solver.schedules.states import States
 from mshub_dist.solver.submodel_data import WeightedScenarios
+
+TABLE_ENTRIES = 100_000  # blocks x module vectors that are bounded at once
 
 
 class RoutingBounds:
@@ -50,22 +53,26 @@ class RoutingBounds:
         for scenario_set, levels in self.bounds.items():
             first = int(self.cut_pool.first_scenario[scenario_set.scenarios[0]])
             for bounds, names, grid in zip(levels, self.sets.names, self.grids):
+                changed = []
                 for row, hubs in enumerate(names):
                     known = by_hub_set.get((first, hubs))
                     if known is not None and known is not self.seen.get((scenario_set, hubs)):
                         self.seen[scenario_set, hubs] = known
-                        expected = scenario_set.expected(
-                            known.bounds(self.data.blocks, scenario_set.scenarios, grid)
-                        )
-                        np.maximum(bounds[row], expected, out=bounds[row])
+                        changed.append(row)
+                size = max(1, TABLE_ENTRIES // (grid.shape[1] * len(scenario_set.scenarios)))
+                for rows in (changed[start : start + size] for start in range(0, len(changed), size)):
+                    table = CutTable(
+                        self.data.blocks, self.cut_pool, [(scenario_set, names[row]) for row in rows]
+                    )
+                    bounds[rows] = np.maximum(bounds[rows], table.expected(grid))
 
     def by_state(self, scenario_set: WeightedScenarios, states: States) -> Table:
         if self.latest is None or self.latest[0] is not scenario_set or self.latest[1] is not states:
             table, most = [], self.data.most_modules
             for bounds, grid in zip(self.bounds[scenario_set], self.grids):
-                index = np.zeros((), np.int64)
-                for _ in grid:
-                    index = index[..., None] * most + states.modules - 1
-                table.append(np.ascontiguousarray(bounds.T)[index])
+                by_modules = bounds.T.reshape(*[most] * len(grid), -1)
+                table.append(
+                    by_modules if states.is_chain else by_modules[np.ix_(*[states.modules - 1] * len(grid))]
+                )
             self.latest = (scenario_set, states, table)
         return self.latest[2]

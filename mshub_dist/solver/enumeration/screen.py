@@ -98,19 +98,27 @@ class Screen:
             )
             for scenario_set, level, sets in jobs
         )
-        return Task(f"screen {sum(len(sets) for _, _, sets in jobs)} hub sets", screen_sets, (work, steps))
+        return Task(
+            f"screen {sum(len(sets) for _, _, sets in jobs)} hub sets",
+            screen_sets,
+            (work, steps),
+            self.data.blocks.compiled,
+        )
 
     def _update_bounds(self) -> None:
         data = self.data
 
-        def costs_at(node: int) -> NodeCosts:
+        def costs_at(nodes: list[int]) -> NodeCosts:
             routing = [
-                values.reshape(*[1] * hubs.shape[1], -1)
-                for values, hubs in zip(self.values[data.scenario_set_at[node]], self.sets.hubs)
+                [
+                    values.reshape(*[1] * hubs.shape[1], -1)
+                    for values, hubs in zip(self.values[each], self.sets.hubs)
+                ]
+                for each in (data.scenario_set_at[node] for node in nodes)
             ]
-            forbidden = np.where(data.most[node] > 0, 0.0, np.inf)[None]
+            forbidden = np.where(data.most[nodes] > 0, 0.0, np.inf)
             return NodeCosts(
-                self.hub_values.opening[node][None], np.zeros(len(data.before)), forbidden, routing
+                self.hub_values.opening[None, nodes], np.zeros(forbidden.shape), forbidden[None], routing
             )
 
         sweep = self.programme.sweep(costs_at)

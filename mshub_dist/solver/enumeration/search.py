@@ -203,11 +203,11 @@ class Enumeration:
                         found[configuration] = total
         return sorted(found, key=found.__getitem__)
 
-    def _costs(self, tables: RoutingBounds, states: States, node: int) -> NodeCosts:
+    def _costs(self, tables: RoutingBounds, states: States, nodes: list[int]) -> NodeCosts:
         data = self.data
-        routing = tables.by_state(data.scenario_set_at[node], states)
+        routing = [tables.by_state(data.scenario_set_at[node], states) for node in nodes]
         return NodeCosts(
-            data.opening_cost(node), data.extra[node], data.maintenance_cost(node, states.modules), routing
+            data.opening_cost(nodes), data.extra[nodes], data.maintenance_cost(nodes, states.modules), routing
         )
 
     def _around(self, schedule: Ints) -> HubSets:

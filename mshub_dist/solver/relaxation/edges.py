@@ -4,13 +4,13 @@ Two open hubs that exchange demand can only use their own edge. With h hubs open
 copy of the hubs is chosen in which each takes its h - 1 cheapest, and multipliers tie that to the real hubs.
 """
 
-from mshub_dist.solver.relaxation.edges_kernel import choose_copies
 from typing import NamedTuple
 
 import numpy as np
 
 from mshub_dist.problem.aliases import Bools, Floats
 from mshub_dist.solver.blocks import ROUNDING
+from mshub_dist.solver.relaxation.edges_kernel import choose_copies
 from mshub_dist.solver.submodel_data import SubmodelData
 
 BOTH_SCALE, SYMMETRY_SCALE, COPY_SCALE = 1.5, 0.5, 0.5  # of the steps, times the spread of the set-ups
@@ -34,9 +34,7 @@ class EdgeRelaxation:
             between = np.ix_(blocks.data_row[each.scenarios], data.hubs, data.hubs)
             exchanged = blocks.demand[between] + blocks.demand[between].transpose(0, 2, 1) > 0
             forced[each] = np.tensordot(each.weights, blocks.edge_setup[between] * exchanged, 1)
-        setup = np.minimum(
-            [forced[each] for each in data.scenario_set_at], COST_CAP * money[:, None, None]
-        )
+        setup = np.minimum([forced[each] for each in data.scenario_set_at], COST_CAP * money[:, None, None])
         self.may_open, self.may_join = (
             may_open,
             may_open[:, :, None] & may_open[:, None] & ~np.eye(count, dtype=bool),
@@ -76,7 +74,10 @@ class EdgeRelaxation:
         """
         both, symmetry, copy, number = self.named(values)
         both = both * self.may_join
-        halves, rewards = (self.barred_setup - both) / 2 + symmetry, np.where(self.may_open, copy + number, -np.inf)
+        halves, rewards = (
+            (self.barred_setup - both) / 2 + symmetry,
+            np.where(self.may_open, copy + number, -np.inf),
+        )
         chosen, joined = np.zeros(copy.shape, dtype=bool), np.zeros(both.shape, dtype=bool)
         totals = choose_copies(halves, rewards, self.max_hubs, chosen, joined)
         constant = totals - both.sum(axis=(1, 2)) / 2 - ROUNDING * np.abs(values).sum(axis=1)
@@ -93,5 +94,5 @@ class EdgeRelaxation:
         )
 
 
-def _flat(*parts: Floats) -> Floats:
+def _flat(*parts: np.ndarray) -> Floats:
     return np.hstack([part.reshape(len(part), part[0].size) for part in parts])

@@ -18,6 +18,7 @@ from mshub_dist.solver.submodel_data import SubmodelData, WeightedScenarios
 
 RANKED_TWICE, TUNED = 24, 6  # moves
 FIRST_ROUNDS, ROUNDS = 8, 30  # of tuning; the first plan is wanted soon
+REPAIRS = 2
 SECOND_LOOK = 8  # steps
 SOMETIMES_OPEN = 0.03  # a move may open a hub that the relaxation opens this often
 ROUTED_AT_ONCE = 0.01  # a gain of this share is routed before the search goes on, in case time runs out
@@ -103,13 +104,17 @@ class LocalSearch:
         return self.promise * (1 - self.incumbent.gap) < self.incumbent.best.bound
 
     def _route(self) -> None:
-        if self.promise < self.routed_promise:
+        for repairs_left in range(REPAIRS, -1, -1):
+            if not self.promise < self.routed_promise:
+                return
             self.incumbent.try_schedule(self.evaluator, self.schedule, self.incumbent.best.cost)
             # Routing may have shown that the blocks cost more than their cuts said, or cannot be routed.
             estimates = self.evaluator.estimate(self.schedule)
             lower, cost = self.evaluator.bracket(self.schedule, estimates)
             undecided = cost == math.inf and lower < self.incumbent.best.cost
             self.promise = self.routed_promise = math.inf if undecided else lower
+            if lower == math.inf and repairs_left:  # more modules may be all that it needs
+                self.schedule, self.promise = self.tuner.tune(self.schedule, math.inf, FIRST_ROUNDS)
 
     def _try(self, pattern: Bools, wanted: Floats, rounds: int = ROUNDS) -> bool:
         """Tune the modules of a new pattern, and keep it if it promises less."""
@@ -158,6 +163,7 @@ class LocalSearch:
                         f"screen {len(part)} hub sets",
                         _screen,
                         (each, self.evaluator.guesses[each], part, steps),
+                        data.blocks.compiled,
                     )
                 )
         self.screened.update(

@@ -3,13 +3,13 @@
 Costs and multipliers are for a unit of flow. docs/method.md derives the formulas.
 """
 
-from mshub_dist.solver.lanes import SINGLES, load, spread, store, total, where, widened
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mshub_dist.problem.aliases import Bools, Floats, Ints, Singles
 from mshub_dist.solver.compiling import inlined, kernel
+from mshub_dist.solver.lanes import SINGLES, load, spread, store, total, where, widened
 from mshub_dist.solver.relaxation.knapsack_kernel import BINS, add_to_bins, fill_knapsacks
 from mshub_dist.solver.relaxation.routes_kernel import NONSTOP, NOT_OFFERED, Hubs, cheapest_routes, single
 
@@ -79,7 +79,9 @@ def _move(centre: Singles, direction: Singles, at: tuple, scale: Any, subgradien
 
 
 @inlined
-def _move_own(i: int, state: tuple, pairs: Pairs, hubs: Hubs, closed: Singles, move: Move, own: Singles) -> float:
+def _move_own(
+    i: int, state: tuple, pairs: Pairs, hubs: Hubs, closed: Singles, move: Move, own: Singles
+) -> float:
     """The subgradient is (the route breaks the rule) - (the number of its hubs that are closed).
 
     `closed` is by node. The result is what the origin's own hub is charged.
@@ -95,7 +97,10 @@ def _move_own(i: int, state: tuple, pairs: Pairs, hubs: Hubs, closed: Singles, m
         receives = where(applies, _move(centre, direction, (i, RECEIVES, j), scale, broken, move), ZERO)
         applies = applies & (away != home)
         broken = where(applies, where((first != home) | (last != away), ONE, ZERO) - closed[i] - absent, ZERO)
-        joins = where(applies, _move(centre, direction, (i, JOINS, j), scale, broken * at_home, move), ZERO) * at_home
+        joins = (
+            where(applies, _move(centre, direction, (i, JOINS, j), scale, broken * at_home, move), ZERO)
+            * at_home
+        )
         store(own, (COLLECTS, j), collects)
         store(own, (RECEIVES, j), receives)
         store(own, (JOINS, j), joins)
@@ -104,7 +109,9 @@ def _move_own(i: int, state: tuple, pairs: Pairs, hubs: Hubs, closed: Singles, m
 
 
 @inlined
-def _move_links(i: int, k: int, state: tuple, scale: Singles, chosen: tuple, move: Move, link: Singles) -> None:
+def _move_links(
+    i: int, k: int, state: tuple, scale: Singles, chosen: tuple, move: Move, link: Singles
+) -> None:
     """The subgradient is (the route uses the hub) - (the hub's knapsack takes the pair)."""
     centre, direction, (sizes, share, threshold) = state[0].link, state[1].link, chosen
     for j in range(0, len(link), SINGLES):
@@ -117,7 +124,9 @@ def _move_links(i: int, k: int, state: tuple, scale: Singles, chosen: tuple, mov
 
 
 @inlined
-def _move_entries(i: int, k: int, state: tuple, pairs: Pairs, granted: float, move: Move, start: Singles) -> float:
+def _move_entries(
+    i: int, k: int, state: tuple, pairs: Pairs, granted: float, move: Move, start: Singles
+) -> float:
     """The subgradient is (the route enters at the hub) - (the hub is open and takes the origin).
 
     The multipliers are added to `start`, and the result is what they pay.
@@ -132,7 +141,9 @@ def _move_entries(i: int, k: int, state: tuple, pairs: Pairs, granted: float, mo
 
 
 @inlined
-def _fill_legs(i: int, k: int, pairs: Pairs, hubs: Hubs, pi: float, link: Singles, own: Singles, legs: tuple) -> None:
+def _fill_legs(
+    i: int, k: int, pairs: Pairs, hubs: Hubs, pi: float, link: Singles, own: Singles, legs: tuple
+) -> None:
     (start, alone, end), node = legs, hubs.node[k]
     access, bypass = pairs.collect[i, k] + pi, single(node != i)
     for j in range(0, len(link), SINGLES):
@@ -189,10 +200,11 @@ def _moved_capacity(k: int, state: tuple, shares: Singles, move: Move) -> tuple:
 def pass_origins(
     pairs: Pairs, hubs: Hubs, state: tuple, shares: Singles, move: Move, origins: tuple[int, int]
 ) -> tuple[float, Floats]:
-    """Move and route the pairs of a range of origins, and give what they pay and their sums. Ranges may run side by side.
+    """Move and route the pairs of a range of origins, and give what they pay and their sums.
 
     `state` holds the centre, the direction and the latest Solution. `shares` is what the hubs chose after the
-    latest pass, by [candidate, modules]. sums[hub] is the knapsack's bins, then the hub's load and its charge.
+    latest pass, by [candidate, modules]. sums[hub] is the knapsack's bins, then the hub's load and its
+    charge. Several ranges may run side by side.
     """
     solution, width, count = state[2], pairs.demand.shape[1], len(hubs.node)
     shares, sums = _rows(shares, hubs.candidate), np.zeros((count, BINS + 1, 2))
@@ -209,7 +221,9 @@ def pass_origins(
         charged = _move_own(i, state, pairs, hubs, closed, move, own)
         for k in range(count):
             j = hubs.node[k]
-            sums[k, BINS, 1] += np.float64(demand[j]) * (own[RECEIVES, j] + own[JOINS, j]) + charged * (j == i)
+            sums[k, BINS, 1] += np.float64(demand[j]) * (own[RECEIVES, j] + own[JOINS, j]) + charged * (
+                j == i
+            )
             _move_links(i, k, state, pairs.scale, chosen, move, link)
             add_to_bins(link, demand, k, sums)
             _fill_legs(i, k, pairs, hubs, pi[k], link, own, legs)
@@ -234,8 +248,10 @@ def pass_origins(
 
 
 @kernel
-def fill_incomes(pairs: Pairs, hubs: Hubs, state: tuple, shares: Singles, move: Move, sums: Floats, income: Floats) -> tuple[float, float]:
-    """End a pass, given the `sums` of all its origins. Gives the hubs' charges, and the size of their terms."""
+def fill_incomes(
+    pairs: Pairs, hubs: Hubs, state: tuple, shares: Singles, move: Move, sums: Floats, income: Floats
+) -> tuple[float, float]:
+    """End a pass, given the `sums` of all origins. Gives the hubs' charges, and the size of their terms."""
     (centre, direction, solution), size, charges, terms = state, len(pairs.demand), 0.0, 0.0
     profit, shares = np.empty(size), _rows(shares, hubs.candidate)
     for k in range(len(shares)):

@@ -1,7 +1,8 @@
 """The cheapest route of each pair from one origin, at given costs for entering and leaving the hubs.
 
 A route through hubs k and l costs start[k, j] + transfer[k, l] + end[l, j], and one through k alone costs
-start[k, j] + alone[k, j]. Eight destinations j are taken at once. Hubs are numbered among those that may open.
+start[k, j] + alone[k, j]. Eight destinations j are taken at once. Hubs are numbered among those that may
+open.
 """
 
 from typing import Any, NamedTuple
@@ -73,7 +74,7 @@ def cheapest_routes(
                 lanes = hopeful[place] & bits(load(start, (other, j)) <= room + advantage[k, other])
                 waiting[kept], hopeful[kept] = other, lanes
                 kept = np.uint32(kept + ((lanes != 0) & (other != k)))
-            k, left = waiting[0], np.int64(kept)
+            k, left = waiting[0], int(np.int64(kept))
 
         leaving = entry
         for k in tried[:rows]:

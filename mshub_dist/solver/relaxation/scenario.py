@@ -1,16 +1,16 @@
 """One scenario's part of the relaxation: its data in the kernel's units, and its multipliers."""
 
 import math
+from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate, pairwise
-from mshub_dist.solver.lanes import SINGLES
-from dataclasses import dataclass
 
 import numpy as np
 
 from mshub_dist.executor.tasks import Context, Split
 from mshub_dist.problem.aliases import Arrays, Bools, Floats, Ints, Singles
 from mshub_dist.solver.blocks import UNREACHABLE, Blocks, blocks_of, padded
+from mshub_dist.solver.lanes import SINGLES
 from mshub_dist.solver.relaxation.pairs_kernel import (
     CAPACITY_SCALE,
     ENTRY_SCALE,
@@ -58,9 +58,16 @@ class ScenarioRelaxation:
             self._named(self.flat[0]).capacity[:] = np.minimum(guess / unit, COST_CAP)
         centre, direction = (self._of_allowed(self._named(flat)) for flat in self.flat)
         first, last = np.full((2, size, width), NONSTOP, single)
-        entered, threshold = centre.entry.any(axis=2), np.zeros((count, candidates.most_modules + 1), single)
+        entered, threshold = (
+            centre.entry.max(axis=2, initial=0) > 0,
+            np.zeros((count, candidates.most_modules + 1), single),
+        )
         gain, allocated = np.zeros(entered.shape), np.zeros_like(entered)
-        self.state = centre, direction, Solution(first, last, np.zeros(count), gain, allocated, entered, threshold)
+        self.state = (
+            centre,
+            direction,
+            Solution(first, last, np.zeros(count), gain, allocated, entered, threshold),
+        )
         parts = min(size, math.ceil(centre.link.size / PART_SIZE)) or 1
         self.ranges = list(pairwise(size * part // parts for part in range(parts + 1)))
 
@@ -124,7 +131,11 @@ def _usual_setups(blocks: Blocks, scenario: int, hubs: Ints) -> Floats:
 
 
 def _kernel_data(blocks: Blocks, scenario: int, candidates: Candidates, unit: float) -> tuple[Pairs, Hubs]:
-    row, hubs, nodes = blocks.data_row[scenario], candidates.nodes[candidates.may_open], np.arange(blocks.size)
+    row, hubs, nodes = (
+        blocks.data_row[scenario],
+        candidates.nodes[candidates.may_open],
+        np.arange(blocks.size),
+    )
     demand = np.where(
         blocks.demand[row] > LEAST_DEMAND * max(blocks.flow[scenario], 1), blocks.demand[row], 0
     )
@@ -160,4 +171,10 @@ def _kernel_data(blocks: Blocks, scenario: int, candidates: Candidates, unit: fl
     transfer, advantage = scaled(blocks.transfer[row][between]), np.zeros((len(hubs), len(hubs)), single)
     for to_last in transfer.T:
         np.maximum(advantage, to_last[:, None] - to_last, out=advantage)
-    return pairs, Hubs(hubs, np.flatnonzero(candidates.may_open), place, padded(transfer, UNROLLED), advantage * single(1.000001))
+    return pairs, Hubs(
+        hubs,
+        np.flatnonzero(candidates.may_open),
+        place,
+        padded(transfer, UNROLLED),
+        advantage * single(1.000001),
+    )

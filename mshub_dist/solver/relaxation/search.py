@@ -17,7 +17,7 @@ from mshub_dist.solver.routing.cut_pool import CutPool
 from mshub_dist.solver.submodel_data import SubmodelData
 
 PASSES, FEWEST_PASSES = 100, 10  # of a segment
-SEGMENT_WORK = 2.5e9  # scenarios x pairs x hubs x passes: about 20 s on one core
+SEGMENT_WORK = 4e9  # scenarios x pairs x hubs x passes: about 20 s on one core
 CHILD_AGE, CHILD_STEP = 30, 0.03
 # A node's fewest and most passes. In between, it has stalled when PASSES passes close less than this share of
 # what separates it from the cutoff.
@@ -150,6 +150,7 @@ class RelaxationSearch:
                     f"bound {'all plans' if is_root else 'a branch'}",
                     run_segment,
                     (segment, position * (not spread)),
+                    threaded=True,
                 )
             )
         results = (

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from mshub_dist.problem.aliases import Bools, Floats, Ints
-from mshub_dist.solver.routing.evaluator import BlockEvaluator, Configuration
+from mshub_dist.solver.routing.cut_table import CutTable
+from mshub_dist.solver.routing.evaluator import BlockEvaluator
 from mshub_dist.solver.schedules.planner import HubPlanner
-from mshub_dist.solver.submodel_data import weigh
 
 
 class Tuner:
@@ -40,10 +40,8 @@ class Tuner:
         """The schedule's cost with every block at its Lagrangian bound."""
         configurations = self.evaluator.configurations(schedule)
         self.evaluator.price(configurations)
-        costs = {
-            configuration: self._bounds(configuration)[0] for configuration in dict.fromkeys(configurations)
-        }
-        routing = np.array([costs[configuration] for configuration in configurations])
+        table, modules = self.evaluator.table(configurations)
+        routing = table.expected(modules[:, :, None])[:, 0]
         return (
             math.inf
             if np.isinf(routing).any()
@@ -57,8 +55,9 @@ class Tuner:
             best, value = ample, self.value(ample)
         for number in range(rounds if value < math.inf else 0):
             trial, gain = best.copy(), 0.0
+            table, modules = self.evaluator.table(self.evaluator.configurations(best))
             for hub in np.flatnonzero(best.any(axis=0)).tolist():
-                gain += self._replan(trial, hub)
+                gain += self._replan(trial, hub, table, modules)
             if gain <= 1e-6 * value or (number and value - 2 * gain >= cutoff):
                 break
             trial = self._without_repeats(trial)
@@ -88,15 +87,17 @@ class Tuner:
         """These hubs' costs by modules, infinite where they would not be open as `pattern` says."""
         return np.where((self.counts > 0) == pattern[:, hubs, None], self.costs[:, hubs], np.inf)
 
-    def _replan(self, schedule: Ints, hub: int) -> float:
-        """Give `hub` its best modules, the others' being fixed. Returns the gain that the cuts promise."""
+    def _replan(self, schedule: Ints, hub: int, table: CutTable, by_place: Floats) -> float:
+        """Give `hub` its best modules, the others' being fixed. Returns the gain that the cuts promise.
+
+        `by_place` is the schedule by [node, place among the open hubs], and changes with it.
+        """
         data, own, nodes = self.data, schedule[:, hub].copy(), np.arange(len(schedule))
-        routing, known = np.zeros((len(data), len(self.counts))), dict[Configuration, Floats]()
-        for node, configuration in enumerate(self.evaluator.configurations(schedule)):
-            if own[node]:
-                if configuration not in known:
-                    known[configuration] = self._bounds(configuration, hub)
-                routing[node, 1:] = weigh(data.weight[node], known[configuration])
+        at = np.flatnonzero(own), np.count_nonzero(schedule[own > 0, :hub], axis=1)
+        choices = np.repeat(by_place[:, :, None], len(self.counts), axis=2)
+        choices[at] = self.counts
+        routing = np.where(own[:, None] > 0, table.expected(choices), 0)
+        np.multiply(routing, data.weight[:, None], out=routing, where=routing < np.inf)
         before = data.hub_cost(schedule) + routing[nodes, own].sum()
         if before == math.inf:  # a newer cut has ruled these modules out
             return 0.0
@@ -104,15 +105,5 @@ class Tuner:
         costs = self._within(schedule > 0, np.array([hub])) + routing[:, None]
         cost, modules = self.planner.best_schedule(np.array([hub]), costs)
         schedule[:, hub] = modules[:, 0] if cost < math.inf else own
+        by_place[at] = schedule[at[0], hub]
         return before - data.hub_cost(schedule) - routing[nodes, schedule[:, hub]].sum()
-
-    def _bounds(self, configuration: Configuration, hub: int | None = None) -> Floats:
-        """The expected routing bound at the configuration, or for each number of modules at `hub`."""
-        scenario_set, hubs, modules = configuration
-        columns = np.tile(
-            np.array(modules, dtype=float)[:, None], 1 if hub is None else self.data.most_modules
-        )
-        if hub is not None:
-            columns[hubs.index(hub)] = np.arange(1, self.data.most_modules + 1)
-        known = self.evaluator.cut_pool.of(scenario_set.scenarios[0], hubs)
-        return scenario_set.expected(known.bounds(self.data.blocks, scenario_set.scenarios, columns))

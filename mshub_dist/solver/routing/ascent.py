@@ -32,7 +32,7 @@ class Best(NamedTuple):
 
 
 def climb(blocks: Blocks, duals: Duals, steps: int, tolerance: float, best: Best) -> None:
-    """All rows at once. One stops when its next step promises less than the share `tolerance` of its value."""
+    """All rows at once. One stops when its next step promises less than `tolerance` x its value."""
     (count, width), point = duals.hubs.shape, best.point.copy()
     live = np.arange(count)
     for number in range(steps):

@@ -15,12 +15,18 @@ from mshub_dist.problem.result import checked_bound
 from mshub_dist.solver.blocks import OVERLOAD, ROUNDING, blocks_of
 from mshub_dist.solver.routing.narrowing import narrow
 from mshub_dist.solver.routing.origins import Multipliers
-from mshub_dist.solver.routing.paths import COST_CAP, NOISE, Choices, PathModel, list_choices
+from mshub_dist.solver.routing.paths import COST_CAP, NOISE, Choices, PathModel, list_pairs, with_all_routes
 from mshub_dist.solver.routing.pricing import PricingRows, price_blocks
 from mshub_dist.solver.routing.results import DIVE, HIGHEST_LEVEL, LINEAR, Block, BlockResult, pack_results
 from mshub_dist.solver.routing.rounding import dive, settle
 
-MANY_ROUTES = 6000  # above this, a first routing is sought among the promising routes only
+MANY_ROUTES = (
+    4000  # pairs x hubs x hubs; above this, a first routing is sought among the promising routes only
+)
+CLOSE, TOO_MANY_ROUTES = (
+    0.003,
+    50_000,
+)  # one that is not this close to the bound gets all, unless they are so many
 RESCALING = 1000  # where a capped cost has to be paid, the next scale is this many times the bound
 FIRST_NODE_LIMIT, NODE_GROWTH = 20, 10
 RECALLED_PAIRS = 1e6  # in the routings that one process keeps
@@ -79,19 +85,20 @@ def _route_or_recall(context: Context, request: Request) -> BlockResult:
 
 def route_block(context: Context, request: Request) -> BlockResult:
     block, blocks = request.block, blocks_of(context.instance)
-    choices = list_choices(blocks, block.scenario, block.hubs)
-    nothing = BlockResult(block, request.solve_level)
-    if choices.stranded:
-        return replace(nothing, bound=math.inf)
-    if not len(choices.demand):
+    pairs, nothing = list_pairs(blocks, block.scenario, block.hubs), BlockResult(block, request.solve_level)
+    if not len(pairs.demand):
         none = np.empty(0, np.int64)
         routes = Routes(none, none, none, none, np.empty(0))
         return replace(nothing, cost=0.0, needs=(0,) * len(block.hubs), routes=routes)
-    if request.solve_level == DIVE and choices.allowed.sum() > MANY_ROUTES:
-        result = _route_narrowed(context, request, choices)
-        if result.routes is not None or result.bound == math.inf:
-            return result
-    return _solve(context, request, choices)
+    first = nothing
+    if request.solve_level == DIVE and pairs.allowed.size > MANY_ROUTES and blocks.compiled:
+        first = _route_narrowed(context, request, pairs)
+        is_huge = pairs.allowed.size > TOO_MANY_ROUTES and first.routes is not None
+        if first.cost <= first.bound * (1 + CLOSE) or is_huge:
+            return first
+    choices = with_all_routes(blocks, pairs)
+    full = replace(nothing, bound=math.inf) if choices.stranded else _solve(context, request, choices)
+    return full if full.cost <= first.cost else first
 
 
 def route_scenario(
@@ -133,8 +140,10 @@ def _route_narrowed(context: Context, request: Request, choices: Choices) -> Blo
     for spread in (0.02, 0.15, 0.6):
         narrowed = narrow(blocks, choices, Multipliers(pi, priced["origins"][0]), spread)
         # The narrowed model's own bounds are void.
-        if not narrowed.stranded and (found := _solve(context, request, narrowed)).routes is not None:
-            return replace(bounded, cost=found.cost, needs=found.needs, routes=found.routes)
+        if not narrowed.stranded and (found := _solve(context, request, narrowed)).cost < bounded.cost:
+            bounded = replace(bounded, cost=found.cost, needs=found.needs, routes=found.routes)
+        if bounded.cost <= bounded.bound * (1 + CLOSE) or choices.allowed.size <= TOO_MANY_ROUTES:
+            break
     return bounded
 
 
@@ -167,12 +176,10 @@ def _solve_model(context: Context, request: Request, model: PathModel) -> tuple[
             result = BlockResult(block, request.solve_level, bound, constant, tuple(pi * (1 + OVERLOAD)))
 
         best: Floats | None = None if request.start is None else model.values_of(request.start, demand)
-        if (
-            best is None
-            and request.solve_level > LINEAR
-            and (rounded := dive(model, session, relaxed)) is not None
-        ):
-            best = settle(model, session, rounded)
+        # A start may come from a narrowed model, and then the full one can do better.
+        is_due = request.solve_level == DIVE + 1 or (best is None and request.solve_level > LINEAR)
+        if is_due and (rounded := dive(model, session, relaxed)) is not None:
+            best = _cheaper(model, best, settle(model, session, rounded))
         if request.solve_level > DIVE and (
             best is None or model.cost(best) - result.bound > request.tolerance
         ):
@@ -183,14 +190,16 @@ def _solve_model(context: Context, request: Request, model: PathModel) -> tuple[
             if last.infeasible and best is None and request.start is None:
                 return replace(result, bound=math.inf), False
             result = replace(result, bound=max(result.bound, model.in_money(last.bound)))
-            found = None if last.values is None else settle(model, session, last.values)
-            if found is not None and (best is None or model.cost(found) < model.cost(best)):
-                best = found
+            best = _cheaper(model, best, None if last.values is None else settle(model, session, last.values))
     pays_capped = last.values is not None and bool((last.values[model.capped] > NOISE).any())
     if best is not None:
-        loads, cost = model.activity(best)[model.capacity_rows], model.cost(best)
+        loads, cost = model.loads(best), model.cost(best)
         needs = tuple(np.minimum(np.ceil(loads * (1 - ROUNDING)), block.modules).astype(int).tolist())
         result = replace(
             result, bound=min(result.bound, cost), cost=cost, needs=needs, routes=model.routes(best, demand)
         )
     return result, pays_capped
+
+
+def _cheaper(model: PathModel, *solutions: Floats | None) -> Floats | None:
+    return min((each for each in solutions if each is not None), key=model.cost, default=None)

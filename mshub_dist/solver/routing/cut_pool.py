@@ -19,11 +19,11 @@ class Cuts(NamedTuple):
 
     scenario: Ints
     constant: Floats
-    capacity_multipliers: Floats  # these three are [cut, hub]
+    capacity_multipliers: Floats  # these three are [cut, hub], padded with 0 to the most hubs
     origins_multipliers: Floats  # kept to start the next pricing from
     tight_at: Floats  # the modules for which the multipliers were optimised; infinite for an LP's cut
 
-    def take(self, rows: Ints | Bools) -> "Cuts":
+    def take(self, rows: Ints | Bools | slice) -> "Cuts":
         return Cuts._make([column[rows] for column in self])
 
 
@@ -31,36 +31,8 @@ class Cuts(NamedTuple):
 class HubSetCuts:
     """What is known of one hub set in the scenarios of one tree node. It is replaced, never changed."""
 
-    cuts: Cuts  # sorted by scenario
+    cuts: Cuts  # the oldest first
     results: tuple[BlockResult, ...] = ()
-
-    def bounds(self, blocks: Blocks, scenarios: Ints, modules: Floats) -> Floats:
-        """The best known, by [scenario, column of `modules`]; infinite where no routing exists."""
-        bounds = np.zeros((len(scenarios), modules.shape[1]))
-        values = self.cuts.constant[:, None] - self.cuts.capacity_multipliers @ modules
-        starts, ends = (self.cuts.scenario.searchsorted(scenarios, side) for side in ("left", "right"))
-        for row, (start, end) in enumerate(zip(starts.tolist(), ends.tolist())):
-            if start < end:
-                np.maximum.reduce(values[start:end], axis=0, initial=0, out=bounds[row])
-        rows = dict(zip(scenarios.tolist(), bounds)) if self.results else {}
-        for result in self.results:
-            if (known := rows.get(result.block.scenario)) is not None:
-                fewer = (modules <= np.array(result.block.modules)[:, None]).all(axis=0)
-                np.maximum(known, result.bound, out=known, where=fewer)
-        bounds[bounds >= blocks.ceiling[scenarios, None]] = np.inf
-        return bounds
-
-    def best_cuts(self, scenarios: Ints, modules: Floats) -> tuple[Ints, Bools]:
-        """For each scenario: its highest cut at `modules` (or -1), and whether that is already tight."""
-        cuts = self.cuts
-        if not len(cuts.scenario):
-            return np.full(len(scenarios), -1), np.zeros(len(scenarios), dtype=bool)
-        own = cuts.scenario == scenarios[:, None]
-        values = np.where(own, cuts.constant - cuts.capacity_multipliers @ modules, -np.inf)
-        # Multipliers stay optimal when modules are added where capacity was not binding.
-        slack = (cuts.capacity_multipliers == 0) & (modules >= cuts.tight_at)
-        tight = ((modules == cuts.tight_at) | slack).all(axis=1)
-        return np.where(own.any(axis=1), values.argmax(axis=1), -1), (own & tight).any(axis=1)
 
     def routing(self, block: Block) -> BlockResult | None:
         """The cheapest known routing that fits the block."""
@@ -73,54 +45,54 @@ class HubSetCuts:
 
 
 @cache
-def _nothing_known(hubs: int) -> HubSetCuts:
-    return HubSetCuts(Cuts(np.empty(0, np.int64), np.empty(0), *np.empty((3, 0, hubs))))
+def _nothing_known(width: int) -> HubSetCuts:
+    return HubSetCuts(Cuts(np.empty(0, np.int64), np.empty(0), *np.empty((3, 0, width))))
 
 
 @dataclass
 class CutPool:
     first_scenario: Ints  # by scenario: the first of its tree node
+    width: int
     by_hub_set: dict[tuple[int, Hubs], HubSetCuts] = field(default_factory=dict)  # by (first scenario, hubs)
 
     @classmethod
     def empty(cls, blocks: Blocks) -> "CutPool":
         firsts = np.unique(blocks.first_scenario)
-        return cls(firsts[np.searchsorted(firsts, np.arange(len(blocks.data_row)), "right") - 1])
+        return cls(
+            firsts[np.searchsorted(firsts, np.arange(len(blocks.data_row)), "right") - 1], blocks.width
+        )
 
     def of(self, scenario: int, hubs: Hubs) -> HubSetCuts:
-        return self.by_hub_set.get((int(self.first_scenario[scenario]), hubs)) or _nothing_known(len(hubs))
+        return self.by_hub_set.get((int(self.first_scenario[scenario]), hubs)) or _nothing_known(self.width)
 
     def copy(self) -> "CutPool":
-        return CutPool(self.first_scenario, dict(self.by_hub_set))
+        return replace(self, by_hub_set=dict(self.by_hub_set))
 
     def add_cuts(self, hubs: Hubs, cuts: Cuts) -> None:
         """The cuts are for scenarios of one tree node."""
-        known = self.of(cuts.scenario[0], hubs)
-        merged = Cuts._make(map(np.concatenate, zip(known.cuts, cuts)))
-        kept = merged.scenario.argsort(kind="stable")
-        if len(kept) > MOST_CUTS:
-            scenario = merged.scenario[kept]
-            kept = kept[scenario.searchsorted(scenario, "right") - np.arange(len(kept)) <= MOST_CUTS]
         key = int(self.first_scenario[cuts.scenario[0]]), hubs
-        self.by_hub_set[key] = HubSetCuts(merged.take(kept), known.results)
+        known = self.of(*key)
+        merged = Cuts._make(map(np.concatenate, zip(known.cuts, cuts)))
+        if len(merged.scenario) > MOST_CUTS and np.bincount(merged.scenario - key[0]).max() > MOST_CUTS:
+            order = merged.scenario.argsort(kind="stable")
+            newer = merged.scenario[order].searchsorted(merged.scenario[order], "right") - np.arange(
+                len(order)
+            )
+            merged = merged.take(np.sort(order[newer <= MOST_CUTS]))
+        self.by_hub_set[key] = HubSetCuts(merged, known.results)
 
     def add_result(self, result: BlockResult) -> None:
         scenario, hubs = result.block.scenario, result.block.hubs
         if result.cut_constant > 0:
-            row = (
-                scenario,
-                result.cut_constant,
-                result.cut_multipliers,
-                [0.0] * len(hubs),
-                [np.inf] * len(hubs),
-            )
-            self.add_cuts(hubs, Cuts._make(np.array([value]) for value in row))
+            by_hub = np.zeros((3, 1, self.width))
+            by_hub[0, 0, : len(hubs)], by_hub[2] = result.cut_multipliers, np.inf
+            self.add_cuts(hubs, Cuts(np.array([scenario]), np.array([result.cut_constant]), *by_hub))
         known = self.of(scenario, hubs)
         self.by_hub_set[int(self.first_scenario[scenario]), hubs] = replace(
             known, results=(*known.results, result)
         )
 
-    def learned_since(self, earlier: "CutPool", sets: set[Hubs], width: int) -> Arrays:
+    def learned_since(self, earlier: "CutPool", sets: set[Hubs]) -> Arrays:
         """What `earlier` did not know about these hub sets, packed for `merge`."""
         results, heads, numbers = list[BlockResult](), [], list[np.ndarray]()
         for (scenario, hubs), known in self.by_hub_set.items():
@@ -129,9 +101,9 @@ class CutPool:
                 rows, seen = np.column_stack(known.cuts), set(map(bytes, np.column_stack(old.cuts)))
                 new = rows[[bytes(row) not in seen for row in rows]]
                 new = new[np.isfinite(new).all(axis=1)]  # an LP's cut travels with its result
-                heads.append((len(new), *hubs, *[NO_HUB] * (width - len(hubs))))
+                heads.append((len(new), *hubs, *[NO_HUB] * (self.width - len(hubs))))
                 numbers.append(new.ravel())
-        cut_sets = np.array(heads, dtype=np.int64).reshape(-1, 1 + width)
+        cut_sets = np.array(heads, dtype=np.int64).reshape(-1, 1 + self.width)
         return {
             "cut_sets": cut_sets,
             "cuts": np.concatenate([np.empty(0), *numbers]),
@@ -142,7 +114,7 @@ class CutPool:
         rest = learned["cuts"]
         for count, *padded in learned["cut_sets"].tolist():
             hubs = tuple(hub for hub in padded if hub != NO_HUB)
-            numbers, rest = np.split(rest, [count * (2 + 3 * len(hubs))])
+            numbers, rest = np.split(rest, [count * (2 + 3 * self.width)])
             if count:
                 rows = numbers.reshape(count, -1)
                 self.add_cuts(hubs, Cuts(rows[:, 0].astype(np.int64), rows[:, 1], *np.hsplit(rows[:, 2:], 3)))

@@ -1,19 +1,20 @@
 """Bounds and routes the blocks that a search asks about, as tasks, and puts the results in the cut pool."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from mshub_dist.executor.tasks import Pool, Task
-from mshub_dist.problem.aliases import Ints
+from mshub_dist.problem.aliases import Floats, Ints
 from mshub_dist.problem.submodel import SubmodelSolution
 from mshub_dist.solver.blocks import NO_HUB, Hubs
 from mshub_dist.solver.routing.block_solver import Request, route_blocks
 from mshub_dist.solver.routing.cut_pool import CutPool, Cuts
+from mshub_dist.solver.routing.cut_table import CutTable
 from mshub_dist.solver.routing.guessing import MultiplierGuess
 from mshub_dist.solver.routing.pricing import PricingRows, price_blocks, rows_per_task
 from mshub_dist.solver.routing.results import DIVE, HIGHEST_LEVEL, LINEAR, Block, BlockResult, unpack_results
@@ -21,7 +22,7 @@ from mshub_dist.solver.submodel_data import SubmodelData, WeightedScenarios
 
 STEPS = 60
 ROUGH = 4e-4  # for this tolerance, half the steps are enough
-ROUTES_PER_TASK = 30_000  # LPs are batched until they have about this many columns together
+ROUTES_PER_TASK = 25_000  # LPs are batched until they have about this many columns together
 
 
 class Configuration(NamedTuple):
@@ -73,21 +74,33 @@ class BlockEvaluator:
         """Find a tight cut for every block of these configurations. Tells whether any needed one."""
         new = [each for each in dict.fromkeys(configurations) if not self._is_priced(each)]
         self.priced.update(new)
-        starts = [(each.hubs, rows) for each in new if (rows := self._rows_to_price(each))]
-        if not starts:
+        if not new:
             return False
-        cuts, end = (
-            self._price_rows(PricingRows._make(map(np.concatenate, zip(*(rows for _, rows in starts))))),
-            0,
+        table, modules = self.table(new)
+        best, tight = table.best_cuts(modules)
+        if not len(loose := np.flatnonzero(~tight)):
+            return False
+        hubs = np.array([self.blocks.pad(each.hubs, NO_HUB) for each in new])
+        # Scenario sets may overlap, and a block that they share is priced once.
+        blocks = np.column_stack(
+            [table.scenario[loose], hubs[table.owner[loose]], modules[table.owner[loose]]]
         )
-        for hubs, rows in starts:
-            own = slice(end, end := end + len(rows.scenario))
-            by_hub = (
-                column[own, : len(hubs)]
-                for column in (cuts.capacity_multipliers, cuts.origins_multipliers, cuts.tight_at)
-            )
-            self.cut_pool.add_cuts(hubs, Cuts(rows.scenario, cuts.constant[own], *by_hub))
+        loose = loose[sorted(dict(zip(map(bytes, blocks), range(len(loose)))).values())]
+        owner, best = table.owner[loose], best[loose]
+        rows = PricingRows(
+            table.scenario[loose], hubs[owner], modules[owner], *self._guessed(new, loose, hubs[owner])
+        )
+        rows.capacity_multipliers[best >= 0] = table.cuts.capacity_multipliers[best[best >= 0]]
+        rows.origins_multipliers[best >= 0] = table.cuts.origins_multipliers[best[best >= 0]]
+        cuts = self._price_rows(rows)
+        for start, end in pairwise([*np.flatnonzero(np.diff(owner, prepend=-1)).tolist(), len(owner)]):
+            self.cut_pool.add_cuts(new[owner[start]].hubs, cuts.take(slice(start, end)))
         return True
+
+    def table(self, configurations: Sequence[Configuration]) -> tuple[CutTable, Floats]:
+        """What is known about their blocks, and their modules by [configuration, hub]."""
+        modules = np.array([self.blocks.pad(each.modules, 0) for each in configurations], dtype=float)
+        return CutTable(self.blocks, self.cut_pool, [each[:2] for each in configurations]), modules
 
     def forget(self, kept: set[Hubs]) -> None:
         """Free the memory of the cuts on other hub sets. They can be found again if they are ever needed."""
@@ -101,15 +114,13 @@ class BlockEvaluator:
         for node, configuration in enumerate(self.configurations(schedule)):
             nodes_of.setdefault(configuration, []).append(node)
         estimates: dict[Block, Estimate] = {}
-        for (scenario_set, hubs, modules), nodes in nodes_of.items():
-            known = self.cut_pool.of(scenario_set.scenarios[0], hubs)
-            lower = known.bounds(
-                self.blocks, scenario_set.scenarios, np.array(modules, dtype=float)[:, None]
-            )[:, 0]
+        table, all_modules = self.table(list(nodes_of))
+        lower = iter(table.bounds(all_modules[:, :, None])[:, 0].tolist())
+        for ((scenario_set, hubs, modules), nodes), known in zip(nodes_of.items(), table.known):
             routed = [node for node in nodes if not data.submodel.nodes[node].relaxed]
             weight, all_weight = data.weight[routed].sum(), data.weight[nodes].sum()
             for scenario, share, bound in zip(
-                scenario_set.scenarios.tolist(), scenario_set.weights.tolist(), lower.tolist()
+                scenario_set.scenarios.tolist(), scenario_set.weights.tolist(), lower
             ):
                 block = Block(scenario, hubs, modules)
                 own = estimates.setdefault(
@@ -176,7 +187,7 @@ class BlockEvaluator:
         size = max(1, min(32, ROUTES_PER_TASK // (self.blocks.size * self.blocks.width) ** 2))
         batches = [[request] for request in requests if request.solve_level > DIVE]
         batches += [quick[start : start + size] for start in range(0, len(quick), size)]
-        tasks = [Task(self._label(batch), route_blocks, (tuple(batch),)) for batch in batches]
+        tasks = [Task(self._label(batch), route_blocks, (tuple(batch),), threaded=True) for batch in batches]
         for packed in self.pool.map(tasks):
             for result in unpack_results(packed):
                 self.cut_pool.add_result(result)
@@ -203,31 +214,25 @@ class BlockEvaluator:
             and len(self.cut_pool.of(scenario_set.scenarios[0], hubs).cuts.scenario) > 0
         )
 
-    def _rows_to_price(self, configuration: Configuration) -> PricingRows | None:
-        """The scenarios that have no tight cut yet. Each starts from its best cut, or else from the guess."""
-        scenario_set, hubs, modules = configuration
-        known, guess = self.cut_pool.of(scenario_set.scenarios[0], hubs), self.guesses[scenario_set]
-        best, tight = known.best_cuts(scenario_set.scenarios, np.array(modules))
-        if not len(loose := np.flatnonzero(~tight)):
-            return None
-        best, used = best[loose], slice(len(hubs))
-        padded = np.full((len(loose), self.blocks.width), NO_HUB)
-        rows = PricingRows(scenario_set.scenarios[loose], padded, *np.zeros((3, *padded.shape)))
-        rows.hubs[:, used], rows.modules[:, used] = hubs, modules
-        if (best < 0).any():
-            rows.capacity_multipliers[:, used] = guess.capacity[loose[:, None], hubs]
-            rows.origins_multipliers[:, used] = guess.origins[loose, len(hubs), None]
-        if (has_cut := best >= 0).any():
-            rows.capacity_multipliers[has_cut, used] = known.cuts.capacity_multipliers[best[has_cut]]
-            rows.origins_multipliers[has_cut, used] = known.cuts.origins_multipliers[best[has_cut]]
-        return rows
+    def _guessed(self, configurations: list[Configuration], rows: Ints, hubs: Ints) -> tuple[Floats, Floats]:
+        """The multipliers to start from, for these rows of the configurations' table."""
+        guesses = [self.guesses[each.scenario_set] for each in configurations]
+        capacity = np.concatenate([guess.capacity for guess in guesses])[rows[:, None], hubs]
+        origins = np.concatenate([guess.origins for guess in guesses])[rows, (hubs != NO_HUB).sum(axis=1)]
+        return capacity * (hubs != NO_HUB), origins[:, None] * (hubs != NO_HUB)
 
     def _price_rows(self, rows: PricingRows) -> Cuts:
         steps = STEPS if self.tolerance < ROUGH else STEPS // 2
         count = math.ceil(len(rows.scenario) / rows_per_task(self.blocks, steps // 2))
         parts = map(PricingRows._make, zip(*(np.array_split(column, count) for column in rows)))
         tasks = [
-            Task(f"price {len(p.scenario)} blocks", price_blocks, (p, steps, self.tolerance)) for p in parts
+            Task(
+                f"price {len(p.scenario)} blocks",
+                price_blocks,
+                (p, steps, self.tolerance),
+                self.blocks.compiled,
+            )
+            for p in parts
         ]
         results = self.pool.map(tasks)
         found = {name: np.concatenate([result[name] for result in results]) for name in results[0]}

@@ -3,7 +3,6 @@
 Loops over the destinations take several at once, so that axis is padded with pairs that have no demand.
 """
 
-from mshub_dist.solver.lanes import DOUBLES, bits, load, spread, store, total, where
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from mshub_dist.problem.aliases import Floats, Ints
 from mshub_dist.solver.blocks import ABSENT, ROUNDING, UNREACHABLE
 from mshub_dist.solver.compiling import inlined, kernel
+from mshub_dist.solver.lanes import DOUBLES, bits, load, spread, store, total, where
 
 MOST_EXACT = 10  # hubs; among more, trying subsets can take exponential time
 
@@ -66,7 +66,9 @@ def _ascend_duals(cost: Floats, charge: Floats, nonstop: Floats) -> tuple[float,
 
 
 @inlined
-def _fill_onward(transfer: Floats, distribute: Floats, hubs: Ints, pi: Floats, onward: Floats, last: Floats) -> None:
+def _fill_onward(
+    transfer: Floats, distribute: Floats, hubs: Ints, pi: Floats, onward: Floats, last: Floats
+) -> None:
     """onward[k, j], the unit cost from the first hub k to j, and last[k, j], the second hub or -1."""
     for k in range(len(hubs)):
         for j in range(0, onward.shape[1], DOUBLES):
@@ -170,8 +172,10 @@ def _best_subset(count: int, cost: Floats, charge: Floats, level: Floats, search
 
 
 @inlined
-def _drop_dominated(count: int, options: Options, demand: Floats, nonstop: Floats, onward: Floats, cost: Floats) -> int:
-    """Fill `cost`, without the options that the best single one, b, or none can replace. Gives the number left.
+def _drop_dominated(
+    count: int, options: Options, demand: Floats, nonstop: Floats, onward: Floats, cost: Floats
+) -> int:
+    """Fill `cost`, without the options that the best single one, b, or none can replace. Gives how many stay.
 
     b can replace o where charge_b + sum over j of max(cost_bj - cost_oj, 0) <= charge_o.
     """
@@ -198,7 +202,9 @@ def _drop_dominated(count: int, options: Options, demand: Floats, nonstop: Float
 
 
 @inlined
-def _send(count: int, options: Options, demand: Floats, nonstop: Floats, onward: Floats, carried: Floats) -> tuple[float, int]:
+def _send(
+    count: int, options: Options, demand: Floats, nonstop: Floats, onward: Floats, carried: Floats
+) -> tuple[float, int]:
     """Each pair takes its cheapest option. Gives their costs, and the first hubs that are used, as bits."""
     (hub, access, _), sums, used = options, spread(0.0), 0
     for j in range(0, len(demand), DOUBLES):
@@ -224,7 +230,9 @@ def workspace(links: tuple, width: int) -> tuple:
 
 
 @kernel
-def route_row(links: tuple, s: int, hubs: Ints, point: Floats, space: tuple, loads: Floats, chosen: Ints) -> float:
+def route_row(
+    links: tuple, s: int, hubs: Ints, point: Floats, space: tuple, loads: Floats, chosen: Ints
+) -> float:
     """The value of one row, whose `point` is pi and then rho. It fills `loads` and `chosen`."""
     demand, distribute, nonstop, collect, transfer, setup = links
     onward, last, cost, level, carried, place, options, search = space

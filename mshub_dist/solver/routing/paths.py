@@ -1,6 +1,7 @@
 """A block as a linear program over routes: the path formulation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,19 +17,15 @@ NOISE = 1e-10
 
 @dataclass(frozen=True, eq=False)
 class Choices:
-    """What each pair with demand could do, and what its whole demand would then cost."""
+    """What each pair with demand could do."""
 
     scenario: int
     hubs: Ints
     origin: Ints
     destination: Ints
     demand: Floats
-    by_hubs: Floats  # [pair, first hub, last hub]
-    nonstop: Floats
-    allowed: Bools  # like `by_hubs`
-    allocations_fixed: bool = (
-        False  # the allowed routes respect the origins limit, and their set-ups are taken as paid
-    )
+    nonstop: Floats  # the cost of its whole demand
+    allowed: Bools  # [pair, first hub, last hub]
 
     @property
     def stranded(self) -> bool:
@@ -44,27 +41,68 @@ def leg_costs(blocks: Blocks, data_row: int, hubs: Ints) -> tuple[Floats, Floats
     return collect, blocks.transfer[data_row][np.ix_(hubs, hubs)], distribute
 
 
-def list_choices(blocks: Blocks, scenario: int, open_hubs: Hubs) -> Choices:
+def list_pairs(blocks: Blocks, scenario: int, open_hubs: Hubs) -> Choices:
+    """With no route through hubs allowed yet."""
     s, hubs = blocks.data_row[scenario], np.array(open_hubs, dtype=np.int64)
     origin, destination = np.nonzero(blocks.demand[s])
-    demand = blocks.demand[s, origin, destination]
-    collect, transfer, distribute = leg_costs(blocks, s, hubs)
-    is_hub = np.isin(np.arange(blocks.size), hubs)
-    unit = collect[origin][:, :, None] + transfer + distribute[destination][:, None]
-    nonstop = np.where(is_hub[origin] & is_hub[destination], ABSENT, blocks.nonstop[s, origin, destination])
-    by_hubs = whole_cost(demand[:, None, None], unit)
-    # A second hub takes capacity and perhaps an edge, so it must be cheaper than the first alone.
-    allowed = (unit < np.einsum("pkk->pk", unit)[:, :, None]) | np.eye(len(hubs), dtype=bool)
-    allowed &= unit < UNREACHABLE
-    allowed[nonstop <= by_hubs.min(axis=(1, 2), initial=ABSENT)] = False
-    allowed[demand > 2 * blocks.max_modules[hubs].sum()] = (
-        False  # it can never fit, and would spoil the scaling
+    is_hub, none = (
+        np.isin(np.arange(blocks.size), hubs),
+        np.zeros((len(origin), len(hubs), len(hubs)), dtype=bool),
     )
-    return Choices(scenario, hubs, origin, destination, demand, by_hubs, nonstop, allowed)
+    nonstop = np.where(is_hub[origin] & is_hub[destination], ABSENT, blocks.nonstop[s, origin, destination])
+    return Choices(scenario, hubs, origin, destination, blocks.demand[s, origin, destination], nonstop, none)
+
+
+def with_all_routes(blocks: Blocks, pairs: Choices) -> Choices:
+    """But for those that another choice makes needless."""
+    collect, transfer, distribute = leg_costs(blocks, blocks.data_row[pairs.scenario], pairs.hubs)
+    unit = collect[pairs.origin][:, :, None] + transfer + distribute[pairs.destination][:, None]
+    # A second hub takes capacity and perhaps an edge, so it must be cheaper than the first alone.
+    allowed = (unit < np.einsum("pkk->pk", unit)[:, :, None]) | np.eye(len(pairs.hubs), dtype=bool)
+    allowed &= unit < UNREACHABLE
+    allowed[pairs.nonstop <= whole_cost(pairs.demand, unit.min(axis=(1, 2), initial=ABSENT))] = False
+    # What can never fit would spoil the scaling.
+    allowed[pairs.demand > 2 * blocks.max_modules[pairs.hubs].sum()] = False
+    return replace(pairs, allowed=allowed)
+
+
+class Ways(NamedTuple):
+    """Of serving pairs: routes through hubs, given by their places among the open ones, or NONSTOP."""
+
+    pair: Ints
+    first: Ints
+    last: Ints
+    cost: Floats  # of the pair's whole demand
+
+    def take(self, wanted: Bools | Ints) -> "Ways":
+        return Ways._make(column[wanted] for column in self)
+
+    def joined(self, other: "Ways") -> "Ways":
+        return Ways._make(map(np.concatenate, zip(self, other)))
+
+
+def _list_ways(blocks: Blocks, choices: Choices) -> Ways:
+    """The routes come first."""
+    collect, transfer, distribute = leg_costs(blocks, blocks.data_row[choices.scenario], choices.hubs)
+    pair, first, last = np.unravel_index(
+        np.flatnonzero(choices.allowed), np.maximum(choices.allowed.shape, 1)
+    )
+    unit = (
+        collect[choices.origin[pair], first]
+        + transfer[first, last]
+        + distribute[choices.destination[pair], last]
+    )
+    direct = np.flatnonzero(choices.nonstop < UNREACHABLE)
+    none = np.full(len(direct), NONSTOP)
+    return Ways(pair, first, last, choices.demand[pair] * unit).joined(
+        Ways(direct, none, none, choices.nonstop[direct])
+    )
 
 
 class PathModel:
     """Columns: route shares; non-stop, allocation and edge binaries. Rows: pairs, capacities, the rest.
+
+    A pair that has only one way is left out, and so are the set-ups that it has to pay.
 
     The solver sees each cost capped at COST_CAP x `scale`, which only lowers a bound. `scale` is at least the
     sum of the pairs' cheapest routes. Routings are priced at the true costs.
@@ -72,15 +110,25 @@ class PathModel:
 
     def __init__(self, blocks: Blocks, choices: Choices, modules: tuple[int, ...], scale: float = 0) -> None:
         s, hubs, count = blocks.data_row[choices.scenario], choices.hubs, len(choices.hubs)
-        self.choices, self.allocation_setup, pairs = choices, blocks.allocation_setup[s], len(choices.demand)
-        self.pair, self.first, self.last = pair, first, last = np.nonzero(choices.allowed)
-        self.direct = direct = np.flatnonzero(choices.nonstop < UNREACHABLE)
-        routes, two_hubs = np.arange(len(pair)), first != last
-        costs = [choices.by_hubs[pair, first, last], choices.nonstop[direct]]
-        sides = [np.ones(pairs), np.array(modules, dtype=float)]
+        ways = _list_ways(blocks, choices)
+        is_free = np.bincount(ways.pair, minlength=len(choices.demand)) > 1
+        is_free[0] |= not is_free.any()  # solvers want a column
+        self.choices, self.sure, self.ways = (
+            choices,
+            ways.take(~is_free[ways.pair]),
+            ways.take(is_free[ways.pair]),
+        )
+        self.route_count, pairs = int(np.count_nonzero(self.ways.first != NONSTOP)), int(is_free.sum())
+        self.row_of = (np.cumsum(is_free) - 1)[self.ways.pair]
+        routes, sure = np.arange(self.route_count), self.sure.take(self.sure.first != NONSTOP)
+        pair, first, last, _ = self.ways.take(routes)
+        two_hubs, flow = first != last, choices.demand[sure.pair]
+        self.sure_loads = np.bincount(
+            np.append(sure.first, sure.last), np.append(flow, flow * (sure.first != sure.last)), count
+        )
+        costs, sides = [self.ways.cost], [np.ones(pairs), np.array(modules, dtype=float) - self.sure_loads]
         entries: list[tuple[Ints, Ints, Floats | float]] = [
-            (pair, routes, 1.0),
-            (direct, len(pair) + np.arange(len(direct)), 1.0),
+            (self.row_of, np.arange(len(self.row_of)), 1.0),
             (pairs + first, routes, choices.demand[pair]),
             (pairs + last[two_hubs], routes[two_hubs], choices.demand[pair[two_hubs]]),
         ]
@@ -91,40 +139,40 @@ class PathModel:
             """Add the binaries that these routes need, with one row for each pair and binary."""
             row, column = sum(map(len, sides)), sum(map(len, costs))
             used, own_binary = np.unique(binary, return_inverse=True)
-            rows, own_row = np.unique(own_binary * pairs + pair[needing], return_inverse=True)
+            rows, own_row = np.unique(own_binary * pairs + self.row_of[needing], return_inverse=True)
             entries.append((row + own_row, needing, 1.0))
-            entries.append((row + np.arange(len(rows)), column + rows // max(pairs, 1), -1.0))
+            entries.append((row + np.arange(len(rows)), column + rows // pairs, -1.0))
             costs.append(setup.ravel()[used])
             sides.append(np.zeros(len(rows)))
             self.links.append((needing, column + own_binary))
             return used, column + np.arange(len(used))
 
-        limit = int(blocks.origins_limit[choices.scenario])
-        setup, allocation = blocks.allocation_setup[s][:, hubs], choices.origin[pair] * count + first
-        needing = routes[
-            ((setup.ravel()[allocation] > 0) | (limit < blocks.size)) & (not choices.allocations_fixed)
-        ]
-        used, columns = link(needing, allocation[needing], setup)
+        limit, setup = int(blocks.origins_limit[choices.scenario]), blocks.allocation_setup[s][:, hubs]
+        paid, origin = np.zeros(setup.shape, dtype=bool), choices.origin[pair]
+        paid[choices.origin[sure.pair], sure.first] = True
+        self.offset = float(self.sure.cost.sum() + setup[paid].sum())
+        needing = routes[~paid[origin, first] & ((setup[origin, first] > 0) | (limit < blocks.size))]
+        used, columns = link(needing, (origin * count + first)[needing], setup)
         if limit < blocks.size and count:
             entries.append((sum(map(len, sides)) + used % count, columns, 1.0))
-            sides.append(np.full(count, float(limit)))
+            sides.append(float(limit) - paid.sum(axis=0))
 
-        between = blocks.demand[s][np.ix_(hubs, hubs)]
-        forced, setup = between + between.T > 0, blocks.edge_setup[s][np.ix_(hubs, hubs)]
-        self.offset = float(np.triu(setup * forced, 1).sum())
-        needing = routes[two_hubs & ~forced[first, last] & (setup[first, last] > 0)]
+        setup, paid = blocks.edge_setup[s][np.ix_(hubs, hubs)], np.zeros((count, count), dtype=bool)
+        paid[sure.first, sure.last] = paid[sure.last, sure.first] = True
+        self.offset += float(setup[np.triu(paid, 1)].sum())
+        needing = routes[two_hubs & ~paid[first, last] & (setup[first, last] > 0)]
         link(needing, (np.minimum(first, last) * count + np.maximum(first, last))[needing], setup)
 
-        self.true_cost = cost = np.concatenate(costs)
-        cheapest = np.where(choices.allowed, choices.by_hubs, ABSENT).min(axis=(1, 2), initial=ABSENT)
-        typical = np.minimum(cheapest, choices.nonstop).sum() + self.offset
+        self.true_cost, cheapest = np.concatenate(costs), np.full(pairs, ABSENT)
+        np.minimum.at(cheapest, self.row_of, self.ways.cost)
+        cost, typical = self.true_cost, cheapest.sum() + self.offset
         self.scale = (
             max(scale, float(typical or cost[cost > 0].min(initial=ABSENT)), 1e-200) if cost.any() else 1.0
         )
         self.money, self.capped = self.scale / TYPICAL_OBJECTIVE, cost > COST_CAP * self.scale
         self.program = Program(
             np.minimum(cost, COST_CAP * self.scale) / self.money,
-            np.arange(len(cost)) >= len(pair),
+            np.arange(len(cost)) >= self.route_count,
             np.concatenate([rows for rows, _, _ in entries]),
             np.concatenate([columns for _, columns, _ in entries]),
             np.concatenate([np.broadcast_to(values, len(rows)) for rows, _, values in entries]),
@@ -136,23 +184,21 @@ class PathModel:
         return objective * self.money + self.offset
 
     def cost(self, clean: Floats) -> float:
-        cost = float(self.true_cost @ clean) + self.offset
-        if self.choices.allocations_fixed:
-            used, paid = clean[: len(self.pair)] > 0, np.zeros(self.allocation_setup.shape, dtype=bool)
-            paid[self.choices.origin[self.pair[used]], self.choices.hubs[self.first[used]]] = True
-            cost += float(self.allocation_setup[paid].sum())
-        return cost
+        return float(self.true_cost @ clean) + self.offset
 
     def clean(self, values: Floats) -> Floats:
         """An integral solution without the solver's noise, and without set-ups that no flow uses."""
-        routes, flags = len(self.pair), slice(len(self.pair), len(self.pair) + len(self.direct))
-        clean = np.zeros(len(values))
-        clean[flags] = values[flags].round()
-        shares = np.where(values[:routes] > NOISE, values[:routes], 0)
-        shares[np.isin(self.pair, self.direct[clean[flags] > 0])] = 0
+        routes, flags, clean = (
+            slice(self.route_count),
+            slice(self.route_count, len(self.row_of)),
+            np.zeros(len(values)),
+        )
+        clean[flags], row = values[flags].round(), self.row_of[routes]
+        goes_direct = np.bincount(self.row_of[flags], clean[flags], self.program.equations) > 0
+        shares = np.where((values[routes] > NOISE) & ~goes_direct[row], values[routes], 0)
         for needing, binary in self.links:
             shares[needing[values[binary] < 0.5]] = 0
-        clean[:routes] = shares / np.maximum(np.bincount(self.pair, shares), NOISE)[self.pair]
+        clean[routes] = shares / np.maximum(np.bincount(row, shares), NOISE)[row]
         for needing, binary in self.links:
             clean[binary[shares[needing] > 0]] = 1
         return clean
@@ -167,31 +213,35 @@ class PathModel:
         allowed = OVERLOAD * np.maximum(self.program.right_side, 1)
         return bool((excess <= allowed).all() and (excess[: self.program.equations] >= -OVERLOAD).all())
 
+    def loads(self, clean: Floats) -> Floats:
+        return self.activity(clean)[self.capacity_rows] + self.sure_loads
+
     def routes(self, clean: Floats, demand: Floats) -> Routes:
         """`demand` is the scenario's own, by [origin, destination]."""
-        choices, used = self.choices, np.flatnonzero(clean[: len(self.pair) + len(self.direct)])
-        pair, none = np.concatenate([self.pair, self.direct])[used], np.full(len(self.direct), NONSTOP)
-        first, last = (np.concatenate([choices.hubs[end], none])[used] for end in (self.first, self.last))
-        flow = clean[used] * demand[choices.origin[pair], choices.destination[pair]]
-        return Routes(choices.origin[pair], choices.destination[pair], first, last, flow)
+        choices, used = self.choices, np.flatnonzero(clean[: len(self.row_of)])
+        pair, first, last, _ = self.ways.take(used).joined(self.sure)
+        origin, destination, hubs = (
+            choices.origin[pair],
+            choices.destination[pair],
+            np.append(choices.hubs, NONSTOP),
+        )
+        flow = np.append(clean[used], np.ones(len(self.sure.pair))) * demand[origin, destination]
+        return Routes(origin, destination, hubs[first], hubs[last], flow)
 
     def values_of(self, routes: Routes, demand: Floats) -> Floats | None:
         """The columns' values for a known routing, if this model has all its routes."""
-        choices, count = self.choices, max(1, len(self.choices.hubs))
-        span = int(choices.destination.max()) + 1
-        pair = np.searchsorted(
-            choices.origin * span + choices.destination, routes.origin * span + routes.destination
-        )
-        column = np.full((len(choices.demand), count * count + 1), -1)
-        column[self.pair, self.first * count + self.last] = np.arange(len(self.pair))
-        column[self.direct, -1] = len(self.pair) + np.arange(len(self.direct))
-        way = np.searchsorted(choices.hubs, routes.first_hub) * count + np.searchsorted(
-            choices.hubs, routes.last_hub
-        )
-        columns = column[pair, np.where(routes.first_hub == NONSTOP, -1, way)]
-        if (columns < 0).any():
+        choices, size, hubs = self.choices, len(demand), np.append(self.choices.hubs, NONSTOP)
+
+        def keys(origin: Ints, destination: Ints, first: Ints, last: Ints) -> Ints:
+            return np.ravel_multi_index((origin, destination, first + 1, last + 1), [size + 1] * 4)
+
+        pair, first, last, _ = self.ways.joined(self.sure)
+        own = keys(choices.origin[pair], choices.destination[pair], hubs[first], hubs[last])
+        given = keys(routes.origin, routes.destination, routes.first_hub, routes.last_hub)
+        _, columns, rows = np.intersect1d(own, given, return_indices=True)
+        if len(rows) < len(given):
             return None
-        values = np.ones(len(self.program.cost))
-        values[: len(self.pair) + len(self.direct)] = 0
-        values[columns] = routes.flow / demand[routes.origin, routes.destination]
+        shares, values = np.zeros(len(own)), np.ones(len(self.program.cost))
+        shares[columns] = (routes.flow / demand[routes.origin, routes.destination])[rows]
+        values[: len(self.row_of)] = shares[: len(self.row_of)]
         return self.clean(values)

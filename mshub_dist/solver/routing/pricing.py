@@ -11,7 +11,7 @@ from mshub_dist.solver.routing.ascent import Best, Duals, climb
 from mshub_dist.solver.routing.origins import check_width
 
 FINEST_TOLERANCE = 2e-5
-TASK_WORK = 5e7  # pairs x hubs x rows x steps: about a tenth of a second
+TASK_WORK = 8e6  # pairs x hubs x rows x steps: about 20 ms
 
 
 class PricingRows(NamedTuple):
@@ -25,7 +25,7 @@ class PricingRows(NamedTuple):
 
 
 def rows_per_task(blocks: Blocks, steps: int) -> int:
-    rows = int(TASK_WORK / (max(blocks.size, 12) ** 2 * max(blocks.width, blocks.width**2 / 4) * steps))
+    rows = int(TASK_WORK / (max(blocks.size, 12) ** 2 * blocks.width * steps))
     return max(1, min(rows, 20_000 if blocks.compiled else 4_000_000 // (blocks.size**2 << blocks.width)))
 
 

@@ -27,21 +27,14 @@ class HubPlanner:
         except TooLarge:
             states, self.exact = hub_states(data, exact=False), data.instance.repeat_expansions
         self.data, self.states = data, states
-        nodes = range(len(data))
-        self.maintenance = np.array([data.maintenance_cost(node, states.modules) for node in nodes])
-        self.opening = np.array([data.opening_cost(node) for node in nodes])
+        nodes = list(range(len(data)))
+        self.maintenance = data.maintenance_cost(nodes, states.modules).swapaxes(0, 1)
+        self.opening = data.opening_cost(nodes).swapaxes(0, 1)
         widest = 1 + max(map(len, states.successors))
         self.reach = np.array(
             [([state, *after] * widest)[:widest] for state, after in enumerate(states.successors)]
         )
         self.added = states.modules[self.reach] - states.modules[:, None]
-        self.is_chain = len(states) == data.most_modules and all(
-            len(after) == len(states) - 1 - state for state, after in enumerate(states.successors)
-        )
-        depth = np.zeros(len(data), np.int64)
-        for node in nodes[1:]:
-            depth[node] = depth[data.parent[node]] + 1
-        self.layers = [np.flatnonzero(depth == level) for level in range(data.stages)]
         self.parent = np.array(data.parent)
 
     def values(self, charges: Floats) -> HubValues:
@@ -49,9 +42,9 @@ class HubPlanner:
         + sum over n's children c of min over states t of (expansion at c from s to t + inside[c, t]).
         """
         inside = self.maintenance + charges
-        for nodes in reversed(self.layers):
+        for nodes in reversed(self.data.layers):
             below, extra = inside[nodes], self.data.extra[nodes][:, None, :]
-            if self.is_chain:  # any expansion is a sum of powers of two
+            if self.states.is_chain:  # any expansion is a sum of powers of two
                 for size in 2 ** np.arange((len(self.states) - 1).bit_length()):
                     below[:, :-size] = np.minimum(below[:, :-size], below[:, size:] + size * extra)
             else:
@@ -68,8 +61,10 @@ class HubPlanner:
     def module_costs(self, hubs: Ints) -> Floats:
         """Maintenance by [node, entry of `hubs`, modules]; infinite where the limits forbid that many."""
         counts = np.arange(self.data.most_modules + 1)
-        return np.array(
-            [self.data.maintenance_cost(node, counts)[:, hubs].T for node in range(len(self.data))]
+        return (
+            self.data.maintenance_cost(list(range(len(self.data))), counts)[:, :, hubs]
+            .transpose(1, 2, 0)
+            .copy()
         )
 
     def best_schedule(

@@ -1,6 +1,7 @@
 """The states of one open hub: its modules, and the expansion sizes that it may no longer use."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -26,6 +27,13 @@ class States:
 
     def __len__(self) -> int:
         return len(self.modules)
+
+    @cached_property
+    def is_chain(self) -> bool:
+        """There is a state for each number of modules, and an expansion can reach every later one."""
+        return len(self) == self.modules[-1] and all(
+            len(after) == len(self) - 1 - state for state, after in enumerate(self.successors)
+        )
 
 
 def open_or_not(before: HubState) -> States:
