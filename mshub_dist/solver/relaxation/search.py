@@ -18,10 +18,10 @@ from mshub_dist.solver.submodel_data import SubmodelData
 
 PASSES, FEWEST_PASSES = 100, 10  # of a segment
 SEGMENT_WORK = 4e9  # scenarios x pairs x hubs x passes: about 20 s on one core
-CHILD_AGE, CHILD_STEP = 30, 0.03
+CHILD_AGE, CHILD_STEP = 400, 0.06  # a child goes on from its parent's averages
 # A node's fewest and most passes. In between, it has stalled when PASSES passes close less than this share of
 # what separates it from the cutoff.
-ROOT_PATIENCE, CHILD_PATIENCE = (300, 1500, 0.04), (100, 400, 0.3)
+ROOT_PATIENCE, CHILD_PATIENCE = (300, 1500, 0.1), (100, 400, 0.3)
 WIDTH, FEWEST_TASKS, TASK_BYTES = 16, 4, 8e6  # nodes in a round; so many small ones go out as tasks
 KEPT_BYTES = 3e8  # of multipliers; nodes beyond that start from the root's
 

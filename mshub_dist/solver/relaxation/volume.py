@@ -21,7 +21,8 @@ from mshub_dist.solver.schedules.planner import HubPlanner
 from mshub_dist.solver.submodel_data import SubmodelData
 
 FIRST_STEP, LARGEST_STEP, GROWTH, SHRINK = 0.3, 1e6, 1.05, 0.977  # after a better pass, and after any other
-FIRST_BLEND, LAST_BLEND, BLEND_PASSES = 0.06, 0.01, 500  # the weight of the latest solution in the averages
+FIRST_BLEND, LAST_BLEND, BLEND_PASSES = 0.06, 0.005, 550  # the weight of the latest solution in the averages
+FREQUENCY_BLEND = 0.015  # at least, so that a branch soon forgets its parent's hubs
 PACKED = ("kept", "centre", "direction")
 
 
@@ -60,7 +61,7 @@ def run_segment(context: Context, segment: Segment, position: int) -> Arrays:
             age = segment.age + number
             blend = max(1 / (age + 1), FIRST_BLEND * (LAST_BLEND / FIRST_BLEND) ** min(1, age / BLEND_PASSES))
             direction = direction + blend * (subgradient - direction)
-            frequency = frequency + blend * (master.one_hot(schedule) - frequency)
+            frequency = frequency + max(blend, FREQUENCY_BLEND) * (master.one_hot(schedule) - frequency)
             old_step = float(move.step)
             if value > best:
                 best, best_costs, centre, accepted_step = value, costs, trial, old_step
