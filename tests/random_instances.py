@@ -4,16 +4,87 @@ from dataclasses import replace
 
 import numpy as np
 
+from mshub_dist.problem.features import FEATURES
 from mshub_dist.problem.instance import Instance, Scenario, ScenarioSet
+from mshub_dist.problem.risk import RISK_NEUTRAL, Risk
 from mshub_dist.problem.tree import Tree
 
 UNIT_COSTS = ("collection_cost", "transfer_cost", "distribution_cost", "nonstop_cost")
 SETUPS = ("allocation_setup", "edge_setup")
 HUB_COSTS = ("build_cost", "initial_module_cost", "extra_module_cost", "maintenance_cost")
+ALL_HUB_COSTS = (*HUB_COSTS, "running_cost", "closing_cost", "removal_cost")
 
 
-def random_instance(seed):
-    """3 to 5 nodes, 1 to 3 stages and at most 6 tree nodes. Most are feasible."""
+def random_instance(seed, features=()):
+    """3 to 5 nodes, 1 to 3 stages and at most 6 tree nodes. Most are feasible.
+
+    `features` are names from FEATURES. Each is drawn on its own, and leaves the rest as the seed has it.
+    """
+    instance = _papers_instance(seed)
+    for number, name in enumerate(FEATURES):
+        if name in features and name != "risk_weight":
+            instance = _with_feature(instance, name, np.random.default_rng([seed, 2021, 1 + number]))
+    return instance
+
+
+def mixed(seed):
+    """An instance with about half of the features, or for every fifth seed all, and a Risk to go with it."""
+    rng = np.random.default_rng([seed, 2022])
+    features = [name for name in FEATURES if rng.random() < 0.5 or seed % 5 == 0]
+    risk = Risk(float(rng.choice([0.2, 0.6, 0.95])), float(rng.choice([0.05, 0.3, 0.6, 1.0])))
+    return random_instance(seed, features), risk if "risk_weight" in features else RISK_NEUTRAL
+
+
+def _with_feature(instance, name, rng):
+    hub, size, shape = instance.max_modules > 0, len(instance.nodes), instance.build_cost.shape
+
+    def some(share, values, otherwise, where=True):
+        return np.where((rng.random(np.shape(values)) < share) & where, np.round(values, 2), otherwise)
+
+    if name == "site_capacity":
+        capacity = instance.module_capacity * rng.uniform(0.6, 1.8, size)
+        return replace(instance, site_capacity=some(0.8, capacity, np.inf, hub))
+    if name == "running_cost":
+        return replace(instance, running_cost=some(0.8, rng.uniform(0, 25, shape), 0.0, hub))
+    if name in ("closing_cost", "removal_cost"):
+        costs = some(0.75, some(0.7, rng.uniform(0, 4, shape), 0.0), np.inf, hub)
+        # Dear spells, and for removal large hubs at the start, make giving up worth while.
+        upkeep = instance.maintenance_cost * rng.choice([1, 8], shape, p=[0.65, 0.35])
+        existing = instance.existing_modules
+        if name == "removal_cost":
+            existing = np.where(existing > 0, instance.max_modules, 0)
+        return replace(
+            instance,
+            repeat_expansions=True,
+            maintenance_cost=upkeep,
+            existing_modules=existing,
+            **{name: costs},
+        )
+    if name == "max_investment":
+        budgets = rng.uniform(0, 70, instance.tree.stages)
+        budgets[0] += 25
+        return replace(instance, max_investment=some(0.85, budgets, np.inf))
+    if name == "own_hub_rule":
+        return replace(instance, own_hub_rule=False)
+    if name == "max_time":
+        times = (instance.distances / 10 * rng.uniform(0.6, 1.4, (size, size))).round(1)
+        instance = replace(instance, times=times, handling_time=some(0.7, rng.uniform(0, 2, size), 0.0, hub))
+    share = rng.choice([0.4, 1.0])
+
+    def drawn(scenario):
+        if name == "handling_cost":
+            return some(0.8, rng.uniform(0, 0.5, size), 0.0, hub)
+        if name == "availability":
+            return some(0.3, rng.choice([0, 0, 0.3, 0.7, 0.95], size), 1.0, hub)
+        if name == "unmet_cost":
+            return some(share, some(0.95, rng.uniform(0.3, 4, (size, size)), 0.0), np.inf)
+        slack = np.where(np.isinf(scenario.nonstop_cost), 9, 0) + rng.uniform(-0.2, 8, (size, size))
+        return some(0.7 * share, np.maximum(instance.times + slack, 0), np.inf)
+
+    return with_scenarios(instance, lambda scenario: replace(scenario, **{name: drawn(scenario)}))
+
+
+def _papers_instance(seed):
     rng = np.random.default_rng([seed, 2021])
     size = int(rng.choice([3, 4, 5], p=[0.2, 0.55, 0.25]))
     tree = _tree(rng)
@@ -143,14 +214,16 @@ def rescaled(instance, flow=1.0, money=1.0):
     """The same instance in other units. Its optimum is `money` times the original's."""
 
     def scaled(scenario):
-        changes = {name: getattr(scenario, name) * (money / flow) for name in UNIT_COSTS}
+        per_unit = (*UNIT_COSTS, "handling_cost", "unmet_cost")
+        changes = {name: getattr(scenario, name) * (money / flow) for name in per_unit}
         changes |= {name: getattr(scenario, name) * money for name in SETUPS}
         return replace(scenario, demand=scenario.demand * flow, **changes)
 
     return replace(
         with_scenarios(instance, scaled),
         module_capacity=instance.module_capacity * flow,
-        **{name: getattr(instance, name) * money for name in HUB_COSTS},
+        site_capacity=instance.site_capacity * flow,
+        **{name: getattr(instance, name) * money for name in (*ALL_HUB_COSTS, "max_investment")},
     )
 
 
@@ -166,7 +239,9 @@ def reordered(instance, seed=0):
         moved = []
         for position in rng.permutation(len(scenarios)):
             arrays = {
-                name: getattr(scenarios[position], name)[pairs] for name in ("demand", *UNIT_COSTS, *SETUPS)
+                name: values[pairs if values.ndim == 2 else nodes]
+                for name, values in vars(scenarios[position]).items()
+                if isinstance(values, np.ndarray)
             }
             moved.append(replace(scenarios[position], name=f"day {len(moved)}", **arrays))
         return ScenarioSet(f"season {number}", tuple(moved))
@@ -189,5 +264,8 @@ def reordered(instance, seed=0):
         ),
         distances=None if instance.distances is None else instance.distances[pairs],
         coordinates=None if instance.coordinates is None else instance.coordinates[nodes],
-        **{name: getattr(instance, name)[np.ix_(tree_nodes, nodes)] for name in HUB_COSTS},
+        times=None if instance.times is None else instance.times[pairs],
+        site_capacity=instance.site_capacity[nodes],
+        handling_time=instance.handling_time[nodes],
+        **{name: getattr(instance, name)[np.ix_(tree_nodes, nodes)] for name in ALL_HUB_COSTS},
     )

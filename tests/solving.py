@@ -2,6 +2,7 @@
 
 import csv
 import math
+import re
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -21,6 +22,20 @@ CASES = Path(__file__).parent / "cases"
 with (CASES / "expected.csv").open() as _file:
     EXPECTED = {row["case"]: float(row["optimal_cost"] or math.inf) for row in csv.DictReader(_file)}
 FEASIBLE_CASES = [name for name, cost in EXPECTED.items() if cost < math.inf]
+
+PLANNER_CASES = Path(__file__).parent / "planner_cases"
+with (PLANNER_CASES / "expected.csv").open() as _file:
+    # Each case's objective, and the keywords of `solve` that it needs.
+    PLANNER_EXPECTED = {
+        row["case"]: (
+            float(row["objective"]),
+            {
+                f"risk_{name}": float(value)
+                for name, value in re.findall(r"--risk-(\w+) (\S+)", row["options"])
+            },
+        )
+        for row in csv.DictReader(_file)
+    }
 
 
 def public_file(*parts):

@@ -10,6 +10,7 @@ from typing import Any
 
 from mshub_dist.inputs.fix import read_limits
 from mshub_dist.inputs.instances.load import load
+from mshub_dist.methods.guard import refuse_extensions
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.submodel import Submodel
@@ -28,6 +29,7 @@ def export(
     if out.is_dir():
         raise InputError(f"--out is {str(out)!r}, which is a folder")
     instance = instance if isinstance(instance, Instance) else load(instance)
+    refuse_extensions(instance)
     limits = read_limits(instance, fix)
 
     from mshub_dist.model.build import build_model, refuse_if_too_large

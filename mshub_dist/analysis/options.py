@@ -7,6 +7,7 @@ from mshub_dist.backends.choice import DIRECT_SOLVERS, check_direct_solver
 from mshub_dist.executor.resources import Resources
 from mshub_dist.inputs.faults import Faults
 from mshub_dist.inputs.instances.load import load
+from mshub_dist.methods.guard import refuse_extensions
 from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.settings import Settings
 
@@ -32,4 +33,5 @@ def checked_instance(
     with faults.gathering():
         loaded = instance if isinstance(instance, Instance) else load(instance)
     faults.raise_any()
+    refuse_extensions(loaded)
     return loaded

@@ -4,13 +4,14 @@ import errno
 import importlib
 import io
 import sys
+import warnings
 from collections.abc import Iterable, Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from mshub_dist.cli.text import clean, say, tell
-from mshub_dist.problem.errors import MshubError
+from mshub_dist.problem.errors import InputWarning, MshubError
 from mshub_dist.version import VERSION
 
 MODULES = {
@@ -33,6 +34,17 @@ def run(arguments: Sequence[str], started: float) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", InputWarning)
+        warnings.showwarning = _show_warning
+        return _run(arguments, started)
+
+
+def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
+    tell(f"mshub: warning: {clean(message)}")
+
+
+def _run(arguments: Sequence[str], started: float) -> int:
     try:
         # Loading only the module in use keeps start-up short.
         in_use = [name for name, commands in MODULES.items() if arguments and arguments[0] in commands]

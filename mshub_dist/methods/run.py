@@ -11,6 +11,7 @@ import numpy as np
 from mshub_dist.backends.choice import check_direct_solver, licence_is_busy
 from mshub_dist.executor.seats import LicenceBusy
 from mshub_dist.executor.tasks import Clock, Context, Pool, Stopped
+from mshub_dist.methods.guard import refuse_extensions
 from mshub_dist.methods.infeasibility import explain_infeasibility
 from mshub_dist.methods.memory import check_memory
 from mshub_dist.methods.parameters import Parameters
@@ -66,6 +67,7 @@ def run_method(
 
 def check_method(instance: Instance, settings: Settings) -> None:
     """Refuse, with an InputError, a run that cannot work."""
+    refuse_extensions(instance, settings.risk)
     check_memory(instance, settings)
     if settings.decomposed:
         check_direct_solver(settings.solver)

@@ -28,6 +28,10 @@ class StorageError(MshubError):
     """The disk or the object store refused."""
 
 
+class InputWarning(UserWarning):
+    """Part of an input is passed over, though it looks as if it was meant to count."""
+
+
 class Infeasible(Exception):
     """It is proven that no plan exists. The message says why."""
 

@@ -1,17 +1,50 @@
-"""The immutable instance."""
+"""The immutable instance.
 
-from dataclasses import dataclass
-from functools import cached_property
+The arrays that go beyond the paper's model may be left out, or given as one number. They are always read
+at their full shape, and what is left out has the value of `NEUTRAL`, with which it changes nothing.
+"""
+
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
 from mshub_dist.problem.aliases import Floats, Ints, freeze
 from mshub_dist.problem.tree import Tree
 
+NEUTRAL: dict[str, Any] = {
+    "site_capacity": np.inf,
+    "handling_time": 0.0,
+    "running_cost": 0.0,
+    "closing_cost": np.inf,
+    "removal_cost": np.inf,
+    "max_investment": np.inf,
+    "handling_cost": 0.0,
+    "availability": 1.0,
+    "unmet_cost": np.inf,
+    "max_time": np.inf,
+}
+TIME_TOLERANCE = 1e-9  # of max_time, so that legs of 0.1 and 0.2 keep a limit of 0.3
+
+
+@lru_cache(maxsize=64)
+def _constant(value: float, shape: tuple[int, ...]) -> Floats:
+    """It takes no memory, and being one object for all scenarios, it is pickled once."""
+    return np.broadcast_to(value, shape)
+
+
+def _fill(record: object, shape: tuple[int, ...], *names: str) -> None:
+    for name in names:
+        values = np.asarray(getattr(record, name), dtype=float)
+        if values.size and not any(values.strides):  # one number, perhaps spread over another shape
+            values = _constant(float(values.flat[0]), shape)
+        object.__setattr__(record, name, values)
+
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """One operational scenario. Every array is [origin, destination].
+    """One operational scenario. Its arrays are [origin, destination] unless they say otherwise.
 
     A unit cost of infinity means that this use of the link is not offered. The diagonals of the
     collection, transfer and distribution costs are 0, and that of the non-stop cost is infinite.
@@ -26,8 +59,15 @@ class Scenario:
     nonstop_cost: Floats
     allocation_setup: Floats
     edge_setup: Floats  # symmetric; paid once for both directions
+    _: KW_ONLY
+    unmet_cost: Floats = NEUTRAL["unmet_cost"]  # for each unit; infinite where all must be served
+    max_time: Floats = NEUTRAL["max_time"]
+    handling_cost: Floats = NEUTRAL["handling_cost"]  # by node, for each unit that loads the hub
+    availability: Floats = NEUTRAL["availability"]  # by node: the share of its capacity that works
 
     def __post_init__(self) -> None:
+        _fill(self, self.demand.shape, "unmet_cost", "max_time")
+        _fill(self, self.demand.shape[:1], "handling_cost", "availability")
         freeze(self)
 
 
@@ -59,9 +99,28 @@ class Instance:
     distances: Floats | None = None  # [origin, destination]; infinite where unknown
     coordinates: Floats | None = None  # [node, (x, y)], or (longitude, latitude) if `geographic`
     geographic: bool = False
+    _: KW_ONLY
+    site_capacity: Floats = NEUTRAL["site_capacity"]  # by node, as stated; read `capacity`
+    running_cost: Floats = NEUTRAL["running_cost"]  # these three are [tree node, node]
+    closing_cost: Floats = NEUTRAL["closing_cost"]  # infinite where the hub cannot close
+    removal_cost: Floats = NEUTRAL["removal_cost"]  # for each module; infinite where it cannot shrink
+    max_investment: Floats = NEUTRAL["max_investment"]  # by stage - 1
+    times: Floats | None = None  # like `distances`; needed with max_time
+    handling_time: Floats = NEUTRAL["handling_time"]  # by node
+    own_hub_rule: bool = True  # whether (20), (24) and (25) hold
 
     def __post_init__(self) -> None:
+        _fill(self, (len(self.nodes),), "site_capacity", "handling_time")
+        _fill(self, (len(self.tree), len(self.nodes)), "running_cost", "closing_cost", "removal_cost")
+        _fill(self, (len(self.max_hubs),), "max_investment")
         freeze(self)
+
+    @cached_property
+    def capacity(self) -> Floats:
+        """What one module handles, by node: the site's own figure, or else `module_capacity`."""
+        capacity = np.where(np.isinf(self.site_capacity), self.module_capacity, self.site_capacity)
+        capacity.flags.writeable = False
+        return capacity
 
     @cached_property
     def candidates(self) -> tuple[int, ...]:
@@ -75,3 +134,6 @@ class Instance:
 
     def max_origins_at(self, tree_node: int) -> int | None:
         return self.max_origins_per_hub[int(self.tree.stage[tree_node]) - 1]
+
+    def max_investment_at(self, tree_node: int) -> float:
+        return float(self.max_investment[int(self.tree.stage[tree_node]) - 1])

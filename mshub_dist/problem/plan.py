@@ -3,20 +3,35 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from mshub_dist.problem.aliases import Floats, Ints
+from mshub_dist.problem.aliases import Bools, Floats, Ints
 
-NONSTOP = -1
+NONSTOP, UNMET = -1, -2
 
 
 @dataclass(frozen=True, eq=False)
 class Routes:
-    """The used routes of one scenario, as parallel arrays of node numbers and flows."""
+    """The used routes of one scenario, as parallel arrays of node numbers and flows.
+
+    Demand that is left unserved has a row too, so a pair's rows add up to its demand.
+    """
 
     origin: Ints
     destination: Ints
-    first_hub: Ints  # NONSTOP, in both columns, for non-stop service
+    first_hub: Ints  # in both columns, NONSTOP for non-stop service and UNMET for unserved demand
     last_hub: Ints
     flow: Floats
+
+    @property
+    def through_hubs(self) -> Bools:
+        return self.first_hub >= 0
+
+    @property
+    def nonstop(self) -> Bools:
+        return self.first_hub == NONSTOP
+
+    @property
+    def unmet(self) -> Bools:
+        return self.first_hub == UNMET
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +49,12 @@ class CostSplit:
     setup: float  # allocations and hub edges
     hub_transport: float  # collection, transfer and distribution
     nonstop: float
+    running: float = 0.0
+    closing: float = 0.0  # with the removal of modules
+    handling: float = 0.0
+    unmet: float = 0.0
 
     @property
     def total(self) -> float:
-        return self.investment + self.maintenance + self.setup + self.hub_transport + self.nonstop
+        papers = self.investment + self.maintenance + self.setup + self.hub_transport + self.nonstop
+        return papers + self.running + self.closing + self.handling + self.unmet

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any, Literal, NamedTuple
 
 from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.risk import RISK_NEUTRAL, Risk
 
 
 class Rule(NamedTuple):
@@ -31,6 +32,7 @@ _METHOD = _one_of("auto", "sfr3", "exact", "dem")
 _SHARE = Rule(
     "SHARE", "at least 0 and below 1 (0.01 is 1%)", lambda value: _number(value, 0, 1) and value < 1
 )
+_TAIL = Rule("SHARE", "above 0 and at most 1 (0.1 is 10%)", lambda value: _number(value, 0, 1) and value > 0)
 _CHANCE = Rule("CHANCE", "between 0 and 1", lambda value: _number(value, 0, 1))
 _FROM_0 = Rule("N", "a whole number, 0 or more", lambda value: _whole(value, 0))
 _FROM_1 = Rule("N", "a whole number, 1 or more", lambda value: _whole(value, 1))
@@ -74,6 +76,10 @@ class Settings:
     memory_limit: int | None = _option(
         None, _BYTES, "Memory to plan for, such as 8GB. It can change the approach."
     )
+    risk_weight: float = _option(
+        RISK_NEUTRAL.weight, _SHARE, "Weight of the tail cost (CVaR) in the objective; the mean has the rest."
+    )
+    risk_tail: float = _option(RISK_NEUTRAL.tail, _TAIL, "The share of dearest futures that is the tail.")
 
     def __post_init__(self) -> None:
         faults, of_sfr3 = [], []
@@ -91,6 +97,10 @@ class Settings:
             faults += [f"{name} is an option of --method sfr3, not of {self.method}" for name in of_sfr3]
         if faults:
             raise InputError(faults)
+
+    @property
+    def risk(self) -> Risk:
+        return Risk(float(self.risk_weight), float(self.risk_tail))
 
     @property
     def decomposed(self) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from mshub_dist.problem.aliases import Ints
 from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.plan import Routes
+from mshub_dist.problem.risk import RISK_NEUTRAL, Risk
 
 
 @dataclass(frozen=True)
@@ -41,14 +42,18 @@ class HubLimits:
         return cls(np.zeros_like(most), most)
 
     def implied(self, instance: Instance) -> "HubLimits":
-        """What is built stays, so a minimum holds for all descendants and a maximum for all ancestors."""
-        fewest = np.maximum(self.fewest, instance.existing_modules)
-        most = np.minimum(self.most, instance.max_modules)
-        steps = list(enumerate(instance.tree.parent.tolist()))[1:]
+        """Where what is built stays, a minimum holds for descendants and a maximum for ancestors."""
+        fewest, most = self.fewest.copy(), np.minimum(self.most, instance.max_modules)
+        closes = np.isfinite(instance.closing_cost) & (self.fewest == 0)
+        shrinks = np.isfinite(instance.removal_cost)
+        # Of the parent's modules, up to this many must stay.
+        staying = np.where(closes, 0, np.where(shrinks, 1, np.iinfo(np.int64).max))
+        steps = list(enumerate(instance.tree.parent.tolist()))
         for node, parent in steps:
-            fewest[node] = np.maximum(fewest[node], fewest[parent])
-        for node, parent in reversed(steps):
-            most[parent] = np.minimum(most[parent], most[node])
+            before = instance.existing_modules if parent < 0 else fewest[parent]
+            fewest[node] = np.maximum(fewest[node], np.minimum(before, staying[node]))
+        for node, parent in reversed(steps[1:]):
+            np.minimum(most[parent], most[node], out=most[parent], where=staying[node] > most[node])
         return HubLimits(fewest, most)
 
 
@@ -68,16 +73,17 @@ class SubNode:
 class Submodel:
     nodes: tuple[SubNode, ...]  # parents first
     before: HubState  # at the parent of the submodel's root
+    risk: Risk = RISK_NEUTRAL  # over the paths from the submodel's root to its own leaves
 
     @classmethod
-    def whole(cls, instance: Instance) -> "Submodel":
+    def whole(cls, instance: Instance, risk: Risk = RISK_NEUTRAL) -> "Submodel":
         tree = instance.tree
         nodes = []
         for node in range(len(tree)):
             weights = tuple(scenario.probability for scenario in instance.scenarios_at(node))
             kept = tuple(range(len(weights)))
             nodes.append(SubNode(node, int(tree.parent[node]), float(tree.weight[node]), kept, weights))
-        return cls(tuple(nodes), HubState.after(instance))
+        return cls(tuple(nodes), HubState.after(instance), risk)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +91,6 @@ class SubmodelSolution:
     """`bound` is proven for the submodel, and infinite exactly when the submodel is proven infeasible."""
 
     bound: float
-    cost: float = np.inf
+    cost: float = np.inf  # the submodel's objective, which under risk is above the expected cost
     modules: Ints | None = None  # [position, node]; rows of relaxed nodes carry no meaning
     routes: dict[tuple[int, int], Routes] = field(default_factory=dict)  # by (tree node, scenario); unrelaxed

@@ -161,7 +161,7 @@ def test_a_whole_bad_column_is_counted_not_listed():
 @pytest.mark.parametrize(
     ("old", "new", "expected"),
     [
-        ("format = 1", "format = 2\nnovelty = 1", "newer than the format 1"),
+        ("format = 1", "format = 3\nnovelty = 1", "newer than the format 2"),
         ("2500.5", "0", "module_capacity is 0"),
         ("2500.5", "nan", "module_capacity is nan"),
         ("2500.5", "true", "module_capacity is True"),

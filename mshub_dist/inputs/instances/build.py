@@ -1,6 +1,7 @@
 """Builds an instance in Python, with the same checks as for files."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,19 @@ from mshub_dist.inputs import limits
 from mshub_dist.inputs.faults import Faults
 from mshub_dist.inputs.instances.checks.assemble import assemble
 from mshub_dist.inputs.instances.header import read_header
-from mshub_dist.inputs.instances.schema import FORMAT, HUB_COSTS, LINK_VALUES, TABLES, UNIT_COSTS
+from mshub_dist.inputs.instances.schema import (
+    ADDED_COLUMNS,
+    FORMAT,
+    HUB_COSTS,
+    LINK_VALUES,
+    OPTIONAL_TABLES,
+    TABLES,
+    UNIT_COSTS,
+)
 from mshub_dist.inputs.tables.frames import table_from_object
 from mshub_dist.problem.aliases import Floats
 from mshub_dist.problem.errors import InputError
-from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.instance import NEUTRAL, Instance
 
 
 def from_tables(
@@ -30,20 +39,23 @@ def from_tables(
     name: str = "instance",
     max_link_distance: float | None = None,
     repeat_expansions: bool = False,
+    hub_operations: Any = None,
+    own_hub_rule: bool = True,
 ) -> Instance:
     """Each table has the columns of its file, as a data frame, an Arrow table, a dict of columns or a
     list of dicts. None and NaN are empty cells. Raises InputError, which counts rows from 1."""
     faults = Faults()
     settings = {"format": FORMAT, "name": name, "module_capacity": module_capacity}
-    settings["repeat_expansions"] = repeat_expansions
+    settings |= {"repeat_expansions": repeat_expansions, "own_hub_rule": own_hub_rule}
     if max_link_distance is not None:
         settings["max_link_distance"] = max_link_distance
         if distances is None:
             faults.add("max_link_distance needs distances")
     header = read_header(settings, "arguments", faults)
     tables = {}
-    for table, given in zip(TABLES, (nodes, stages, tree, hub_costs, scenarios, links, distances)):
-        if given is not None or table != "distances":
+    in_order = nodes, stages, tree, hub_costs, scenarios, links, distances, hub_operations
+    for table, given in zip(TABLES, in_order):
+        if given is not None or table not in OPTIONAL_TABLES:
             with faults.gathering():
                 tables[table] = table_from_object(given, TABLES[table], f"table {table}")
     return assemble(header, tables, faults)
@@ -78,6 +90,18 @@ def from_arrays(
     repeat_expansions: bool = False,
     nodes: Sequence[str] | None = None,
     name: str = "instance",
+    site_capacity: ArrayLike | None = None,
+    running_cost: ArrayLike | None = None,
+    closing_cost: ArrayLike | None = None,
+    removal_cost: ArrayLike | None = None,
+    max_investment: ArrayLike | None = None,
+    handling_cost: ArrayLike | None = None,
+    availability: ArrayLike | None = None,
+    unmet_cost: ArrayLike | None = None,
+    max_time: ArrayLike | None = None,
+    times: ArrayLike | None = None,
+    handling_time: ArrayLike | None = None,
+    own_hub_rule: bool = True,
 ) -> Instance:
     """Arrays are broadcast as NumPy does, so one number or one matrix can stand for all.
 
@@ -86,10 +110,26 @@ def from_arrays(
     gives the position of each tree node's parent, with -1 at the root. Probabilities are equal unless
     given. `scenario_set` gives each tree node's set; it may be left out if there is one set, one for
     each stage, or one for each tree node. Coordinates are (x, y), or (longitude, latitude) if `geographic`.
+
+    `site_capacity` (one module's, where it is not `module_capacity`) and `handling_time` are by node, and
+    `max_investment` is by stage. `handling_cost` and `availability` are [scenario set, scenario, node],
+    `unmet_cost` and `max_time` are like demand, and `times` is like `distances`. Infinity stands for an
+    empty cell: no limit, cannot close or shrink, all must be served.
     """
+    optional = {
+        "site_capacity": site_capacity, "handling_time": handling_time, "max_investment": max_investment,
+        "running_cost": running_cost, "closing_cost": closing_cost, "removal_cost": removal_cost,
+        "unmet_cost": unmet_cost, "max_time": max_time,
+        "handling_cost": handling_cost, "availability": availability,
+    }  # fmt: skip
+    added = {label: values for label, values in optional.items() if values is not None}
     faults = Faults()
     matrices = demand, collection_cost, transfer_cost, distribution_cost, nonstop_cost
-    shape = _link_shape(dict(zip(LINK_VALUES, (*matrices, allocation_setup, edge_setup))))
+    by_link = dict(zip(LINK_VALUES, (*matrices, allocation_setup, edge_setup)))
+    shape = _link_shape(by_link | {label: added[label] for label in ADDED_COLUMNS["links"] if label in added})
+    for label in ADDED_COLUMNS["hub_operations"]:  # an outage may be all that sets scenarios apart
+        with suppress(ValueError):  # `fit` says what is wrong
+            shape = (*np.broadcast_shapes(shape[:2], np.shape(added.get(label, 0))[-3:-1]), *shape[2:])
     sets, count, size, _ = shape
     limits.refuse_over(limits.NODES, size, "nodes", "demand")
     limits.refuse_over(limits.LINKS, sets * count * size * size, "links", "demand")
@@ -172,15 +212,22 @@ def from_arrays(
             "scenario": scenario,
             "origin": names[origin],
             "destination": names[destination],
-            **{
-                label: fit(label, values, shape, label in UNIT_COSTS)
-                for label, values in zip(LINK_VALUES, (*matrices, allocation_setup, edge_setup))
-            },
+            **{label: fit(label, values, shape, label in UNIT_COSTS) for label, values in by_link.items()},
         },
     }
-    if distances is not None:
-        ends = {"origin": np.repeat(names, size), "destination": np.tile(names, size)}
-        tables["distances"] = {**ends, "distance": fit("distances", distances, (size, size), True)}
+    for column, label, measure in (("distance", "distances", distances), ("time", "times", times)):
+        if measure is not None:
+            ends = {"origin": np.repeat(names, size), "destination": np.tile(names, size)}
+            tables.setdefault("distances", ends)[column] = fit(label, measure, (size, size), True)
+    if added.keys() & ADDED_COLUMNS["hub_operations"]:
+        in_set, scenario, hub = np.indices(shape[:3]).reshape(3, -1)
+        tables["hub_operations"] = {"scenario_set": in_set, "scenario": scenario, "hub": names[hub]}
+    shapes = {"nodes": (size,), "stages": (stages,), "hub_costs": (tree_size, size), "links": shape}
+    for table, columns in ADDED_COLUMNS.items():
+        for column, label in columns.items():
+            if label in added:
+                wanted = shapes.get(table, shape[:3])
+                tables[table][column] = fit(label, added[label], wanted, NEUTRAL[label] == np.inf)
     faults.raise_any()
     return from_tables(
         **tables,
@@ -188,6 +235,7 @@ def from_arrays(
         module_capacity=module_capacity,
         max_link_distance=max_link_distance,
         repeat_expansions=repeat_expansions,
+        own_hub_rule=own_hub_rule,
     )
 
 

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mshub_dist.inputs.instances.schema import HUB_COSTS, LINK_VALUES, UNIT_COSTS
+from mshub_dist.inputs.instances.schema import ADDED_COLUMNS, HUB_COSTS, LINK_VALUES, UNIT_COSTS
 from mshub_dist.inputs.tables.table import SEPARATOR, Column, NumberColumn, TextColumn
+from mshub_dist.problem.features import features
 from mshub_dist.problem.instance import Instance
 
 WHOLE_COLUMNS = frozenset(("max_modules", "existing_modules", "stage", "max_hubs", "max_origins_per_hub"))
@@ -62,8 +63,27 @@ def instance_columns(instance: Instance) -> dict[str, dict[str, Column]]:
             },
         },
     }
-    if instance.distances is not None:
-        tables["distances"] = {**_ends(names, 1), "distance": _or_empty(instance.distances)}
+    measures = {"distance": instance.distances, "time": instance.times}
+    if given := {name: _or_empty(values) for name, values in measures.items() if values is not None}:
+        tables["distances"] = _ends(names, 1) | given
+
+    # Format 2's columns appear only where they are used.
+    used = {*features(instance), *["handling_time"] * bool(instance.handling_time.any())}
+    if used.intersection(ADDED_COLUMNS["hub_operations"]):
+        tables["hub_operations"] = {
+            "scenario_set": _repeated((group for group, _ in pairs), each=len(hubs)),
+            "scenario": _repeated((scenario.name for _, scenario in pairs), each=len(hubs)),
+            "hub": _repeated([names[hub] for hub in hubs], times=len(pairs)),
+        }
+    for table, added in ADDED_COLUMNS.items():
+        for column, name in added.items():
+            if name in used:
+                by_scenario = table in ("links", "hub_operations")
+                values = np.array(
+                    [getattr(s, name) for _, s in pairs] if by_scenario else getattr(instance, name)
+                )
+                by_hub = table in ("hub_costs", "hub_operations")
+                tables[table][column] = _or_empty(values[:, hubs] if by_hub else values)
     return tables
 
 

@@ -11,23 +11,27 @@ from mshub_dist.inputs.faults import Faults, quoted, suggestion
 from mshub_dist.inputs.instances.schema import FORMAT
 from mshub_dist.inputs.tables.text import is_encoding
 from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.features import features
 from mshub_dist.problem.instance import Instance
 
 
 @dataclass(frozen=True)
 class Header:
+    format: int = FORMAT
     name: str = ""
     module_capacity: float = 1.0
     max_link_distance: float | None = None
     repeat_expansions: bool = False
+    own_hub_rule: bool = True
     decimal: str | None = None  # these two settle what a text table leaves open
     encoding: str | None = None
 
 
 def check_format(value: object, newest: int, source: str) -> None:
     """Raises at once, since nothing else in a file of an unknown format can be judged."""
+    known = " or ".join(map(str, range(1, newest + 1)))
     if not isinstance(value, int) or isinstance(value, bool) or value < 1:
-        raise InputError(f"{source}: format is {quoted(value)}; it must be the number {newest}")
+        raise InputError(f"{source}: format is {quoted(value)}; it must be the number {known}")
     if value > newest:
         raise InputError(
             f"{source}: format is {value}, which is newer than the format {newest} that this version reads; "
@@ -43,13 +47,16 @@ def read_header(values: Mapping[str, Any], source: str, faults: Faults) -> Heade
         "module_capacity": (lambda value: _number(value) and value > 0, "a finite number above 0"),
         "max_link_distance": (_number, "a finite number, 0 or more"),
         "repeat_expansions": (lambda value: isinstance(value, bool), "true or false"),
+        "own_hub_rule": (lambda value: isinstance(value, bool), "true or false"),
         "decimal": (lambda value: value in (".", ","), '"." or ","'),
         "encoding": (is_encoding, 'the name of an encoding, such as "cp1254"'),
     }
     for name in ("format", "name", "module_capacity"):
         if name not in values:
             faults.add(f"{source}: {name} is missing")
-    good: dict[str, Any] = {}
+    good: dict[str, Any] = {"format": values.get("format", FORMAT)}
+    if good["format"] == 1 and "own_hub_rule" in values:
+        faults.add(f"{source}: own_hub_rule needs format = 2")
     for name, value in values.items():
         if name in rules and rules[name][0](value):
             good[name] = float(value) if _number(value) else value
@@ -60,9 +67,15 @@ def read_header(values: Mapping[str, Any], source: str, faults: Faults) -> Heade
     return Header(**good)
 
 
+def format_of(instance: Instance) -> int:
+    """The oldest format that holds all of it, so that earlier releases read whatever they can solve."""
+    has_times = instance.times is not None or instance.handling_time.any()
+    return FORMAT if has_times or features(instance) else 1
+
+
 def header_values(instance: Instance) -> dict[str, str | float | bool]:
     values: dict[str, str | float | bool] = {
-        "format": FORMAT,
+        "format": format_of(instance),
         "name": instance.name,
         "module_capacity": float(instance.module_capacity),
     }
@@ -70,6 +83,8 @@ def header_values(instance: Instance) -> dict[str, str | float | bool]:
         values["max_link_distance"] = float(instance.max_link_distance)
     if instance.repeat_expansions:
         values["repeat_expansions"] = True
+    if not instance.own_hub_rule:
+        values["own_hub_rule"] = False
     return values
 
 
@@ -82,4 +97,4 @@ def _number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and 0 <= value <= limits.LARGEST_NUMBER  # type: ignore[operator]
 
 
-SETTING_NAMES = ("format", *(field.name for field in fields(Header)))
+SETTING_NAMES = tuple(field.name for field in fields(Header))

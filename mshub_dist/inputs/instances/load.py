@@ -1,22 +1,30 @@
 """Reads an instance from a folder of tables or from one workbook."""
 
 import os
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from mshub_dist.inputs.faults import Faults, nearest, quoted, suggestion
 from mshub_dist.inputs.instances.checks.assemble import assemble
 from mshub_dist.inputs.instances.header import SETTING_NAMES, Header, read_header
-from mshub_dist.inputs.instances.schema import OPTIONAL_TABLES, SETTINGS_FILE, SETTINGS_SHEET, TABLES
+from mshub_dist.inputs.instances.schema import (
+    FORMAT_1_TABLES,
+    OPTIONAL_TABLES,
+    SETTINGS_FILE,
+    SETTINGS_SHEET,
+    TABLES,
+)
 from mshub_dist.inputs.tables.delimited import read_delimited
 from mshub_dist.inputs.tables.numbers import parse_number
 from mshub_dist.inputs.tables.table import Layout, Table, key, table_from_rows
 from mshub_dist.inputs.tables.text import parse_toml, read_bytes, read_toml
 from mshub_dist.inputs.tables.workbook import Workbook, is_workbook
-from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.errors import InputError, InputWarning
 from mshub_dist.problem.instance import Instance
 
 _SUFFIXES = (".csv", ".parquet", ".tsv", ".txt", ".xlsx")
@@ -42,7 +50,7 @@ def load(path: str | os.PathLike[str]) -> Instance:
             return load_workbook(workbook)
     raise InputError(
         f"{path}: it is not an instance, which is a folder with {SETTINGS_FILE} or a workbook with "
-        f"the sheets {SETTINGS_SHEET}, {', '.join(TABLES)}; "
+        f"the sheets {SETTINGS_SHEET}, {', '.join(FORMAT_1_TABLES)}; "
         "to make one from a network, use mshub init and mshub generate"
     )
 
@@ -80,10 +88,10 @@ def load_workbook(workbook: Workbook) -> Instance:
     if settings is not None:
         header = read_header(_sheet_settings(workbook, settings, faults), workbook.place(settings), faults)
     tables = {}
-    for name, layout in TABLES.items():
+    for name in _table_names(header, sheets, workbook.place):
         if sheet := _pick(name, sheets, workbook.source, "sheet", faults, _is_required(name, header)):
             with faults.gathering():
-                tables[name] = _sheet_table(workbook, sheet, layout)
+                tables[name] = _in_format(name, header, partial(_sheet_table, workbook, sheet))
     return assemble(header, tables, faults)
 
 
@@ -103,18 +111,56 @@ def _load_files(files: Mapping[str, bytes | Path], folder: Path) -> Instance:
         if values is not None:
             header = read_header(values, str(folder / settings), faults)
     tables = {}
-    for name, layout in TABLES.items():
+    for name in _table_names(header, stems, lambda file: str(folder / file)):
         if found := _pick(name, stems, str(folder), "table", faults, _is_required(name, header)):
             with faults.gathering():
                 file = files[found]
                 data = read_bytes(file) if isinstance(file, Path) else file
-                tables[name] = read_table(data, layout, str(folder / found), header.encoding)
-                del data
+                read = partial(read_table, data, source=str(folder / found), encoding=header.encoding)
+                tables[name] = _in_format(name, header, read)
+                del data, read
     return assemble(header, tables, faults)
 
 
+def _table_names(header: Header, stems: Mapping[str, str], place: Callable[[str], str]) -> list[str]:
+    """Those of the instance's format."""
+    if header.format > 1:
+        return list(TABLES)
+    added = {key(name) for name in TABLES if name not in FORMAT_1_TABLES}
+    for entry, stem in stems.items():
+        if key(stem) in added:
+            _passed_over(place(entry), "this table")
+    return list(FORMAT_1_TABLES)
+
+
+def _in_format(name: str, header: Header, read: Callable[[Layout], Table]) -> Table:
+    """In format 1, a column of format 2 is one more extra column: it may hold anything."""
+    if header.format > 1:
+        return read(TABLES[name])
+    layout = FORMAT_1_TABLES[name]
+    added = [column for column in TABLES[name].optional if column not in layout.required + layout.optional]
+
+    def read_with(*columns: str) -> Table | None:
+        with suppress(InputError):
+            return read(replace(layout, optional=(*layout.optional, *columns)))
+        return None
+
+    if (table := read_with(*added)) and not table.columns.keys() & added:
+        return table
+    plain = read(layout)
+    for column in added:
+        if (found := table or read_with(column)) and column in found.columns:
+            _passed_over(plain.source, f"the column {column}")
+    return plain
+
+
+def _passed_over(where: str, what: str) -> None:
+    message = f"{where}: {what} is ignored, as the instance has format = 1; set format = 2 to use it"
+    warnings.warn(message, InputWarning, stacklevel=1)
+
+
 def _is_required(table: str, header: Header) -> bool:
-    return table not in OPTIONAL_TABLES or header.max_link_distance is not None
+    return table not in OPTIONAL_TABLES or (table == "distances" and header.max_link_distance is not None)
 
 
 def _pick(

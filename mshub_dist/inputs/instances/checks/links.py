@@ -1,4 +1,4 @@
-"""The scenarios and links tables."""
+"""The scenarios, links and hub_operations tables."""
 
 from dataclasses import dataclass
 
@@ -6,12 +6,13 @@ import numpy as np
 
 from mshub_dist.inputs import limits
 from mshub_dist.inputs.faults import quoted, suggestion
+from mshub_dist.inputs.instances.checks.added import added_numbers
 from mshub_dist.inputs.instances.checks.nodes import Nodes
 from mshub_dist.inputs.instances.checks.probabilities import rescaled, wrong_sum
 from mshub_dist.inputs.instances.schema import LINK_VALUES, UNIT_COSTS
 from mshub_dist.inputs.tables.cells import Cells, position_of
 from mshub_dist.problem.aliases import Floats, Ints
-from mshub_dist.problem.instance import Scenario, ScenarioSet
+from mshub_dist.problem.instance import NEUTRAL, Scenario, ScenarioSet
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,17 +46,39 @@ def read_scenarios(cells: Cells) -> ScenarioRows:
     return ScenarioRows(sets, list(members.values()), [labels[row] for row in rows], probability)
 
 
-def read_links(
+def read_hub_operations(
     cells: Cells, scenarios: ScenarioRows | None, nodes: Nodes | None
+) -> dict[str, Floats]:
+    """Each column by [scenario, node]."""
+    values = added_numbers(cells, "hub_operations")
+    if not values and len(cells):
+        cells.faults.add(f"{cells.source}: the column handling_cost or availability is missing")
+    scenario = None if scenarios is None else _scenario_of_each_row(cells, scenarios)
+    hub = None if nodes is None else cells.lookup("hub", nodes.index, "the nodes table")
+    if scenarios is None or nodes is None or scenario is None or hub is None:
+        return {}
+    shape, names = (len(scenarios.labels), len(nodes.index)), list(nodes.index)
+    limits.refuse_over(limits.LINKS, shape[0] * shape[1], "scenarios times nodes", cells.source)
+    kept = cells.first_of_each(
+        np.where((scenario < 0) | (hub < 0), -1, scenario * shape[1] + hub),
+        lambda row: f"hub {quoted(names[hub[row]])} in {scenarios.labels[scenario[row]]}",
+    )
+    kept[kept] = nodes.max_modules[hub[kept]] > 0
+    arrays = {name: np.full(shape, NEUTRAL[name]) for name in values}
+    for name, array in arrays.items():
+        array[scenario[kept], hub[kept]] = values[name][kept]
+    return arrays
+
+
+def read_links(
+    cells: Cells, scenarios: ScenarioRows | None, nodes: Nodes | None, operations: dict[str, Floats]
 ) -> tuple[ScenarioSet, ...] | None:
     if scenarios is not None and nodes is not None:
         count = len(scenarios.labels) * len(nodes.index) ** 2
         limits.refuse_over(limits.LINKS, count, "links (scenarios times nodes squared)", cells.source)
     # An empty edge set-up stays infinite until the other direction has had its say.
-    values = {
-        name: cells.numbers(name, np.inf if name in (*UNIT_COSTS, "edge_setup") else 0)
-        for name in LINK_VALUES
-    }
+    empty = {name: np.inf if name in (*UNIT_COSTS, "edge_setup") else 0.0 for name in LINK_VALUES} | NEUTRAL
+    values = {name: cells.numbers(name, empty[name]) for name in LINK_VALUES} | added_numbers(cells, "links")
     scenario = None if scenarios is None else _scenario_of_each_row(cells, scenarios)
     if nodes is None:
         return None
@@ -82,9 +105,9 @@ def read_links(
     arrays = {}
     diagonal = np.eye(size, dtype=bool)
     for name, column in values.items():
-        array = arrays[name] = np.full(shape, np.inf if name in (*UNIT_COSTS, "edge_setup") else 0.0)
+        array = arrays[name] = np.full(shape, empty[name])
         array.reshape(-1)[cell[kept]] = column[kept]
-        if name not in ("demand", "allocation_setup"):
+        if name in (*UNIT_COSTS, "edge_setup"):
             array[:, diagonal] = np.inf if name == "nonstop_cost" else 0.0
 
     edge, forth = arrays["edge_setup"], values["edge_setup"]
@@ -101,7 +124,7 @@ def read_links(
     arrays["edge_setup"] = np.nan_to_num(np.minimum(edge, edge.transpose(0, 2, 1)), copy=False, posinf=0.0)
 
     def build(name: str, position: int) -> Scenario:
-        matrices = {column: array[position] for column, array in arrays.items()}
+        matrices = {column: array[position] for column, array in (arrays | operations).items()}
         return Scenario(name, float(scenarios.probability[position]), **matrices)
 
     return tuple(

@@ -6,8 +6,10 @@ import numpy as np
 
 from mshub_dist.inputs import limits
 from mshub_dist.inputs.faults import quoted
+from mshub_dist.inputs.instances.checks.added import added_numbers
 from mshub_dist.inputs.tables.cells import Cells
 from mshub_dist.problem.aliases import Bools, Floats, Ints
+from mshub_dist.problem.instance import NEUTRAL
 
 _NO_LIMIT = -1
 _LARGEST_COUNT = 10**9
@@ -20,12 +22,21 @@ class Nodes:
     existing_modules: Ints
     coordinates: Floats | None
     geographic: bool
+    added: dict[str, Floats]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Stages:
     max_hubs: tuple[int, ...]
     max_origins_per_hub: tuple[int | None, ...]
+    added: dict[str, Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Distances:
+    distance: Floats | None
+    time: Floats | None
+    stated: Bools  # the pairs that have a row
 
 
 def read_nodes(cells: Cells) -> Nodes:
@@ -38,12 +49,17 @@ def read_nodes(cells: Cells) -> Nodes:
     geographic = _coordinates(cells, ("longitude", 360), ("latitude", 90))
     plane = _coordinates(cells, ("x", limits.LARGEST_NUMBER), ("y", limits.LARGEST_NUMBER))
     coordinates = plane if geographic is None else geographic
+    added = added_numbers(cells, "nodes")
+    if "site_capacity" in added:
+        cause = "is not above 0; for a node that is no hub, set max_modules to 0"
+        cells.reject((added["site_capacity"] == 0) & (most > 0), "module_capacity", cause)
     return Nodes(
         index,
         _counts(most[kept]),
         _counts(existing[kept]),
         None if coordinates is None else coordinates[kept],
         geographic is not None,
+        {name: np.where(most > 0, values, NEUTRAL[name])[kept] for name, values in added.items()},
     )
 
 
@@ -58,14 +74,17 @@ def read_stages(cells: Cells) -> Stages | None:
     order = np.argsort(stage)
     hubs = _counts(cells.numbers("max_hubs", high=_LARGEST_COUNT, whole=True))[order]
     origins = _counts(cells.numbers("max_origins_per_hub", _NO_LIMIT, high=_LARGEST_COUNT, whole=True))[order]
+    added = {name: values[order] for name, values in added_numbers(cells, "stages").items()}
     if not numbered:
         return None
-    return Stages(tuple(hubs.tolist()), tuple(None if n == _NO_LIMIT else n for n in origins.tolist()))
+    return Stages(tuple(hubs.tolist()), tuple(None if n == _NO_LIMIT else n for n in origins.tolist()), added)
 
 
-def read_distances(cells: Cells, nodes: Nodes | None) -> tuple[Floats, Bools] | None:
-    """The distances, and the pairs that have a row. One row serves both ways unless each has its own."""
-    values = cells.numbers("distance", np.inf)
+def read_distances(cells: Cells, nodes: Nodes | None) -> Distances | None:
+    """One row serves both ways unless each has its own."""
+    values = {name: cells.numbers(name, np.inf) for name in ("distance", "time") if cells.has(name)}
+    if not values:
+        cells.faults.add(f"{cells.source}: the column distance or time is missing")
     if nodes is None:
         return None
     size, names = len(nodes.index), list(nodes.index)
@@ -76,12 +95,13 @@ def read_distances(cells: Cells, nodes: Nodes | None) -> tuple[Floats, Bools] | 
         np.where((origin < 0) | (destination < 0), -1, origin * size + destination),
         lambda row: f"the pair {quoted(names[origin[row]])} to {quoted(names[destination[row]])}",
     )
-    distances, stated = np.full((size, size), np.inf), np.eye(size, dtype=bool)
+    matrices, stated = {name: np.full((size, size), np.inf) for name in values}, np.eye(size, dtype=bool)
     for start, end in ((destination, origin), (origin, destination)):
-        distances[start[kept], end[kept]] = values[kept]
         stated[start[kept], end[kept]] = True
-    np.fill_diagonal(distances, 0)
-    return distances, stated
+        for name, matrix in matrices.items():
+            matrix[start[kept], end[kept]] = values[name][kept]
+            np.fill_diagonal(matrix, 0)
+    return Distances(matrices.get("distance"), matrices.get("time"), stated)
 
 
 def _counts(values: Floats) -> Ints:

@@ -7,11 +7,13 @@ import numpy as np
 
 from mshub_dist.inputs import limits
 from mshub_dist.inputs.faults import listed, quoted
+from mshub_dist.inputs.instances.checks.added import added_numbers
 from mshub_dist.inputs.instances.checks.nodes import Nodes
 from mshub_dist.inputs.instances.checks.probabilities import rescaled, wrong_sum
 from mshub_dist.inputs.instances.schema import HUB_COSTS
 from mshub_dist.inputs.tables.cells import Cells
 from mshub_dist.problem.aliases import Floats, Ints
+from mshub_dist.problem.instance import NEUTRAL
 from mshub_dist.problem.tree import Tree
 
 
@@ -101,9 +103,11 @@ def read_tree(cells: Cells, sets: Mapping[str, int] | None, stages: int | None) 
     return TreeRows(index, parent, probability, scenario_set, np.array(order, dtype=np.int64))
 
 
-def read_hub_costs(cells: Cells, tree: TreeRows | None, nodes: Nodes | None) -> list[Floats] | None:
-    """The four costs by [row of the tree table, node]."""
-    values = [cells.numbers(name, np.inf) for name in HUB_COSTS]
+def read_hub_costs(
+    cells: Cells, tree: TreeRows | None, nodes: Nodes | None, repeat_expansions: bool
+) -> dict[str, Floats] | None:
+    """Each cost by [row of the tree table, node]."""
+    values = {name: cells.numbers(name, np.inf) for name in HUB_COSTS} | added_numbers(cells, "hub_costs")
     at = None if tree is None else cells.lookup("tree_node", tree.index, "the tree table")
     hub = None if nodes is None else cells.lookup("hub", nodes.index, "the nodes table")
     if tree is None or nodes is None or at is None or hub is None:
@@ -125,10 +129,14 @@ def read_hub_costs(cells: Cells, tree: TreeRows | None, nodes: Nodes | None) -> 
         np.flatnonzero(missing),
         lambda cell: f"{cells.source}: the costs of {pair(*divmod(cell, shape[1]))} are missing",
     )
-    costs = [np.zeros(shape) for _ in HUB_COSTS]
-    for name, cost, column in zip(HUB_COSTS, costs, values):
-        cells.reject(kept & np.isinf(column), name, "is empty; write 0 if it is free")
-        cost[at[kept], hub[kept]] = column[kept]
+    costs = {name: np.full(shape, NEUTRAL.get(name, 0.0)) for name in values}
+    for name, column in values.items():
+        if name in HUB_COSTS:
+            cells.reject(kept & np.isinf(column), name, "is empty; write 0 if it is free")
+        elif name != "running_cost" and not repeat_expansions:
+            cause = "needs repeat_expansions = true, as all closing and shrinking does"
+            cells.reject(kept & np.isfinite(column), name, cause)
+        costs[name][at[kept], hub[kept]] = column[kept]
     return costs
 
 
