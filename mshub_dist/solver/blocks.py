@@ -4,12 +4,14 @@ import hashlib
 from dataclasses import dataclass
 from functools import cached_property
 from math import comb
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from mshub_dist.problem.aliases import Floats, Ints
-from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.aliases import Bools, Floats, Ints
+from mshub_dist.problem.features import features
+from mshub_dist.problem.instance import TIME_TOLERANCE, Instance
 
 # Marks what is not offered, and may be added but never scaled. A sum above UNREACHABLE contains it.
 ABSENT = 1e150
@@ -22,7 +24,18 @@ NO_HUB = -1  # pads the rows of hub sets that are narrower than the widest
 # Up to this much arithmetic for one look at every block, numpy is done before numba has loaded.
 SMALL_WORK = 3e6
 
+# The NumPy form of pricing knows none of these.
+COMPILED_FEATURES = {"site_capacity", "availability", "unmet_cost", "max_time", "own_hub_rule"}
+
 Hubs = tuple[int, ...]
+
+
+class Times(NamedTuple):
+    """A route through hubs k and l takes arrival[i, k] + (k != l) x arrival[k, l] + travel[l, j]."""
+
+    travel: Floats
+    arrival: Floats  # with the handling at the leg's end
+    limit: Floats  # [data row, origin, destination]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,13 +46,17 @@ class Blocks:
     that have equal scenarios and limits share them, and one tree node's are numbered consecutively.
     """
 
-    demand: Floats  # these seven are [data row, origin, destination]
-    collect: Floats
+    demand: Floats  # these eight are [data row, origin, destination]
+    collect: Floats  # with the handling at the hub, as is `transfer`
     transfer: Floats
     distribute: Floats
     nonstop: Floats  # for the pair's whole demand
+    unmet: Floats  # the same
     allocation_setup: Floats
     edge_setup: Floats
+    module_size: Floats  # [data row, network node]: the flow that one module handles there
+    is_ruled: Bools  # the same: (20), (24) and (25) hold for a hub there
+    times: Times | None
     given_demand: tuple[Floats, ...]  # by data row, in the instance's unit
     data_row: Ints  # by scenario; two that differ only in their origins limit share one
     flow: Floats  # by scenario: the whole demand
@@ -55,10 +72,32 @@ class Blocks:
         return self.demand.shape[1]
 
     @cached_property
-    def links(self) -> tuple[Floats, ...]:
-        """What the routing kernel reads. In the first three, the destinations are padded."""
-        by_destination = (padded(each) for each in (self.demand, self.distribute, self.nonstop))
-        return *by_destination, self.collect, self.transfer, self.allocation_setup
+    def links(self) -> tuple[np.ndarray, ...]:
+        """What the routing kernel reads. Destinations are padded, and a feature that is not used is empty."""
+        unused = np.empty((0, 0, 0))
+        has_unmet = bool((self.unmet < UNREACHABLE).any(where=self.demand > 0))
+        travel, arrival, limit = self.times or Times(np.empty((0, 0)), np.empty((0, 0)), unused)
+        return (
+            padded(self.demand), padded(self.distribute), padded(np.minimum(self.nonstop, self.unmet)),
+            self.collect, self.transfer, self.allocation_setup, self.module_size, self.is_ruled,
+            self.unmet if has_unmet else unused, self.surcharge if self.surcharge.any() else unused,
+            padded(travel), arrival, padded(limit),
+        )  # fmt: skip
+
+    @cached_property
+    def forced_edges(self) -> Floats:
+        """The set-ups that two open hubs must pay, since some demand between them can only use their edge."""
+        bound = self.is_ruled[:, :, None] & self.is_ruled[:, None] & (self.demand > 0) & (self.unmet > UNREACHABLE)
+        return self.edge_setup * (bound | bound.swapaxes(1, 2))
+
+    @cached_property
+    def surcharge(self) -> Floats:
+        """Any other edge is charged to the demand between its own hubs, for each unit that takes it directly."""
+        exchanged, optional = self.demand + self.demand.swapaxes(1, 2), self.edge_setup - self.forced_edges
+        wanted = (optional > 0) & (self.demand > 0) & ~np.eye(self.size, dtype=bool)
+        if not wanted.any():
+            return np.broadcast_to(0.0, wanted.shape)
+        return np.where(wanted, optional / np.maximum(exchanged, optional * 1e-80 + 1e-300), 0)
 
     @cached_property
     def least_transport(self) -> Floats:
@@ -67,27 +106,26 @@ class Blocks:
         for s, demand in enumerate(self.demand):
             to_last = min_plus(self.collect[s][:, hubs], self.transfer[s][np.ix_(hubs, hubs)])
             cheapest = np.minimum(
-                whole_cost(demand, min_plus(to_last, self.distribute[s, hubs])), self.nonstop[s]
+                whole_cost(demand, min_plus(to_last, self.distribute[s, hubs])), np.minimum(self.nonstop[s], self.unmet[s])
             )
             totals.append(cheapest[cheapest < UNREACHABLE].sum())
         return np.array(totals)[self.data_row]
 
     @cached_property
     def own_modules(self) -> Ints:
-        """By [scenario, network node]: what a hub there needs for its own demand that cannot go non-stop."""
-        captive = np.where(self.nonstop > UNREACHABLE, self.demand, 0)
+        """By [scenario, network node]: what a hub there needs for its own demand that has no other way."""
+        captive = np.where(np.minimum(self.nonstop, self.unmet) > UNREACHABLE, self.demand, 0)
         own = captive.sum(axis=1) + captive.sum(axis=2) - captive.diagonal(axis1=1, axis2=2)
+        own *= self.is_ruled / self.module_size
         return np.ceil(np.minimum(own * (1 - 2 * OVERLOAD), 1e9)).astype(np.int64)[self.data_row]
 
     def pad(self, values: tuple[int, ...], filler: int) -> tuple[int, ...]:
         return values + (filler,) * (self.width - len(values))
 
     def forced_edge_cost(self, scenarios: Ints, hubs: Ints) -> Floats:
-        """Two open hubs that exchange demand can only use their own edge, so they pay for it."""
         first, second = np.triu_indices(hubs.shape[1], 1)
         s, k, l = self.data_row[scenarios, None], hubs[:, first], hubs[:, second]
-        used = (self.demand[s, k, l] + self.demand[s, l, k] > 0) & (l != NO_HUB)
-        return (used * self.edge_setup[s, k, l]).sum(axis=1)
+        return (self.forced_edges[s, k, l] * (l != NO_HUB)).sum(axis=1)
 
 
 def padded(values: np.ndarray, multiple: int = 4) -> np.ndarray:
@@ -142,29 +180,39 @@ def _stack(instance: Instance) -> Blocks:
     size, capacity = len(instance.nodes), instance.module_capacity
     scenarios = [scenario for scenario_set in instance.scenario_sets for scenario in scenario_set.scenarios]
     starts = np.cumsum([0] + [len(scenario_set.scenarios) for scenario_set in instance.scenario_sets])
-    too_far = np.zeros((size, size), dtype=bool)
+    used, too_far = features(instance), np.zeros((size, size), dtype=bool)
     if instance.max_link_distance is not None and instance.distances is not None:
         too_far = (instance.distances > instance.max_link_distance) & ~np.eye(size, dtype=bool)
 
     def stack(name: str) -> Floats:
         return np.array([getattr(scenario, name) for scenario in scenarios], dtype=float)
 
-    def unit_cost(name: str, barred: np.ndarray) -> Floats:
+    def unit_cost(name: str, barred: Bools, handling: Floats | float = 0.0) -> Floats:
         cost = stack(name)
-        return np.where(np.isinf(cost) | barred, ABSENT, cost * capacity)
+        return np.where(np.isinf(cost) | barred, ABSENT, (cost + handling) * capacity)
 
     def dearest(cost: Floats, axis: int | tuple[int, int]) -> Floats:
         return np.where(cost < UNREACHABLE, cost, 0).max(axis=axis, keepdims=True)
 
     demand = stack("demand")
     demand = np.maximum(demand / capacity, 1e-300 * (demand > 0))  # none may vanish in the division
-    collect, transfer, distribute = (
-        unit_cost(f"{leg}_cost", too_far) for leg in ("collection", "transfer", "distribution")
-    )
-    nonstop = whole_cost(demand, unit_cost("nonstop_cost", np.eye(size, dtype=bool)))
+    availability, handling, itself = stack("availability"), stack("handling_cost")[:, None], np.eye(size, dtype=bool)
+    is_down, times, too_slow = availability[:, None] == 0, None, itself
+    if "max_time" in used and instance.times is not None:
+        latest = stack("max_time") * (1 + TIME_TOLERANCE)
+        times = Times(instance.times.copy(), instance.times + instance.handling_time, latest)
+        too_slow = itself | (instance.times > latest)
+    collect = unit_cost("collection_cost", too_far | is_down, handling)
+    transfer = unit_cost("transfer_cost", (too_far | is_down) & ~itself, handling * ~itself)
+    distribute = unit_cost("distribution_cost", too_far)
+    nonstop, unmet = whole_cost(demand, unit_cost("nonstop_cost", too_slow)), np.broadcast_to(ABSENT, demand.shape)
+    if "unmet_cost" in used:
+        unmet = whole_cost(demand, unit_cost("unmet_cost", np.zeros_like(itself)))
+    module_size = np.where(availability > 0, np.maximum(availability * instance.capacity / capacity, 1e-100), 1.0)
     allocation, edge = stack("allocation_setup"), stack("edge_setup")
     by_hubs = demand * (dearest(collect, 2) + dearest(transfer, (1, 2)) + dearest(distribute, 1))
-    ceiling = (by_hubs + np.where(nonstop < UNREACHABLE, nonstop, 0) + allocation + edge).sum(axis=(1, 2))
+    others = sum(np.where(each < UNREACHABLE, each, 0) for each in (nonstop, unmet))
+    ceiling = (by_hubs + others + allocation + edge).sum(axis=(1, 2))
 
     first: dict[tuple[int, int], int] = {}
     distinct: list[tuple[int, int]] = []
@@ -180,9 +228,10 @@ def _stack(instance: Instance) -> Blocks:
     width = max(1, min(max(instance.max_hubs), len(instance.candidates)))
     sets = sum(comb(len(instance.candidates), count) for count in range(width + 1))
     return Blocks(
-        demand, collect, transfer, distribute, nonstop, allocation, edge,
+        demand, collect, transfer, distribute, nonstop, unmet, allocation, edge,
+        module_size, (availability == 1) & instance.own_hub_rule, times,
         tuple(scenario.demand for scenario in scenarios), rows,
         demand.sum(axis=(1, 2))[rows], limits,
         np.where(ceiling > 0, 2 * ceiling, 1.0)[rows], np.array(first_scenario), instance.max_modules, width,
-        compiled=sets * len(distinct) * size**2 * 2**width > SMALL_WORK,
+        compiled=sets * len(distinct) * size**2 * 2**width > SMALL_WORK or not COMPILED_FEATURES.isdisjoint(used),
     )  # fmt: skip

@@ -7,8 +7,8 @@ import pytest
 from mshub_dist.solver.blocks import NO_HUB, UNREACHABLE, blocks_of
 from mshub_dist.solver.routing import block_solver
 from mshub_dist.solver.routing.block_solver import Request, route_block
-from mshub_dist.solver.routing.origins import Multipliers, route_by_origin
-from mshub_dist.solver.routing.pricing import PricingRows, price_blocks
+from mshub_dist.solver.pricing.origins import Multipliers, route_by_origin
+from mshub_dist.solver.pricing.price import PricingRows, price_blocks
 from mshub_dist.solver.routing.results import Block, pack_results, unpack_results
 from tests.random_instances import random_instance
 from tests.solving import context_of, known, run

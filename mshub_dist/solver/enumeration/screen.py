@@ -10,8 +10,8 @@ from mshub_dist.executor.tasks import Context, Pool, Task
 from mshub_dist.problem.aliases import Arrays, Bools, Floats, Ints
 from mshub_dist.solver.enumeration.hub_sets import HubSets
 from mshub_dist.solver.enumeration.programme import NodeCosts, Programme
-from mshub_dist.solver.routing.guessing import MultiplierGuess, bound_at_guess, guess_multipliers
-from mshub_dist.solver.routing.pricing import rows_per_task
+from mshub_dist.solver.pricing.guessing import MultiplierGuess, bound_at_guess, guess_multipliers
+from mshub_dist.solver.pricing.price import rows_per_task
 from mshub_dist.solver.schedules.planner import HubPlanner
 from mshub_dist.solver.schedules.states import open_or_not
 from mshub_dist.solver.submodel_data import SubmodelData, WeightedScenarios

@@ -1,6 +1,6 @@
 """The edges' part of the relaxation: at each node, the number of hubs and the edges that they must pay.
 
-Two open hubs that exchange demand can only use their own edge. With h hubs open, each has h - 1 edges. So a
+Two open hubs that exchange demand must mostly use their edge. With h hubs open, each has h - 1 edges. So a
 copy of the hubs is chosen in which each takes its h - 1 cheapest, and multipliers tie that to the real hubs.
 """
 
@@ -32,8 +32,7 @@ class EdgeRelaxation:
         blocks, count, forced = data.blocks, len(data.hubs), {}
         for each in data.scenario_sets:
             between = np.ix_(blocks.data_row[each.scenarios], data.hubs, data.hubs)
-            exchanged = blocks.demand[between] + blocks.demand[between].transpose(0, 2, 1) > 0
-            forced[each] = np.tensordot(each.weights, blocks.edge_setup[between] * exchanged, 1)
+            forced[each] = np.tensordot(each.weights, blocks.forced_edges[between], 1)
         setup = np.minimum([forced[each] for each in data.scenario_set_at], COST_CAP * money[:, None, None])
         self.may_open, self.may_join = (
             may_open,

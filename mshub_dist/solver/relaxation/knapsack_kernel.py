@@ -30,19 +30,19 @@ def add_to_bins(link: Singles, demand: Singles, k: int, bins: Floats) -> None:
 
 
 @inlined
-def fill_knapsacks(bins: Floats, income: Floats, threshold: Singles) -> None:
-    """income[q] = min over the bins' edges v of (v q + sum of demand x max(link - v, 0)).
+def fill_knapsacks(bins: Floats, module_size: float, income: Floats, threshold: Singles) -> None:
+    """income[q] = min over the bins' edges v of (v q module_size + sum of demand x max(link - v, 0)).
 
     By LP duality, every v gives at least the knapsack's value. The pairs above threshold[q] about fill it.
     """
     b, taken, value = BINS - 1, 0.0, 0.0
     for q in range(1, len(income)):
-        while b >= 0 and taken + bins[b, 0] <= q:
+        while b >= 0 and taken + bins[b, 0] <= q * module_size:
             taken, value, b = taken + bins[b, 0], value + bins[b, 1], b - 1
         if b < 0:
             income[q], threshold[q] = value, 0
             continue
-        low, high, room = BIN_EDGES[b], BIN_EDGES[b + 1], q - taken
+        low, high, room = BIN_EDGES[b], BIN_EDGES[b + 1], q * module_size - taken
         income[q] = value + bins[b, 1] - low * (bins[b, 0] - room)
         if b < BINS - 1:
             income[q] = min(income[q], value + high * room)

@@ -9,22 +9,32 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mshub_dist.problem.aliases import Ints, Singles
+from mshub_dist.problem.aliases import Floats, Ints, Singles
+from mshub_dist.problem.plan import NONSTOP
 from mshub_dist.solver.compiling import inlined
 from mshub_dist.solver.lanes import SINGLES, bits, load, spread, store, where
 
 single = np.float32
 NOT_OFFERED = single(1e30)
-NONSTOP = -1  # in place of a hub
 UNROLLED = 4  # the second hubs are padded to a multiple of this
 
 
 class Hubs(NamedTuple):
     node: Ints
     candidate: Ints  # its place among all the candidates, some of which may not open
-    place: Singles  # by destination: its number as a hub, or -1
+    place: Singles  # by destination: its number as a hub to which (20), (24) and (25) apply, or -1
+    module_size: Floats
     transfer: Singles  # these two are [hub, hub]
     advantage: Singles  # [k, k']: the most by which a transfer from k' is cheaper than the same from k
+
+
+class Timing(NamedTuple):
+    """A route takes reach[i, k] + hop[k, l] + leave[l, j]. All are empty if there are no time limits."""
+
+    reach: Singles
+    hop: Singles
+    leave: Singles
+    limit: Singles  # [origin, destination]
 
 
 @inlined
@@ -41,8 +51,34 @@ def _onward(transfer: Singles, end: Singles, k: int, j: int) -> Any:
 
 
 @inlined
+def _second_hubs(hubs: Hubs, timing: Timing, end: Singles, i: int, k: int, j: int) -> tuple:
+    """As `_onward`, but among the routes that are in time, and with the hubs l."""
+    least, second = spread(NOT_OFFERED), spread(single(k))
+    for l in range(len(hubs.node)):
+        cost = hubs.transfer[k, l] + load(end, (l, j))
+        if timing.limit.size:
+            cost = _in_time(cost, timing, i, k, l, j)
+        least, second = min(cost, least), where(cost < least, l, second)
+    return least, second
+
+
+@inlined
+def _in_time(cost: Any, timing: Timing, i: int, k: int, l: int, j: int) -> Any:
+    taken = timing.reach[i, k] + timing.hop[k, l] + load(timing.leave, (l, j))
+    return where(taken <= load(timing.limit, (i, j)), cost, NOT_OFFERED)
+
+
+@inlined
+def route_cost(hubs: Hubs, timing: Timing, legs: tuple, i: int, k: int, l: int, j: int) -> Any:
+    start, alone, end = legs
+    if timing.limit.size and timing.reach[i, k] + timing.hop[k, l] + timing.leave[l, j] > timing.limit[i, j]:
+        return NOT_OFFERED
+    return start[k, j] + (alone[k, j] if k == l else hubs.transfer[k, l] + end[l, j])
+
+
+@inlined
 def cheapest_routes(
-    hubs: Hubs, nearest: int, legs: tuple, demand: Singles, routes: tuple, scratch: tuple
+    hubs: Hubs, timing: Timing, i: int, nearest: int, legs: tuple, demand: Singles, routes: tuple, scratch: tuple
 ) -> None:
     """`routes` is each pair's cost, first hub and last hub. They come in as the non-stop cost and the latest
     pass's hubs. `nearest` is the first hub to be tried.
@@ -52,18 +88,21 @@ def cheapest_routes(
     target, waiting, hopeful, tried = scratch
     for j in range(len(best)):  # no route that is dearer than the latest one matters
         k, l = np.uint32(max(first[j], 0)), np.uint32(max(last[j], 0))
-        target[j] = (start[k, j] + transfer[k, l] + end[l, j]) * single(1.000001)
+        latest = (start[k, j] + transfer[k, l] + end[l, j]) * single(1.000001)
+        target[j] = latest if first[j] >= 0 else NOT_OFFERED
 
     for j in range(0, len(best), SINGLES):
         least, entry, left = load(best, (j,)), spread(single(NONSTOP)), count
         for m in range(count):
             cost = load(start, (m, j)) + load(alone, (m, j))
+            if timing.limit.size:
+                cost = _in_time(cost, timing, i, m, m, j)
             least, entry = min(cost, least), where(cost < least, m, entry)
             waiting[m], hopeful[m] = m, bits(load(demand, (j,)) > 0)
         through_one, k, rows = least, np.uint32(nearest), 0
         while left:
             onward = _onward(transfer, end, k, j)
-            cost = load(start, (k, j)) + onward
+            cost = load(start, (k, j)) + (_second_hubs(hubs, timing, end, i, k, j)[0] if timing.limit.size else onward)
             tried[rows] = k
             rows += bits(cost < least) != 0
             least, entry = min(cost, least), where(cost < least, k, entry)
@@ -80,11 +119,7 @@ def cheapest_routes(
         for k in tried[:rows]:
             own = (entry == k) & (least < through_one)
             if bits(own):
-                onward, second = spread(single(np.inf)), entry
-                for m in range(count):
-                    cost = transfer[k, m] + load(end, (m, j))
-                    onward, second = min(cost, onward), where(cost < onward, m, second)
-                leaving = where(own, second, leaving)
+                leaving = where(own, _second_hubs(hubs, timing, end, i, k, j)[1], leaving)
         store(best, (j,), least)
         store(first, (j,), entry)
         store(last, (j,), leaving)

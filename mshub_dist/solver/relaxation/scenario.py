@@ -11,17 +11,10 @@ from mshub_dist.executor.tasks import Context, Split
 from mshub_dist.problem.aliases import Arrays, Bools, Floats, Ints, Singles
 from mshub_dist.solver.blocks import UNREACHABLE, Blocks, blocks_of, padded
 from mshub_dist.solver.lanes import SINGLES
-from mshub_dist.solver.relaxation.pairs_kernel import (
-    CAPACITY_SCALE,
-    ENTRY_SCALE,
-    Move,
-    Multipliers,
-    Pairs,
-    Solution,
-    fill_incomes,
-    pass_origins,
-)
-from mshub_dist.solver.relaxation.routes_kernel import NONSTOP, NOT_OFFERED, UNROLLED, Hubs, single
+from mshub_dist.problem.plan import NONSTOP
+from mshub_dist.solver.relaxation.multipliers_kernel import CAPACITY_SCALE, ENTRY_SCALE, Move, Multipliers, Pairs, Solution
+from mshub_dist.solver.relaxation.pairs_kernel import fill_incomes, pass_origins
+from mshub_dist.solver.relaxation.routes_kernel import NOT_OFFERED, UNROLLED, Hubs, Timing, single
 
 COST_CAP = 1e12  # units; capping only lowers the bound
 LEAST_DEMAND = 1e-15  # of the whole; leaving smaller ones out only lowers it too
@@ -51,11 +44,12 @@ class ScenarioRelaxation:
         (size, width), count = self.pairs.demand.shape, len(self.hubs.node)
         self.shapes = [(size, len(self.may_open), width)] * 2 + [(size, 3, width), self.may_open.shape]
         self.flat = np.zeros((2, sum(map(math.prod, self.shapes))), single)
+        sizes = np.maximum(blocks.module_size[blocks.data_row[scenario], candidates.nodes], 0.5)
         if packed:
             kept = np.flatnonzero(np.unpackbits(packed["kept"]).view(bool))
             self.flat[0][kept], self.flat[1][kept] = packed["centre"], packed["direction"]
         else:
-            self._named(self.flat[0]).capacity[:] = np.minimum(guess / unit, COST_CAP)
+            self._named(self.flat[0]).capacity[:] = np.minimum(guess / unit / sizes, COST_CAP)
         centre, direction = (self._of_allowed(self._named(flat)) for flat in self.flat)
         first, last = np.full((2, size, width), NONSTOP, single)
         entered, threshold = (
@@ -141,7 +135,7 @@ def _kernel_data(blocks: Blocks, scenario: int, candidates: Candidates, unit: fl
     )
     demand = np.minimum(demand, COST_CAP)
     between, divisor = np.ix_(hubs, hubs), np.where(demand > 0, demand, 1)
-    is_hub = np.isin(nodes, candidates.nodes[candidates.must_open])
+    is_hub = np.isin(nodes, candidates.nodes[candidates.must_open]) & blocks.is_ruled[row]
     bypassing = is_hub[:, None] & (nodes[:, None] != hubs)
 
     def scaled(costs: Floats, barred: Bools | bool = False, flow: Floats | float = 1.0) -> Singles:
@@ -155,19 +149,23 @@ def _kernel_data(blocks: Blocks, scenario: int, candidates: Candidates, unit: fl
     leaving = np.maximum(demand.sum(axis=1), LEAST_DEMAND)
     scale = 1 + scaled(_usual_setups(blocks, scenario, candidates.nodes), flow=leaving)[:, None]
     collect = scaled(blocks.collect[row][:, hubs], bypassing)
+    unmet = scaled(blocks.unmet[row], flow=divisor)
     pairs = Pairs(
         widened(demand),
-        widened(scaled(blocks.nonstop[row], is_hub[:, None] & is_hub, divisor) * (demand > 0)),
+        widened(np.minimum(scaled(blocks.nonstop[row], is_hub[:, None] & is_hub, divisor), unmet) * (demand > 0)),
+        widened(unmet),
+        widened(scaled(blocks.surcharge[row])),
         widened(np.minimum(scale, COST_CAP) * (demand > 0)),
         collect,
         widened(scaled(blocks.distribute[row][hubs], bypassing.T)),
         np.ascontiguousarray(np.minimum(blocks.allocation_setup[row][:, hubs], UNREACHABLE * unit) / unit),
         collect.argmin(axis=1) if len(hubs) else nodes,
         int(blocks.origins_limit[scenario]),
+        _timing(blocks, row, hubs),
     )
 
     place = np.full(pairs.demand.shape[1], -1, single)
-    place[hubs] = np.arange(len(hubs))
+    place[hubs] = np.where(blocks.is_ruled[row, hubs], np.arange(len(hubs)), -1)
     transfer, advantage = scaled(blocks.transfer[row][between]), np.zeros((len(hubs), len(hubs)), single)
     for to_last in transfer.T:
         np.maximum(advantage, to_last[:, None] - to_last, out=advantage)
@@ -178,3 +176,17 @@ def _kernel_data(blocks: Blocks, scenario: int, candidates: Candidates, unit: fl
         padded(transfer, UNROLLED),
         advantage * single(1.000001),
     )
+
+
+def _timing(blocks: Blocks, row: int, hubs: Ints) -> Timing:
+    """Limits get some slack for single precision, which can only lower the bound."""
+    if blocks.times is None:
+        return Timing(*np.empty((4, 0, 0), single))
+    travel, arrival, limit = blocks.times
+    unit = limit[row].max(where=limit[row] < np.inf, initial=0) or 1.0
+
+    def scaled(times: Floats, most: float = 1e10) -> Singles:
+        return padded(np.minimum(times / unit, most).astype(single), SINGLES)
+
+    hop = np.where(np.eye(len(hubs)), 0, arrival[np.ix_(hubs, hubs)])
+    return Timing(scaled(arrival[:, hubs]), scaled(hop), scaled(travel[hubs]), scaled(limit[row] * (1 + 1e-6) + 1e-30 * unit, 1e20))

@@ -11,7 +11,7 @@ from mshub_dist.problem.aliases import Arrays
 from mshub_dist.problem.submodel import HubLimits
 from mshub_dist.solver.incumbent import Incumbent
 from mshub_dist.solver.relaxation.branching import Branch
-from mshub_dist.solver.relaxation.local_search import LocalSearch
+from mshub_dist.solver.relaxation.primal.local_search import LocalSearch
 from mshub_dist.solver.relaxation.volume import FIRST_STEP, LARGEST_STEP, Segment, run_segment
 from mshub_dist.solver.routing.cut_pool import CutPool
 from mshub_dist.solver.submodel_data import SubmodelData

@@ -15,8 +15,8 @@ from mshub_dist.solver.blocks import NO_HUB, Hubs
 from mshub_dist.solver.routing.block_solver import Request, route_blocks
 from mshub_dist.solver.routing.cut_pool import CutPool, Cuts
 from mshub_dist.solver.routing.cut_table import CutTable
-from mshub_dist.solver.routing.guessing import MultiplierGuess
-from mshub_dist.solver.routing.pricing import PricingRows, price_blocks, rows_per_task
+from mshub_dist.solver.pricing.guessing import MultiplierGuess
+from mshub_dist.solver.pricing.price import PricingRows, price_blocks, rows_per_task
 from mshub_dist.solver.routing.results import DIVE, HIGHEST_LEVEL, LINEAR, Block, BlockResult, unpack_results
 from mshub_dist.solver.submodel_data import SubmodelData, WeightedScenarios
 

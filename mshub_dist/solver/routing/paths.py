@@ -7,7 +7,7 @@ import numpy as np
 
 from mshub_dist.backends.program import Program
 from mshub_dist.problem.aliases import Bools, Floats, Ints
-from mshub_dist.problem.plan import NONSTOP, Routes
+from mshub_dist.problem.plan import NONSTOP, UNMET, Routes
 from mshub_dist.solver.blocks import ABSENT, OVERLOAD, UNREACHABLE, Blocks, Hubs, whole_cost
 
 TYPICAL_OBJECTIVE = 1000.0  # solvers' tolerances are absolute, so money is rescaled to about this
@@ -24,18 +24,19 @@ class Choices:
     origin: Ints
     destination: Ints
     demand: Floats
-    nonstop: Floats  # the cost of its whole demand
+    nonstop: Floats  # these two are the costs of its whole demand
+    unmet: Floats
     allowed: Bools  # [pair, first hub, last hub]
 
     @property
     def stranded(self) -> bool:
-        return not (self.allowed.any(axis=(1, 2)) | (self.nonstop < UNREACHABLE)).all()
+        return not (self.allowed.any(axis=(1, 2)) | (np.minimum(self.nonstop, self.unmet) < UNREACHABLE)).all()
 
 
 def leg_costs(blocks: Blocks, data_row: int, hubs: Ints) -> tuple[Floats, Floats, Floats]:
     """Unit costs through these open hubs, by [node, hub], [hub, hub] and [node, hub]."""
     own = np.arange(blocks.size)[:, None] == hubs
-    barred = own.any(axis=1)[:, None] & ~own  # a hub collects and receives its own demand itself
+    barred = (own.any(axis=1) & blocks.is_ruled[data_row])[:, None] & ~own  # a hub collects and receives its own demand itself
     collect = np.where(barred, ABSENT, blocks.collect[data_row][:, hubs])
     distribute = np.where(barred, ABSENT, blocks.distribute[data_row, hubs].T)
     return collect, blocks.transfer[data_row][np.ix_(hubs, hubs)], distribute
@@ -46,28 +47,35 @@ def list_pairs(blocks: Blocks, scenario: int, open_hubs: Hubs) -> Choices:
     s, hubs = blocks.data_row[scenario], np.array(open_hubs, dtype=np.int64)
     origin, destination = np.nonzero(blocks.demand[s])
     is_hub, none = (
-        np.isin(np.arange(blocks.size), hubs),
+        np.isin(np.arange(blocks.size), hubs) & blocks.is_ruled[s],
         np.zeros((len(origin), len(hubs), len(hubs)), dtype=bool),
     )
     nonstop = np.where(is_hub[origin] & is_hub[destination], ABSENT, blocks.nonstop[s, origin, destination])
-    return Choices(scenario, hubs, origin, destination, blocks.demand[s, origin, destination], nonstop, none)
+    demand, unmet = blocks.demand[s, origin, destination], blocks.unmet[s, origin, destination]
+    return Choices(scenario, hubs, origin, destination, demand, np.where(nonstop < unmet, nonstop, ABSENT), unmet, none)
 
 
 def with_all_routes(blocks: Blocks, pairs: Choices) -> Choices:
     """But for those that another choice makes needless."""
-    collect, transfer, distribute = leg_costs(blocks, blocks.data_row[pairs.scenario], pairs.hubs)
+    s, hubs = blocks.data_row[pairs.scenario], pairs.hubs
+    collect, transfer, distribute = leg_costs(blocks, s, hubs)
     unit = collect[pairs.origin][:, :, None] + transfer + distribute[pairs.destination][:, None]
+    if blocks.times is not None:
+        travel, arrival, limit = blocks.times
+        between = np.where(np.eye(len(hubs)), 0, arrival[np.ix_(hubs, hubs)])
+        taken = arrival[np.ix_(pairs.origin, hubs)][:, :, None] + between + travel[np.ix_(hubs, pairs.destination)].T[:, None]
+        unit[taken > limit[s, pairs.origin, pairs.destination, None, None]] = ABSENT
     # A second hub takes capacity and perhaps an edge, so it must be cheaper than the first alone.
     allowed = (unit < np.einsum("pkk->pk", unit)[:, :, None]) | np.eye(len(pairs.hubs), dtype=bool)
-    allowed &= unit < UNREACHABLE
+    allowed &= (unit < UNREACHABLE) & (pairs.demand[:, None, None] * unit <= pairs.unmet[:, None, None])
     allowed[pairs.nonstop <= whole_cost(pairs.demand, unit.min(axis=(1, 2), initial=ABSENT))] = False
     # What can never fit would spoil the scaling.
-    allowed[pairs.demand > 2 * blocks.max_modules[pairs.hubs].sum()] = False
+    allowed[(pairs.demand > 2 * blocks.max_modules[hubs] @ blocks.module_size[s, hubs]) & (pairs.unmet > UNREACHABLE)] = False
     return replace(pairs, allowed=allowed)
 
 
 class Ways(NamedTuple):
-    """Of serving pairs: routes through hubs, given by their places among the open ones, or NONSTOP."""
+    """Of serving pairs: routes through hubs, given by their places among the open ones, or NONSTOP or UNMET."""
 
     pair: Ints
     first: Ints
@@ -82,7 +90,7 @@ class Ways(NamedTuple):
 
 
 def _list_ways(blocks: Blocks, choices: Choices) -> Ways:
-    """The routes come first."""
+    """Routes first, then unmet demand, then non-stop service."""
     collect, transfer, distribute = leg_costs(blocks, blocks.data_row[choices.scenario], choices.hubs)
     pair, first, last = np.unravel_index(
         np.flatnonzero(choices.allowed), np.maximum(choices.allowed.shape, 1)
@@ -92,15 +100,15 @@ def _list_ways(blocks: Blocks, choices: Choices) -> Ways:
         + transfer[first, last]
         + distribute[choices.destination[pair], last]
     )
-    direct = np.flatnonzero(choices.nonstop < UNREACHABLE)
-    none = np.full(len(direct), NONSTOP)
-    return Ways(pair, first, last, choices.demand[pair] * unit).joined(
-        Ways(direct, none, none, choices.nonstop[direct])
-    )
+    ways = Ways(pair, first, last, choices.demand[pair] * unit)
+    for mark, cost in ((UNMET, choices.unmet), (NONSTOP, choices.nonstop)):
+        offered = np.flatnonzero(cost < UNREACHABLE)
+        ways = ways.joined(Ways(offered, np.full(len(offered), mark), np.full(len(offered), mark), cost[offered]))
+    return ways
 
 
 class PathModel:
-    """Columns: route shares; non-stop, allocation and edge binaries. Rows: pairs, capacities, the rest.
+    """Columns: shares of routes and of unmet demand; non-stop, allocation and edge binaries. Rows: pairs, capacities, the rest.
 
     A pair that has only one way is left out, and so are the set-ups that it has to pay.
 
@@ -118,19 +126,19 @@ class PathModel:
             ways.take(~is_free[ways.pair]),
             ways.take(is_free[ways.pair]),
         )
-        self.route_count, pairs = int(np.count_nonzero(self.ways.first != NONSTOP)), int(is_free.sum())
+        self.share_count, pairs = int(np.count_nonzero(self.ways.first != NONSTOP)), int(is_free.sum())
         self.row_of = (np.cumsum(is_free) - 1)[self.ways.pair]
-        routes, sure = np.arange(self.route_count), self.sure.take(self.sure.first != NONSTOP)
+        routes, sure = np.flatnonzero(self.ways.first >= 0), self.sure.take(self.sure.first >= 0)
         pair, first, last, _ = self.ways.take(routes)
-        two_hubs, flow = first != last, choices.demand[sure.pair]
+        two_hubs, flow, size = first != last, choices.demand[sure.pair], blocks.module_size[s, hubs]
         self.sure_loads = np.bincount(
             np.append(sure.first, sure.last), np.append(flow, flow * (sure.first != sure.last)), count
-        )
+        ) / size
         costs, sides = [self.ways.cost], [np.ones(pairs), np.array(modules, dtype=float) - self.sure_loads]
         entries: list[tuple[Ints, Ints, Floats | float]] = [
             (self.row_of, np.arange(len(self.row_of)), 1.0),
-            (pairs + first, routes, choices.demand[pair]),
-            (pairs + last[two_hubs], routes[two_hubs], choices.demand[pair[two_hubs]]),
+            (pairs + first, routes, choices.demand[pair] / size[first]),
+            (pairs + last[two_hubs], routes[two_hubs], (choices.demand[pair] / size[last])[two_hubs]),
         ]
         self.capacity_rows = slice(pairs, pairs + count)
         self.links: list[tuple[Ints, Ints]] = []  # routes, and the binary that each needs
@@ -172,7 +180,7 @@ class PathModel:
         self.money, self.capped = self.scale / TYPICAL_OBJECTIVE, cost > COST_CAP * self.scale
         self.program = Program(
             np.minimum(cost, COST_CAP * self.scale) / self.money,
-            np.arange(len(cost)) >= self.route_count,
+            np.arange(len(cost)) >= self.share_count,
             np.concatenate([rows for rows, _, _ in entries]),
             np.concatenate([columns for _, columns, _ in entries]),
             np.concatenate([np.broadcast_to(values, len(rows)) for rows, _, values in entries]),
@@ -189,8 +197,8 @@ class PathModel:
     def clean(self, values: Floats) -> Floats:
         """An integral solution without the solver's noise, and without set-ups that no flow uses."""
         routes, flags, clean = (
-            slice(self.route_count),
-            slice(self.route_count, len(self.row_of)),
+            slice(self.share_count),
+            slice(self.share_count, len(self.row_of)),
             np.zeros(len(values)),
         )
         clean[flags], row = values[flags].round(), self.row_of[routes]
@@ -223,17 +231,17 @@ class PathModel:
         origin, destination, hubs = (
             choices.origin[pair],
             choices.destination[pair],
-            np.append(choices.hubs, NONSTOP),
+            np.append(choices.hubs, [UNMET, NONSTOP]),
         )
         flow = np.append(clean[used], np.ones(len(self.sure.pair))) * demand[origin, destination]
         return Routes(origin, destination, hubs[first], hubs[last], flow)
 
     def values_of(self, routes: Routes, demand: Floats) -> Floats | None:
         """The columns' values for a known routing, if this model has all its routes."""
-        choices, size, hubs = self.choices, len(demand), np.append(self.choices.hubs, NONSTOP)
+        choices, size, hubs = self.choices, len(demand), np.append(self.choices.hubs, [UNMET, NONSTOP])
 
         def keys(origin: Ints, destination: Ints, first: Ints, last: Ints) -> Ints:
-            return np.ravel_multi_index((origin, destination, first + 1, last + 1), [size + 1] * 4)
+            return np.ravel_multi_index((origin, destination, first - UNMET, last - UNMET), [size - UNMET] * 4)
 
         pair, first, last, _ = self.ways.joined(self.sure)
         own = keys(choices.origin[pair], choices.destination[pair], hubs[first], hubs[last])

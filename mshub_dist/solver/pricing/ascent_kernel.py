@@ -5,8 +5,8 @@ import numpy as np
 from mshub_dist.problem.aliases import Floats
 from mshub_dist.solver.blocks import ROUNDING, UNREACHABLE
 from mshub_dist.solver.compiling import inlined, kernel
-from mshub_dist.solver.routing.ascent import DILATION, FIRST_STEP, GROWTH, SHRINK, SURE_STEPS, Best, Duals
-from mshub_dist.solver.routing.origins_kernel import route_row, workspace
+from mshub_dist.solver.pricing.ascent import DILATION, FIRST_STEP, GROWTH, SHRINK, SURE_STEPS, Best, Duals
+from mshub_dist.solver.pricing.origins_kernel import route_row, workspace
 
 
 @inlined
@@ -69,7 +69,7 @@ def climb(links: tuple, duals: Duals, steps: int, tolerance: float, best: Best) 
             if number == 0:
                 scale, metric[:] = paid if 0 < paid < UNREACHABLE else 1.0, 0.0
                 for a in range(2 * width):
-                    metric[a, a], previous[a] = scale / (duals.flow[row] if a < width else size), slope[a]
+                    metric[a, a], previous[a] = scale / (duals.flow[row, a] if a < width else size), slope[a]
 
             if not rise > 0:
                 for a in range(2 * width):

@@ -12,7 +12,7 @@ from mshub_dist.executor.tasks import Context, Pool, Task
 from mshub_dist.problem.aliases import Arrays, Bools, Floats, Ints
 from mshub_dist.problem.submodel import Submodel
 from mshub_dist.solver.blocks import MOST_OPEN, NO_HUB, UNREACHABLE, blocks_of
-from mshub_dist.solver.routing.pricing import PricingRows, price_blocks
+from mshub_dist.solver.pricing.price import PricingRows, price_blocks
 from mshub_dist.solver.submodel_data import SubmodelData, WeightedScenarios
 
 GRID = np.concatenate([[0], np.geomspace(0.004, 2, 11)])  # times the routing cost of a module of flow

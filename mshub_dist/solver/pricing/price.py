@@ -6,9 +6,9 @@ import numpy as np
 
 from mshub_dist.executor.tasks import Context
 from mshub_dist.problem.aliases import Arrays, Floats, Ints
-from mshub_dist.solver.blocks import NO_HUB, OVERLOAD, Blocks, blocks_of
-from mshub_dist.solver.routing.ascent import Best, Duals, climb
-from mshub_dist.solver.routing.origins import check_width
+from mshub_dist.solver.blocks import MOST_OPEN, NO_HUB, OVERLOAD, Blocks, blocks_of
+from mshub_dist.solver.pricing.ascent import Best, Duals, climb
+from mshub_dist.problem.errors import InputError
 
 FINEST_TOLERANCE = 2e-5
 TASK_WORK = 8e6  # pairs x hubs x rows x steps: about 20 ms
@@ -42,7 +42,8 @@ def price_blocks(
     """
     blocks, scenarios = blocks_of(context.instance), rows.scenario
     (count, padded), width = rows.hubs.shape, max(1, int((rows.hubs != NO_HUB).any(axis=0).sum()))
-    check_width(width)
+    if width > MOST_OPEN:
+        raise InputError(f"{width} hubs are open at once, and only --method dem takes more than {MOST_OPEN}")
     hubs, modules = rows.hubs[:, :width].copy(), rows.modules[:, :width]
     is_open = hubs != NO_HUB
     pi, rho = (each[:, :width] * is_open for each in (rows.capacity_multipliers, rows.origins_multipliers))
@@ -52,14 +53,14 @@ def price_blocks(
         np.hstack([pi * only_upwards, np.zeros(hubs.shape)]),
         np.hstack([modules * is_open * (1 + OVERLOAD), blocks.origins_limit[scenarios, None] * is_open]),
         blocks.forced_edge_cost(scenarios, hubs),
-        np.maximum(blocks.flow[scenarios], 1.0),
+        np.maximum(blocks.flow[scenarios, None], 1.0) / blocks.module_size[blocks.data_row[scenarios, None], hubs],
         blocks.ceiling[scenarios],
     )
     best = Best(np.full(count, -np.inf), np.maximum(np.hstack([pi, rho]), duals.lowest), np.zeros(hubs.shape))
     if blocks.compiled:
-        from mshub_dist.solver.routing import pricing_kernel
+        from mshub_dist.solver.pricing import ascent_kernel
 
-        pricing_kernel.climb(blocks.links, duals, steps, max(tolerance, FINEST_TOLERANCE), best)
+        ascent_kernel.climb(blocks.links, duals, steps, max(tolerance, FINEST_TOLERANCE), best)
     else:
         climb(blocks, duals, steps, max(tolerance, FINEST_TOLERANCE), best)
 

@@ -8,12 +8,12 @@ from mshub_dist.executor.tasks import Context, Pool, Task
 from mshub_dist.problem.aliases import Arrays, Bools, Floats, Ints
 from mshub_dist.solver.blocks import NO_HUB, Hubs
 from mshub_dist.solver.incumbent import Incumbent
-from mshub_dist.solver.relaxation.patterns import Patterns
-from mshub_dist.solver.relaxation.tuning import Tuner
+from mshub_dist.solver.relaxation.primal.patterns import Patterns
+from mshub_dist.solver.relaxation.primal.tuning import Tuner
 from mshub_dist.solver.routing.cut_pool import CutPool
 from mshub_dist.solver.routing.evaluator import BlockEvaluator
-from mshub_dist.solver.routing.guessing import MultiplierGuess, bound_at_guess, guess_multipliers
-from mshub_dist.solver.routing.pricing import rows_per_task
+from mshub_dist.solver.pricing.guessing import MultiplierGuess, bound_at_guess, guess_multipliers
+from mshub_dist.solver.pricing.price import rows_per_task
 from mshub_dist.solver.submodel_data import SubmodelData, WeightedScenarios
 
 RANKED_TWICE, TUNED = 24, 6  # moves

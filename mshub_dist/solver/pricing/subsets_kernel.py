@@ -1,7 +1,4 @@
-"""The compiled form of `origins.route_by_origin`, whose formula it follows.
-
-Loops over the destinations take several at once, so that axis is padded with pairs that have no demand.
-"""
+"""One origin's best subset of the open hubs, which is a small uncapacitated location problem."""
 
 from typing import Any, NamedTuple
 
@@ -10,7 +7,7 @@ import numpy as np
 from mshub_dist.problem.aliases import Floats, Ints
 from mshub_dist.solver.blocks import ABSENT, ROUNDING, UNREACHABLE
 from mshub_dist.solver.compiling import inlined, kernel
-from mshub_dist.solver.lanes import DOUBLES, bits, load, spread, store, total, where
+from mshub_dist.solver.lanes import DOUBLES, load, spread, store, total, where
 
 MOST_EXACT = 10  # hubs; among more, trying subsets can take exponential time
 
@@ -66,25 +63,7 @@ def _ascend_duals(cost: Floats, charge: Floats, nonstop: Floats) -> tuple[float,
 
 
 @inlined
-def _fill_onward(
-    transfer: Floats, distribute: Floats, hubs: Ints, pi: Floats, onward: Floats, last: Floats
-) -> None:
-    """onward[k, j], the unit cost from the first hub k to j, and last[k, j], the second hub or -1."""
-    for k in range(len(hubs)):
-        for j in range(0, onward.shape[1], DOUBLES):
-            least, second = load(distribute, (hubs[k], j)), spread(-1.0)
-            for l in range(len(hubs)):
-                through = transfer[hubs[k], hubs[l]] + pi[l] + load(distribute, (hubs[l], j))
-                least, second = min(through, least), where(through < least, l, second)
-            store(onward, (k, j), least)
-            store(last, (k, j), second)
-        for l in range(len(hubs)):  # (25): a hub receives its own demand itself
-            onward[k, hubs[l]], last[k, hubs[l]] = transfer[hubs[k], hubs[l]] + pi[l], l
-        onward[k, hubs[k]], last[k, hubs[k]] = 0.0, -1
-
-
-@inlined
-def _whole_cost(flow: Any, unit: Any) -> Any:
+def whole_cost(flow: Any, unit: Any) -> Any:
     return max(flow * unit, where((unit > UNREACHABLE) & (flow > 0), ABSENT, 0.0))
 
 
@@ -121,10 +100,10 @@ def _best_of_four(count: int, options: Options, demand: Floats, nonstop: Floats,
     neither = third = fourth = both = (zero, zero, zero, zero)  # by the subset of the first two options
     for j in range(0, len(demand), DOUBLES):
         flow, none = load(demand, (j,)), load(nonstop, (j,))
-        a = min(none, _whole_cost(flow, access[0] + load(onward, (hub[0], j))))
-        b = min(none, _whole_cost(flow, access[1] + load(onward, (hub[1], j))))
-        c = _whole_cost(flow, access[2] + load(onward, (hub[2], j)))
-        d = _whole_cost(flow, access[3] + load(onward, (hub[3], j)))
+        a = min(none, whole_cost(flow, access[0] + load(onward, (hub[0], j))))
+        b = min(none, whole_cost(flow, access[1] + load(onward, (hub[1], j))))
+        c = whole_cost(flow, access[2] + load(onward, (hub[2], j)))
+        d = whole_cost(flow, access[3] + load(onward, (hub[3], j)))
         costs = none, a, b, min(a, b)
         neither, third = _added(neither, costs, np.inf), _added(third, costs, c)
         fourth, both = _added(fourth, costs, d), _added(both, costs, min(c, d))
@@ -183,7 +162,7 @@ def _drop_dominated(
     for o in range(count):
         sums = spread(0.0)
         for j in range(0, len(demand), DOUBLES):
-            through = _whole_cost(load(demand, (j,)), access[o] + load(onward, (hub[o], j)))
+            through = whole_cost(load(demand, (j,)), access[o] + load(onward, (hub[o], j)))
             through = min(through, load(nonstop, (j,)))
             store(cost, (o, j), through)
             sums += through
@@ -202,89 +181,26 @@ def _drop_dominated(
 
 
 @inlined
-def _send(
-    count: int, options: Options, demand: Floats, nonstop: Floats, onward: Floats, carried: Floats
-) -> tuple[float, int]:
-    """Each pair takes its cheapest option. Gives their costs, and the first hubs that are used, as bits."""
-    (hub, access, _), sums, used = options, spread(0.0), 0
-    for j in range(0, len(demand), DOUBLES):
-        flow, least, first = load(demand, (j,)), load(nonstop, (j,)), spread(-1.0)
-        for o in range(count):
-            through = _whole_cost(flow, access[o] + load(onward, (hub[o], j)))
-            least, first = min(through, least), where(through < least, o, first)
-        sums += least
-        for o in range(count):
-            store(carried, (hub[o], j), load(carried, (hub[o], j)) + where(first == o, flow, 0.0))
-            used |= (bits(first == o) != 0) << hub[o]
-    return total(sums), used
+def keep_best(count: int, options: Options, demand: Floats, onward: Floats, tables: tuple) -> tuple[int, float, float]:
+    """Move the best subset to the front of `options`. Gives its size, its charges, and a bound or infinity.
 
-
-@kernel
-def workspace(links: tuple, width: int) -> tuple:
-    """The arrays that `route_row` works in."""
-    room, padded = max(width + 1, 4), links[0].shape[2]
-    by_option, place = np.empty((6, room, padded)), np.empty(padded, np.int64)
-    options = Options(np.zeros(room, np.int64), np.empty(room), np.empty(room))
-    search = by_option[5], np.empty(room), np.empty(room), np.empty(room, np.int64)
-    return by_option[0], by_option[1], by_option[2], by_option[3], by_option[4], place, options, search
-
-
-@kernel
-def route_row(
-    links: tuple, s: int, hubs: Ints, point: Floats, space: tuple, loads: Floats, chosen: Ints
-) -> float:
-    """The value of one row, whose `point` is pi and then rho. It fills `loads` and `chosen`."""
-    demand, distribute, nonstop, collect, transfer, setup = links
-    onward, last, cost, level, carried, place, options, search = space
-    (hub, access, charge), padded, value, is_open = options, demand.shape[2], 0.0, 0
-    place[:] = -1  # by node, among the hubs
-    while is_open < len(hubs) and hubs[is_open] >= 0:
-        place[hubs[is_open]], carried[is_open] = is_open, 0.0
-        is_open += 1
-    _fill_onward(transfer[s], distribute[s], hubs[:is_open], point, onward, last)
-    direct = level[0]
-    for i in range(len(chosen)):
-        for j in range(0, padded, DOUBLES):
-            store(direct, (j,), load(nonstop, (s, i, j)))
-        if place[i] >= 0:  # (20): no non-stop service between hubs
-            for k in range(is_open):
-                direct[hubs[k]] = ABSENT if demand[s, i, hubs[k]] > 0 else 0.0
-        count, charged = 0, False
-        for k in range(is_open):
-            if collect[s, i, hubs[k]] < UNREACHABLE and (place[i] < 0 or place[i] == k):  # (24)
-                hub[count], access[count] = k, collect[s, i, hubs[k]] + point[k]
-                charge[count] = setup[s, i, hubs[k]] + point[len(hubs) + k]
-                count, charged = count + 1, charged or charge[count] > 0
-
-        if charged and count > 4:
-            count = _drop_dominated(count, options, demand[s, i], direct, onward, cost)
-        bound, subset, estimated = 0.0, (1 << count) - 1, charged and count > MOST_EXACT
-        if estimated:
-            bound, subset = _ascend_duals(cost[:count], charge[:count], direct)
-        elif charged and count > 4:
-            subset = _best_subset(count, cost, charge, level, search)
-        elif charged:
-            subset = _best_of_four(count, options, demand[s, i], direct, onward)
-
-        paid, taken = 0.0, 0
-        for o in range(count):
-            hub[taken], access[taken] = hub[o], access[o]
-            paid, taken = paid + charge[o] * (subset >> o & 1), taken + (subset >> o & 1)
-        transport, chosen[i] = _send(taken, options, demand[s, i], direct, onward, carried)
-        value += bound if estimated else paid + transport
-
-    for l in range(len(hubs)):
-        load_l = spread(0.0)
-        for j in range(0, padded if l < is_open else 0, DOUBLES):
-            load_l += load(carried, (l, j))
-            for k in range(is_open):
-                load_l += where(load(last, (k, j)) == l, load(carried, (k, j)), 0.0)
-        loads[l] = total(load_l)
-    return value
-
-
-@kernel
-def route_rows(links: tuple, data_rows: Ints, hubs: Ints, points: Floats, result: tuple) -> None:
-    (values, loads, chosen), space = result, workspace(links, hubs.shape[1])
-    for row in range(len(data_rows)):
-        values[row] = route_row(links, data_rows[row], hubs[row], points[row], space, loads[row], chosen[row])
+    The bound stands in for the subset's cost where that may not be the least. `tables` is cost, level and
+    what `_best_subset` works in; level[0] holds what each destination pays without a hub.
+    """
+    (hub, access, charge), (cost, level, search), charged = options, tables, False
+    for o in range(count):
+        charged = charged or charge[o] > 0
+    if charged and count > 4:
+        count = _drop_dominated(count, options, demand, level[0], onward, cost)
+    bound, subset = np.inf, (1 << count) - 1
+    if charged and count > MOST_EXACT:
+        bound, subset = _ascend_duals(cost[:count], charge[:count], level[0])
+    elif charged and count > 4:
+        subset = _best_subset(count, cost, charge, level, search)
+    elif charged:
+        subset = _best_of_four(count, options, demand, level[0], onward)
+    paid, taken = 0.0, 0
+    for o in range(count):
+        hub[taken], access[taken] = hub[o], access[o]
+        paid, taken = paid + charge[o] * (subset >> o & 1), taken + (subset >> o & 1)
+    return taken, paid, bound

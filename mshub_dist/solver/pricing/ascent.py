@@ -6,7 +6,7 @@ import numpy as np
 
 from mshub_dist.problem.aliases import Floats, Ints
 from mshub_dist.solver.blocks import ROUNDING, UNREACHABLE, Blocks
-from mshub_dist.solver.routing.origins import Multipliers, route_with_numpy
+from mshub_dist.solver.pricing.origins import Multipliers, route_by_origin
 
 DILATION = 2.0
 FIRST_STEP, GROWTH, SHRINK = 0.2, 1.2, 0.87
@@ -21,7 +21,7 @@ class Duals(NamedTuple):
     lowest: Floats  # these two are laid out as a point
     available: Floats
     edges: Floats  # the forced set-ups
-    flow: Floats
+    flow: Floats  # [row, hub]: the whole demand, in that hub's modules
     ceiling: Floats
 
 
@@ -37,7 +37,7 @@ def climb(blocks: Blocks, duals: Duals, steps: int, tolerance: float, best: Best
     live = np.arange(count)
     for number in range(steps):
         multipliers, available = Multipliers(point[:, :width], point[:, width:]), duals.available[live]
-        priced = route_with_numpy(blocks, duals.data_row[live], duals.hubs[live], multipliers)
+        priced = route_by_origin(blocks, duals.data_row[live], duals.hubs[live], multipliers)
         value = priced.value * (1 - ROUNDING) + duals.edges[live] - (point * available).sum(axis=1)
         better = value > best.value[live]
         for kept, found in zip(best, (value, point, priced.loads)):
@@ -49,7 +49,7 @@ def climb(blocks: Blocks, duals: Duals, steps: int, tolerance: float, best: Best
         slope[(point <= duals.lowest[live]) & (slope < 0)] = 0
         if number == 0:
             scale = np.where((priced.value > 0) & (priced.value < UNREACHABLE), priced.value, 1.0)
-            units = np.repeat(np.column_stack([scale / duals.flow, scale / blocks.size]), width, axis=1)
+            units = scale[:, None] / np.hstack([duals.flow, np.full(duals.flow.shape, blocks.size)])
             metric = units[:, :, None] * np.eye(2 * width)
             step, direction, previous = np.full(count, FIRST_STEP), np.zeros(point.shape), slope
 

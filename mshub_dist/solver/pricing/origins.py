@@ -22,7 +22,7 @@ class RelaxedRouting(NamedTuple):
     chosen: Ints  # [row, origin]: bit k is set if the origin uses the row's k-th hub first
 
 
-def route_by_origin(blocks: Blocks, scenarios: Ints, hubs: Ints, multipliers: Multipliers) -> RelaxedRouting:
+def route_by_origin(blocks: Blocks, data_rows: Ints, hubs: Ints, multipliers: Multipliers) -> RelaxedRouting:
     """For each row, let every origin i choose its best subset S of the hubs:
 
         value = sum over i of min over S of [ sum over k in S of (allocation_setup_ik + rho_k)
@@ -30,27 +30,8 @@ def route_by_origin(blocks: Blocks, scenarios: Ints, hubs: Ints, multipliers: Mu
         onward_kj = pi_k + min(distribute_kj, min over other hubs l of (transfer_kl + pi_l + distribute_lj))
 
     An open hub collects and receives its own demand, and two have no non-stop service: (24), (25), (20).
-    Edge set-ups are left out. Among more than ten hubs the value is a lower bound on that minimum.
+    Edge set-ups are left out. This form tries every subset, and is for small instances of the paper's model.
     """
-    check_width(hubs.shape[1])
-    if not blocks.compiled:
-        return route_with_numpy(blocks, blocks.data_row[scenarios], hubs, multipliers)
-    from mshub_dist.solver.routing.origins_kernel import route_rows
-
-    result = RelaxedRouting(
-        np.empty(len(hubs)), np.zeros(hubs.shape), np.empty((len(hubs), blocks.size), np.int64)
-    )
-    # A copy, because numba would compile again for an array that is read-only or strided.
-    route_rows(blocks.links, blocks.data_row[scenarios], hubs.copy(), np.hstack(multipliers), tuple(result))
-    return result
-
-
-def check_width(hubs: int) -> None:
-    if hubs > MOST_OPEN:
-        raise InputError(f"{hubs} hubs are open at once, and only --method dem takes more than {MOST_OPEN}")
-
-
-def route_with_numpy(blocks: Blocks, data_rows: Ints, hubs: Ints, multipliers: Multipliers) -> RelaxedRouting:
     pi, rho = multipliers
     rows, width = hubs.shape
     s, slots = data_rows[:, None], np.arange(width)

@@ -1,0 +1,1 @@
+"""Lagrangian cuts on blocks. Start at `price.py`."""

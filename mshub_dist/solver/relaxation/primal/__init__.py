@@ -1,0 +1,1 @@
+"""Plans from the relaxation. Start at `local_search.py`."""
