@@ -34,7 +34,11 @@ class Result(RunResult):
         return write_report(self, out, table)
 
     def frame(self, table: str = "plan") -> Any:
-        """A pandas DataFrame: summary, schedule, plan, utilisation, costs, paths, progress or routes."""
+        """One table as a pandas DataFrame.
+
+        They are summary, schedule, plan, utilisation, costs, paths, progress, routes, unserved (by
+        scenario), unmet (by pair) and delivery (by time).
+        """
         from mshub_dist.report.notebook import data_frame
 
         return data_frame(self, table)

@@ -1,15 +1,16 @@
-"""The optimum by the paper's model in Pyomo, which the other solvers are tested against."""
+"""The optimum by the Pyomo model, which the other solvers are tested against."""
 
 from mshub_dist.executor.tasks import Context
 from mshub_dist.model.milp import solve_milp
 from mshub_dist.problem.plan import Plan
+from mshub_dist.problem.risk import RISK_NEUTRAL
 from mshub_dist.problem.submodel import HubLimits, Submodel
 
 
-def solve_whole(instance, limits=None, solver="highs"):
+def solve_whole(instance, limits=None, solver="highs", risk=RISK_NEUTRAL, formulation=None):
     """A SubmodelSolution, whose cost and bound are infinite if the instance is infeasible."""
     context = Context(instance, limits or HubLimits.free(instance), solver)
-    return solve_milp(context, Submodel.whole(instance), 1e-8)
+    return solve_milp(context, Submodel.whole(instance, risk), 1e-8, formulation)
 
 
 def optimal_plan(instance, limits=None):

@@ -75,10 +75,14 @@ def _with_feature(instance, name, rng):
         if name == "handling_cost":
             return some(0.8, rng.uniform(0, 0.5, size), 0.0, hub)
         if name == "availability":
-            return some(0.3, rng.choice([0, 0, 0.3, 0.7, 0.95], size), 1.0, hub)
+            return some(0.25, rng.choice([0, 0.4, 0.7, 0.95], size), 1.0, hub)
         if name == "unmet_cost":
             return some(share, some(0.95, rng.uniform(0.3, 4, (size, size)), 0.0), np.inf)
-        slack = np.where(np.isinf(scenario.nonstop_cost), 9, 0) + rng.uniform(-0.2, 8, (size, size))
+        # Tight where a pair can do without hubs, and too tight even for non-stop where it may go unserved.
+        least = np.where(
+            np.isfinite(scenario.unmet_cost), -2, np.where(np.isinf(scenario.nonstop_cost), 10, 0)
+        )
+        slack = least + rng.uniform(0, 9, (size, size))
         return some(0.7 * share, np.maximum(instance.times + slack, 0), np.inf)
 
     return with_scenarios(instance, lambda scenario: replace(scenario, **{name: drawn(scenario)}))

@@ -12,6 +12,7 @@ import pytest
 from mshub_dist.executor.tasks import Clock, Context, PlainPool
 from mshub_dist.methods.run import run_method
 from mshub_dist.problem.errors import Infeasible
+from mshub_dist.problem.risk import RISK_NEUTRAL, Risk
 from mshub_dist.problem.settings import Settings
 from mshub_dist.problem.submodel import HubLimits
 from mshub_dist.verifier.verdict import check_plan
@@ -58,18 +59,19 @@ def context_of(instance, limits=None, solver="highs", clock=None):
 
 @dataclass
 class Heard:
-    """Every plan must pass the verifier at the cost that the method claims."""
+    """Every plan must pass the verifier at the objective that the method claims."""
 
     instance: object
     cost: float = math.inf
     best: object = None
     lower_bound: float = 0.0
     notes: list = field(default_factory=list)
+    risk: Risk = RISK_NEUTRAL
 
     def plan(self, plan, cost):
-        verdict = check_plan(self.instance, plan)
+        verdict = check_plan(self.instance, plan, self.risk)
         assert not verdict.violations
-        assert cost == pytest.approx(verdict.costs.total, rel=1e-7)
+        assert cost == pytest.approx(verdict.objective, rel=1e-7)
         if cost < self.cost:
             self.cost, self.best = cost, plan
 
@@ -84,7 +86,8 @@ class Heard:
 
 
 def run(instance, limits=None, tighter_gaps=(), **options):
-    settings, heard = Settings(**options), Heard(instance)
+    settings = Settings(**options)
+    heard = Heard(instance, risk=settings.risk)
     try:
         run_method(settings, PlainPool(context_of(instance, limits, settings.solver)), heard, tighter_gaps)
     except Infeasible:

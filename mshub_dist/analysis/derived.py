@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from mshub_dist.inputs.instances.schema import HUB_COSTS, LINK_VALUES
+from mshub_dist.inputs.instances.schema import ADDED_COLUMNS, ALL_HUB_COSTS, LINK_VALUES
 from mshub_dist.problem.aliases import Floats
 from mshub_dist.problem.instance import Instance, Scenario, ScenarioSet
 from mshub_dist.problem.tree import Tree
+
+_SCENARIO_ARRAYS = (*LINK_VALUES, *ADDED_COLUMNS["links"], *ADDED_COLUMNS["hub_operations"])
 
 
 def path_instance(instance: Instance, leaf: int) -> Instance:
@@ -19,7 +21,7 @@ def path_instance(instance: Instance, leaf: int) -> Instance:
         instance,
         tree=_chain(tuple(tree.names[node] for node in path), numbers.tolist()),
         scenario_sets=tuple(instance.scenario_sets[number] for number in used),
-        **{name: getattr(instance, name)[path] for name in HUB_COSTS},
+        **{name: getattr(instance, name)[path] for name in ALL_HUB_COSTS},
     )
 
 
@@ -37,17 +39,22 @@ def mean_instance(instance: Instance) -> Instance:
             for scenario in group.scenarios
             if chance * scenario.probability > 0
         ]
-        means = [_mean([(w, getattr(scenario, array)) for w, scenario in weighted]) for array in LINK_VALUES]
-        sets.append(ScenarioSet(name, (Scenario("mean", 1.0, *means),)))
+        means = {array: _mean([(w, getattr(s, array)) for w, s in weighted]) for array in _SCENARIO_ARRAYS}
+        means["max_time"][np.any([np.isinf(s.max_time) for _, s in weighted], axis=0)] = np.inf
+        sets.append(ScenarioSet(name, (Scenario("mean", 1.0, **means),)))
 
     def by_stage(costs: Floats) -> Any:
-        return np.array([tree.weight[members] @ costs[members] for members in stages])
+        """A hub may close or shrink in a stage only if it may on every branch."""
+        barred, finite = np.isinf(costs), np.nan_to_num(costs, posinf=0)
+        return np.array(
+            [np.where(barred[at].any(axis=0), np.inf, tree.weight[at] @ finite[at]) for at in stages]
+        )
 
     return replace(
         instance,
         tree=_chain(names, list(range(tree.stages))),
         scenario_sets=tuple(sets),
-        **{name: by_stage(getattr(instance, name)) for name in HUB_COSTS},
+        **{name: by_stage(getattr(instance, name)) for name in ALL_HUB_COSTS},
     )
 
 

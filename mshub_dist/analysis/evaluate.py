@@ -11,19 +11,23 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from mshub_dist.analysis.given_plan import read_plan
 from mshub_dist.analysis.options import checked_instance
 from mshub_dist.executor.seats import keeping_seat
 from mshub_dist.executor.signals import stop_requests
 from mshub_dist.executor.tasks import Clock, Context, Stopped
+from mshub_dist.methods.guard import beyond_fast_solver
 from mshub_dist.methods.infeasibility import explain_scenario
 from mshub_dist.problem.errors import MshubError
 from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.plan import CostSplit, Plan
 from mshub_dist.problem.result import Progress, relative_gap
+from mshub_dist.problem.risk import Risk
 from mshub_dist.problem.submodel import HubLimits
 from mshub_dist.solver.routing.block_solver import RoutedScenario, route_scenario
-from mshub_dist.verifier.costs import expected_costs, routing_costs
+from mshub_dist.verifier.costs import mean_costs, routing_costs, tail_cost, totals, tree_node_costs
 from mshub_dist.verifier.routes import TOLERANCE, route_violations
 from mshub_dist.verifier.verdict import check_plan
 
@@ -48,9 +52,11 @@ class Evaluation:
     instance: Instance
     plan: Plan | None  # verified
     costs: CostSplit | None
-    lower_bound: float | None  # on the cost of these hubs, however they are routed
+    lower_bound: float | None  # on the objective of these hubs, however they are routed
     shortfalls: tuple[Shortfall, ...]
     undecided: int  # scenarios that were neither routed nor proven impossible within the limits
+    tail_cost: float | None = None
+    objective: float | None = None  # without a risk weight it is the cost
 
     @property
     def cost(self) -> float | None:
@@ -58,7 +64,7 @@ class Evaluation:
 
     @property
     def gap(self) -> float | None:
-        return relative_gap(self.cost, self.lower_bound)
+        return relative_gap(self.objective, self.lower_bound)
 
 
 @keeping_seat()
@@ -71,15 +77,19 @@ def evaluate(
     time_limit: float | None = None,
     on_progress: Callable[[Progress], None] | None = None,
     started: float | None = None,
+    risk_weight: float = Risk.weight,
+    risk_tail: float = Risk.tail,
 ) -> Evaluation:
     """The expected cost of `plan` on `instance`, or the scenarios whose demand it cannot carry.
 
     `plan` is a Result, a run folder, or a table (a file or rows) with the columns `hub`, `modules` and,
     optionally, `stage` or `tree_node`. It may come from an instance with other scenarios. Each scenario is
-    routed to within `gap`. A plan that breaks a rule on building hubs raises InputError.
+    routed to within `gap`. A plan that breaks a rule on building hubs raises InputError. The risk options
+    weigh the plan as they do in `solve`; they change no route.
     """
     started = time.monotonic() if started is None else started
-    instance = checked_instance(instance, gap, solver, time_limit)
+    risk = Risk(risk_weight, risk_tail)
+    instance = checked_instance(instance, gap, solver, time_limit, risk)
     given = read_plan(instance, plan)
     # Against a clock, routing everything matters more than routing anything well.
     gaps = (gap,) if time_limit is None else (_FEASIBLE_ENOUGH, gap)
@@ -90,7 +100,7 @@ def evaluate(
             if on_progress is not None:
                 on_progress(Progress(time.monotonic() - started, "routing", done / len(steps), None, None))
             router.improve(place, each)
-    return _conclude(instance, given, router)
+    return _conclude(instance, given, router, risk)
 
 
 @contextmanager
@@ -121,7 +131,8 @@ class _Router:
         self.best = dict.fromkeys(self.alike, RoutedScenario(None, math.inf, 0.0))
         self.reasons: dict[_Place, str] = {}
         # The verifier forgives an overload that a bound does not.
-        self._strict = replace(instance, module_capacity=instance.module_capacity / (1 + TOLERANCE - 1e-10))
+        self._strict = replace(instance, site_capacity=instance.capacity / (1 + TOLERANCE - 1e-10))
+        self._by_model = beyond_fast_solver(instance)
         for place in self.alike:
             self._start(place, given)
 
@@ -149,6 +160,10 @@ class _Router:
     def _route(self, context: Context, place: _Place, gap: float) -> RoutedScenario:
         with suppress(Stopped):
             context.clock.check()
+            if self._by_model:
+                from mshub_dist.model.one_scenario import route_by_model
+
+                return RoutedScenario(*route_by_model(context, *place, self.modules[place[0]], gap))
             return route_scenario(context, *place, self.modules[place[0]], gap)
         return RoutedScenario(None, math.inf, 0.0)
 
@@ -156,7 +171,8 @@ class _Router:
         """Every pair has a route, or arithmetic would have said so. That leaves two causes."""
         instance = self.context.instance
         max_origins = instance.max_origins_at(place[0])
-        capacity = instance.module_capacity * self.modules[place[0]].sum()
+        availability = instance.scenarios_at(place[0])[place[1]].availability
+        capacity = (instance.capacity * availability) @ self.modules[place[0]]
         if max_origins is not None:
             unlimited = self._route(self._ample_context, place, _FEASIBLE_ENOUGH)
             if unlimited.bound == math.inf:
@@ -170,13 +186,21 @@ class _Router:
     @cached_property
     def _ample_context(self) -> Context:
         instance = self.context.instance
-        peak = max(scenario.demand.sum() for group in instance.scenario_sets for scenario in group.scenarios)
-        return replace(self.context, instance=replace(instance, module_capacity=2 * float(peak)))
+        peak = max(
+            scenario.demand.sum() / scenario.availability.min(initial=1, where=scenario.availability > 0)
+            for group in instance.scenario_sets
+            for scenario in group.scenarios
+        )
+        stated = np.full(len(instance.nodes), np.inf)
+        return replace(
+            self.context, instance=replace(instance, module_capacity=2 * float(peak), site_capacity=stated)
+        )
 
 
-def _conclude(instance: Instance, given: Plan, router: _Router) -> Evaluation:
+def _conclude(instance: Instance, given: Plan, router: _Router, risk: Risk) -> Evaluation:
     routes, shortfalls, undecided = {}, [], 0
-    bound = expected_costs(instance, Plan(given.modules, {})).total
+    of_hubs = tree_node_costs(instance, Plan(given.modules, {}))
+    bound, least_spent = mean_costs(instance.tree, of_hubs).total, totals(of_hubs)
     for (node, position), first in sorted(
         (p, first) for first, places in router.alike.items() for p in places
     ):
@@ -188,14 +212,17 @@ def _conclude(instance: Instance, given: Plan, router: _Router) -> Evaluation:
             )
             continue
         bound += chance * best.bound
+        least_spent[node] += scenario.probability * best.bound
         if best.routes is None:
             undecided += 1
         else:
             routes[node, position] = best.routes
+    bound = risk.objective(bound, tail_cost(instance.tree, least_spent, risk.tail))
     if shortfalls or undecided:
         return Evaluation(instance, None, None, None if shortfalls else bound, tuple(shortfalls), undecided)
     plan = Plan(given.modules, routes)
-    verdict = check_plan(instance, plan)
+    verdict = check_plan(instance, plan, risk)
     if verdict.violations:
         raise MshubError(f"the routes that were found fail verification: {verdict.violations[0]}")
-    return Evaluation(instance, plan, verdict.costs, min(bound, verdict.costs.total), (), 0)
+    bound = min(bound, verdict.objective)
+    return Evaluation(instance, plan, verdict.costs, bound, (), 0, verdict.tail_cost, verdict.objective)

@@ -10,35 +10,41 @@ from typing import Any
 
 from mshub_dist.inputs.fix import read_limits
 from mshub_dist.inputs.instances.load import load
-from mshub_dist.methods.guard import refuse_extensions
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.settings import Settings
 from mshub_dist.problem.submodel import Submodel
 
 _COMMENT_MARKS = {".mps": "*", ".lp": "\\"}
 
 
 def export(
-    instance: Instance | str | os.PathLike[str], out: str | os.PathLike[str], *, fix: Any = None
+    instance: Instance | str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    *,
+    fix: Any = None,
+    risk_weight: float = Settings.risk_weight,
+    risk_tail: float = Settings.risk_tail,
 ) -> Path:
-    """Write the deterministic equivalent to `out`, an .mps or .lp file. `fix` is that of `solve`."""
+    """Write the deterministic equivalent to `out`, an .mps or .lp file. The options are those of `solve`."""
     out = Path(out)
     suffix = out.suffix.lower()
     if suffix not in _COMMENT_MARKS:
         raise InputError(f"--out is {str(out)!r}; it must end in .mps or .lp")
     if out.is_dir():
         raise InputError(f"--out is {str(out)!r}, which is a folder")
+    risk = Settings(risk_weight=risk_weight, risk_tail=risk_tail).risk
     instance = instance if isinstance(instance, Instance) else load(instance)
-    refuse_extensions(instance)
     limits = read_limits(instance, fix)
 
-    from mshub_dist.model.build import build_model, refuse_if_too_large
+    from mshub_dist.model.build import build_model, formulation_for, refuse_if_too_large
 
-    refuse_if_too_large(instance, Submodel.whole(instance))
+    submodel, formulation = Submodel.whole(instance, risk), formulation_for(instance, risk)
+    refuse_if_too_large(instance, submodel, formulation)
     out.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=out.parent, prefix=".mshub-") as folder:
         body, whole = Path(folder, f"body{suffix}"), Path(folder, "whole")
-        model = build_model(instance, Submodel.whole(instance), limits)
+        model = build_model(instance, submodel, limits, formulation)
         model.write(str(body), io_options={"symbolic_solver_labels": True})
         with whole.open("wb") as file, body.open("rb") as rest:
             file.writelines(f"{_COMMENT_MARKS[suffix]} {line}\n".encode() for line in _legend(instance))

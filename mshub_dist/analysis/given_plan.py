@@ -12,7 +12,7 @@ from mshub_dist.inputs.hub_rows import read_hub_rows, read_modules
 from mshub_dist.problem.aliases import Ints
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.instance import Instance
-from mshub_dist.problem.plan import NONSTOP, Plan, Routes
+from mshub_dist.problem.plan import NONSTOP, UNMET, Plan, Routes
 from mshub_dist.problem.result import RunResult
 from mshub_dist.problem.tree import Tree
 from mshub_dist.verifier.hubs import hub_violations
@@ -62,7 +62,7 @@ def _from_run(instance: Instance, run: RunResult, source: str) -> Plan:
     if unknown := [theirs.nodes[hub] for hub in hubs if theirs.nodes[hub] not in number]:
         raise InputError(f"{source}: its hubs {listed(unknown)} are not nodes of the instance")
     counterpart = _counterparts(instance.tree, theirs.tree, run.plan.modules, source)
-    ours = np.array([number.get(name, NONSTOP) for name in theirs.nodes] + [NONSTOP])
+    ours = np.array([number.get(name, NONSTOP) for name in theirs.nodes] + [UNMET, NONSTOP])  # -2 and -1 stay
     modules = np.zeros((len(instance.tree), len(instance.nodes)), dtype=np.int64)
     modules[:, ours[hubs]] = run.plan.modules[counterpart][:, hubs]
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mshub_dist.api import load_run
+from mshub_dist.inputs.instances.header import format_of
 from mshub_dist.inputs.instances.load import is_instance_workbook, load
 from mshub_dist.inputs.instances.schema import SETTINGS_FILE
 from mshub_dist.inputs.networks.network import Network
@@ -18,6 +19,7 @@ from mshub_dist.inputs.tables.workbook import Workbook, is_workbook
 from mshub_dist.methods.stand_ins import least_stand_in, stand_in_note, stand_in_notes
 from mshub_dist.problem.aliases import Location
 from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.features import features
 from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.result import RunResult
 
@@ -58,6 +60,9 @@ class InstanceFacts:
     peak_demand: tuple[float, ...]
     node_names: tuple[str, ...]
     notes: tuple[str, ...]  # on values that look like stand-ins
+    format: int
+    features: tuple[str, ...]  # what it uses beyond the paper's model
+    max_investment: tuple[float | None, ...]  # by stage
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,6 +73,10 @@ class RunFacts:
     message: str
     method: str | None
     cost: float | None
+    tail_cost: float | None
+    objective: float | None
+    risk_weight: float
+    risk_tail: float
     lower_bound: float | None
     gap: float | None
     seconds: float
@@ -149,6 +158,9 @@ def instance_facts(instance: Instance) -> InstanceFacts:
         peak_demand=tuple(float(peaks[tree.scenario_set[at]].max()) for at in by_stage),
         node_names=instance.nodes,
         notes=tuple(stand_in_notes(instance)),
+        format=format_of(instance),
+        features=features(instance),
+        max_investment=tuple(None if most == np.inf else most for most in instance.max_investment.tolist()),
     )
 
 
@@ -160,6 +172,10 @@ def run_facts(result: RunResult) -> RunFacts:
         message=result.message,
         method=result.settings.method,
         cost=result.cost,
+        tail_cost=result.tail_cost,
+        objective=result.objective,
+        risk_weight=result.settings.risk.weight,
+        risk_tail=result.settings.risk.tail,
         lower_bound=result.lower_bound,
         gap=result.gap,
         seconds=result.seconds,

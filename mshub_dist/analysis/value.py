@@ -11,13 +11,15 @@ import numpy as np
 from mshub_dist import api
 from mshub_dist.analysis.derived import mean_instance, path_instance
 from mshub_dist.analysis.options import checked_instance
-from mshub_dist.inputs.instances.schema import HUB_COSTS
+from mshub_dist.inputs.instances.schema import ALL_HUB_COSTS
+from mshub_dist.methods.guard import beyond_fast_solver
 from mshub_dist.problem.aliases import Ints
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.result import Progress, RunResult
+from mshub_dist.problem.risk import Risk
 from mshub_dist.problem.submodel import HubLimits
-from mshub_dist.verifier.costs import tree_node_costs
+from mshub_dist.verifier.costs import tail_mean, totals, tree_node_costs
 
 
 @dataclass(frozen=True)
@@ -56,19 +58,23 @@ def value(
     workers: int | None = None,
     on_progress: Callable[[Progress], None] | None = None,
     started: float | None = None,
+    risk_weight: float = Risk.weight,
+    risk_tail: float = Risk.tail,
 ) -> Value:
     """The value of the stochastic solution and of perfect information, as ranges from proven bounds.
 
     The mean-value plan is followed for `fixed_stages` stages, and later stages adapt to the branch. Each
     problem is solved to within `gap`, so a range can be as wide as twice that share of the cost. The
-    default is tighter than that of `solve`, since these values are often below 1% of the cost.
+    default is tighter than that of `solve`, since these values are often below 1% of the cost. With a
+    `risk_weight`, every cost is the objective of `solve`.
     """
     started = time.monotonic() if started is None else started
-    instance = checked_instance(instance, gap, solver, time_limit, workers)
+    risk = Risk(risk_weight, risk_tail)
+    instance = checked_instance(instance, gap, solver, time_limit, risk, workers)
     stages = instance.tree.stages
     if isinstance(fixed_stages, bool) or not isinstance(fixed_stages, int) or not 1 <= fixed_stages <= stages:
         raise InputError(f"--fixed-stages is {fixed_stages!r}; it must be a whole number from 1 to {stages}")
-    solves = _Solves(gap, solver, workers, started, started + (time_limit or math.inf), on_progress)
+    solves = _Solves(gap, solver, risk, workers, started, started + (time_limit or math.inf), on_progress)
     definition = _definition(fixed_stages, stages)
 
     best = solves.run("stochastic plan", instance, share=0.35)
@@ -86,6 +92,13 @@ def value(
     informed = Range(min(informed.low, high), min(informed.high, high))
     if mean is not None:
         mean = Range(max(mean.low, stochastic.low), mean.high)
+    if risk.weight:
+        notes.append(
+            f"Each cost is an objective, with a weight of {risk.weight:g} on the dearest "
+            f"{100 * risk.tail:g}% of the paths."
+        )
+    if reason := beyond_fast_solver(instance, risk):
+        notes.append(f"The whole Pyomo model was solved, as {reason}.")
     if _has_weightless_part(instance):
         notes.append(
             "Branches and scenarios of probability 0 add nothing to a cost or a mean, but every plan for the "
@@ -104,6 +117,7 @@ class _Solves:
 
     gap: float
     solver: str
+    risk: Risk
     workers: int | None
     started: float
     deadline: float
@@ -130,6 +144,8 @@ class _Solves:
             gap=self.gap / tighter,
             solver=self.solver,
             fix=fix,
+            risk_weight=0.0 if is_path else self.risk.weight,  # a lone path is its own tail
+            risk_tail=self.risk.tail,
             time_limit=None if left == math.inf else share * left,
             # Workers that are asked for always start Ray, which would take longer than a single path does.
             workers=1 if is_path and self.workers else self.workers,
@@ -172,22 +188,26 @@ def _wait_and_see(instance: Instance, best: RunResult | None, solves: _Solves) -
     tree = instance.tree
     if len(tree) == tree.stages:
         return _range(best)
-    data = np.hstack([tree.scenario_set[:, None], *(getattr(instance, name) for name in HUB_COSTS)])
+    data = np.hstack([tree.scenario_set[:, None], *(getattr(instance, name) for name in ALL_HUB_COSTS)])
     alike: dict[bytes, list[int]] = {}
     for leaf in np.flatnonzero((tree.stage == tree.stages) & (tree.weight > 0)).tolist():
         alike.setdefault(data[tree.path(leaf)].tobytes(), []).append(leaf)
     # The stochastic plan is also a plan for each path.
     spent = np.full(len(tree), math.inf)
     if best is not None and best.plan is not None:
-        spent = tree_node_costs(instance, best.plan).sum(axis=1)
+        spent = totals(tree_node_costs(instance, best.plan))
 
-    low = high = 0.0
+    paths = []
     for done, leaves in enumerate(alike.values()):
         phase = f"path {done + 1} of {len(alike)}"
         found = _range(solves.run(phase, path_instance(instance, leaves[0]), share=1 / (len(alike) - done)))
-        chance = float(tree.weight[leaves].sum())
-        low += chance * found.low
-        high += chance * min(found.high, *(float(spent[tree.path(leaf)].sum()) for leaf in leaves))
+        known = min(found.high, *(float(spent[tree.path(leaf)].sum()) for leaf in leaves))
+        paths.append((float(tree.weight[leaves].sum()), found.low, known))
+    chances, *ends = np.array(paths).T
+    low, high = (
+        solves.risk.objective(sum((chances * costs).tolist()), tail_mean(costs, chances, solves.risk.tail))
+        for costs in ends
+    )
     return Range(min(low, high), high)
 
 
@@ -196,7 +216,7 @@ def _range(result: RunResult | None) -> Range:
         return UNKNOWN
     if result.status == "infeasible":
         return IMPOSSIBLE
-    return Range(result.lower_bound or 0.0, math.inf if result.cost is None else result.cost)
+    return Range(result.lower_bound or 0.0, math.inf if result.objective is None else result.objective)
 
 
 def _difference(larger: Range, smaller: Range) -> Range:

@@ -11,6 +11,7 @@ import typer
 
 from mshub_dist.cli import options
 from mshub_dist.cli.text import clean, count, number, percent, say, table
+from mshub_dist.problem.risk import RISK_NEUTRAL, Risk
 from mshub_dist.problem.settings import Settings
 
 if TYPE_CHECKING:
@@ -35,6 +36,8 @@ def evaluate(
     gap: options.Gap = Settings.gap,
     solver: DirectSolver = Settings.solver,
     time_limit: options.TimeLimit = None,
+    risk_weight: options.RiskWeight = Settings.risk_weight,
+    risk_tail: options.RiskTail = Settings.risk_tail,
     as_json: AsJson = False,
 ) -> None:
     """Price a given plan, or name where it cannot carry the demand."""
@@ -50,8 +53,12 @@ def evaluate(
             time_limit=time_limit,
             on_progress=on_progress,
             started=context.obj,
+            risk_weight=risk_weight,
+            risk_tail=risk_tail,
         )
-    say(_json(_evaluation_record(found)) if as_json else _evaluation_text(found))
+    say(
+        _json(_evaluation_record(found)) if as_json else _evaluation_text(found, Risk(risk_weight, risk_tail))
+    )
     raise typer.Exit(3 if found.shortfalls else 4 if found.undecided else 0)
 
 
@@ -65,6 +72,8 @@ def value(
     solver: DirectSolver = Settings.solver,
     time_limit: options.TimeLimit = None,
     workers: options.Workers = None,
+    risk_weight: options.RiskWeight = Settings.risk_weight,
+    risk_tail: options.RiskTail = Settings.risk_tail,
     as_json: AsJson = False,
 ) -> None:
     """Give the value of the stochastic solution and of perfect information."""
@@ -81,6 +90,8 @@ def value(
             workers=workers,
             on_progress=on_progress,
             started=context.obj,
+            risk_weight=risk_weight,
+            risk_tail=risk_tail,
         )
     say(_json(asdict(found)) if as_json else _value_text(found))
     statuses = {"infeasible": 3, "interrupted": 130, "terminated": 143}
@@ -91,16 +102,21 @@ def export(
     instance: InstancePath,
     out: Annotated[Path, typer.Option(metavar="FILE.mps|FILE.lp", help="The file to write.")],
     fix: options.Fix = None,
+    risk_weight: options.RiskWeight = Settings.risk_weight,
+    risk_tail: options.RiskTail = Settings.risk_tail,
 ) -> None:
     """Write the whole model for another solver."""
     from mshub_dist.analysis.export import export as run
 
-    say(f"Wrote {clean(run(instance, out, fix=fix))}")
+    written = run(instance, out, fix=fix, risk_weight=risk_weight, risk_tail=risk_tail)
+    say(f"Wrote {clean(written)}")
 
 
 def _evaluation_record(found: "Evaluation") -> dict[str, Any]:
     return {
         "cost": found.cost,
+        "tail_cost": found.tail_cost,
+        "objective": found.objective,
         "lower_bound": found.lower_bound,
         "gap": found.gap,
         "costs": found.costs and asdict(found.costs),
@@ -109,14 +125,22 @@ def _evaluation_record(found: "Evaluation") -> dict[str, Any]:
     }
 
 
-def _evaluation_text(found: "Evaluation") -> str:
-    from mshub_dist.cli.outcome import cost_split
+def _evaluation_text(found: "Evaluation", risk: Risk) -> str:
+    from mshub_dist.cli.outcome import cost_split, listed, risk_facts, service
+    from mshub_dist.problem.features import features
 
-    if found.costs is not None:
-        return (
-            f"The plan carries the demand in every scenario.\n\nExpected cost\n{cost_split(found.costs)}\n\n"
-            f"No routing of it costs less than {number(found.lower_bound)} (gap {percent(found.gap)})."
-        )
+    if found.costs is not None and found.plan is not None:
+        rest = ", but for what it may leave unserved" if found.costs.unmet else ""
+        parts = [
+            f"The plan carries the demand in every scenario{rest}.",
+            *service(found.instance, found.plan),
+        ]
+        parts.append(f"Expected cost\n{cost_split(found.costs)}")
+        if risk != RISK_NEUTRAL or features(found.instance):
+            parts.append(listed(risk_facts(risk, found.tail_cost, found.objective)))
+        less = "has an objective below" if risk.weight else "costs less than"
+        parts.append(f"No routing of it {less} {number(found.lower_bound)} (gap {percent(found.gap)}).")
+        return "\n\n".join(parts)
     lines = []
     if found.shortfalls:
         rows = [(s.tree_node, s.scenario, percent(s.probability), s.reason) for s in found.shortfalls]

@@ -156,6 +156,11 @@ def _instance(facts: "InstanceFacts") -> str:
         rows.append(("longest link", number(facts.max_link_distance)))
     if facts.repeat_expansions:
         rows.append(("repeat expansions", "allowed"))
+    if facts.features:
+        rows.append(("beyond the paper", ", ".join(facts.features)))
+    if "max_investment" in facts.features:
+        budgets = ("any" if most is None else number(most) for most in facts.max_investment)
+        rows.append(("budget by stage", "; ".join(budgets)))
     limits = zip(facts.max_hubs, facts.max_origins_per_hub, facts.expected_demand, facts.peak_demand)
     stages = [
         (stage, hubs, "any" if origins is None else origins, number(mean), number(peak))
@@ -174,6 +179,8 @@ def _run(facts: "RunFacts") -> str:
         ("stopped", facts.message),
         ("method", facts.method or "-"),
         ("cost", number(facts.cost)),
+        *[("tail cost", number(facts.tail_cost)), ("objective", number(facts.objective))]
+        * bool(facts.risk_weight),
         ("lower bound", number(facts.lower_bound)),
         ("gap", gap_percent(facts.gap)),
         ("time", duration(facts.seconds)),

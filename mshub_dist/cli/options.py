@@ -25,6 +25,8 @@ def _setting(name: str) -> Any:
 Gap = Annotated[float, _setting("gap")]
 Solver = Annotated[str, _setting("solver")]
 Seed = Annotated[int, _setting("seed")]
+RiskWeight = Annotated[float, _setting("risk_weight")]
+RiskTail = Annotated[float, _setting("risk_tail")]
 MemoryLimit = Annotated[str | None, _setting("memory_limit")]
 TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="Wall time for the whole command.")]
 Workers = Annotated[

@@ -1,5 +1,6 @@
 """What a run shows at its end, and its exit status."""
 
+import math
 import shlex
 from collections import defaultdict
 from typing import NoReturn
@@ -9,13 +10,19 @@ import typer
 
 from mshub_dist.cli.text import clean, count, duration, gap_percent, number, percent, say, table, tell
 from mshub_dist.problem.aliases import Ints
+from mshub_dist.problem.features import features
 from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.plan import CostSplit, Plan
 from mshub_dist.problem.result import RunResult
+from mshub_dist.problem.risk import RISK_NEUTRAL, Risk
+from mshub_dist.report.breakdown import Breakdown, Standing
+from mshub_dist.report.service import delivery_bands, unserved, unserved_share
+from mshub_dist.report.wording import tail_name
 from mshub_dist.runs.flags import exit_status
 
 LAYOUTS_SHOWN = 5  # for each stage
 TREE_NODES_NAMED = 3  # for each layout
+SCENARIOS_SHOWN = 8  # of those with unserved flow
 RESUMABLE = ("interrupted", "terminated", "failed", "time_limit")
 
 
@@ -32,10 +39,13 @@ def describe(result: RunResult) -> str:
     if result.plan is not None and result.costs is not None:
         parts.append(_build_now(result.instance, result.plan))
         parts.append(_by_stage(result.instance, result.plan))
+        parts += [_later_steps(result.instance, result.plan), *service(result.instance, result.plan)]
         parts.append("Expected cost\n" + cost_split(result.costs))
     facts = [("Status", result.status.replace("_", " "))]
     if result.cost is not None:
         facts.append(("Cost", number(result.cost)))
+        if result.settings.risk != RISK_NEUTRAL or features(result.instance):
+            facts += risk_facts(result.settings.risk, result.tail_cost, result.objective)
     if result.lower_bound is not None:
         facts.append(("Lower bound", number(result.lower_bound)))
     if result.gap is not None:
@@ -45,8 +55,51 @@ def describe(result: RunResult) -> str:
     facts += [("Stopped", result.message), ("Time", duration(result.seconds))]
     if result.folder is not None:
         facts.append(("Run folder", result.folder))
-    parts.append("\n".join(f"{name + ':':<13}{clean(value)}" for name, value in facts))
-    return "\n\n".join(parts)
+    return "\n\n".join(filter(None, [*parts, listed(facts)]))
+
+
+def listed(facts: list[tuple[str, str]]) -> str:
+    return "\n".join(f"{name + ':':<13}{clean(value)}" for name, value in facts)
+
+
+def risk_facts(risk: Risk, tail_cost: float | None, objective: float | None) -> list[tuple[str, str]]:
+    facts = [("Tail cost", f"{number(tail_cost)}, the mean of {tail_name(risk)}")]
+    if risk.weight:
+        facts.append(("Objective", f"{number(objective)}, with a weight of {risk.weight:g} on the tail cost"))
+    return facts
+
+
+def service(instance: Instance, plan: Plan) -> list[str]:
+    """The unserved flow by scenario and the flow by delivery time, where there is any."""
+    parts = []
+    if left := unserved(instance, plan):
+        rows = [
+            (
+                instance.tree.names[s.tree_node],
+                s.scenario,
+                percent(s.chance),
+                number(s.flow),
+                percent(s.flow / s.demand),
+            )
+            for s in sorted(left, key=lambda each: -each.expected_flow)[:SCENARIOS_SHOWN]
+        ]
+        more = f"\n  and {len(left) - len(rows):,} more, which mshub report lists" * (len(left) > len(rows))
+        parts.append(
+            f"Unserved flow: {percent(unserved_share(instance, left))} of the expected demand\n"
+            + table(("tree node", "scenario", "chance", "flow", "of demand"), rows, right=(2, 3, 4))
+            + more
+        )
+    if bands := delivery_bands(instance, plan):
+        shares = [
+            (
+                f"up to {b.time:g}" if b.time < math.inf else "not known",
+                percent(b.share),
+                percent(b.share_so_far),
+            )
+            for b in bands
+        ]
+        parts.append("Flow by delivery time\n" + table(("time", "of demand", "so far"), shares, right=(1, 2)))
+    return parts
 
 
 def cost_split(costs: CostSplit) -> str:
@@ -56,8 +109,14 @@ def cost_split(costs: CostSplit) -> str:
         "allocation and edge set-ups": costs.setup,
         "transport through hubs": costs.hub_transport,
         "non-stop transport": costs.nonstop,
-        "total": costs.total,
     }
+    added = {
+        "running": costs.running,
+        "closing and shrinking": costs.closing,
+        "handling": costs.handling,
+        "unserved flow": costs.unmet,
+    }
+    kinds |= {kind: cost for kind, cost in added.items() if cost} | {"total": costs.total}
     # All to the same decimal place as the total, so that the column can be added up by eye.
     total = number(costs.total)
     style = ".5e" if "e" in total else f",.{len(total.partition('.')[2])}f"
@@ -69,17 +128,38 @@ def cost_split(costs: CostSplit) -> str:
 
 
 def _build_now(instance: Instance, plan: Plan) -> str:
-    rows = []
-    for hub in np.flatnonzero(plan.modules[0]):
-        before, after = int(instance.existing_modules[hub]), int(plan.modules[0, hub])
-        if before == 0:
-            action = f"build with {count(after, 'module')}"
-        elif after > before:
-            action = f"add {count(after - before, 'module')} to the existing {before}"
-        else:
-            action = f"keep its {count(before, 'module')}"
-        rows.append((instance.nodes[hub], action))
+    hubs = sorted(Breakdown(instance, plan).decisions_at(0), key=lambda hub: hub.node)
+    rows = [(instance.nodes[hub.node], _step(hub)) for hub in hubs]
     return "Hubs to build now\n" + (table((), rows) if rows else "  none")
+
+
+def _step(hub: Standing) -> str:
+    before, change = hub.modules - hub.added, count(abs(hub.added), "module")
+    return {
+        "build": f"build with {change}",
+        "lease": f"lease with {change}",
+        "expand": f"add {change} to the existing {before}",
+        "keep": f"keep its {count(before, 'module')}",
+        "shrink": f"remove {change} from the existing {before}",
+        "close": f"close, giving up {change}",
+    }[hub.action]
+
+
+def _later_steps(instance: Instance, plan: Plan) -> str:
+    """Those that the layouts by stage do not show plainly."""
+    if np.isinf(instance.closing_cost).all() and np.isinf(instance.removal_cost).all():
+        return ""
+    tree, where = instance.tree, defaultdict(list)
+    for node, hubs in list(enumerate(Breakdown(instance, plan).decisions))[1:]:
+        for hub in hubs:
+            if hub.action in ("lease", "shrink", "close"):
+                where[int(tree.stage[node]), hub.action, instance.nodes[hub.node]].append(node)
+    rows = [
+        (stage, percent(float(tree.weight[nodes].sum())), _tree_nodes(instance, nodes), f"{action} {hub}")
+        for (stage, action, hub), nodes in sorted(where.items())
+    ]
+    header = "stage", "chance", "tree nodes", "step"
+    return "Later leases and closures\n" + table(header, rows, right=(0, 1)) if rows else ""
 
 
 def _by_stage(instance: Instance, plan: Plan) -> str:

@@ -20,12 +20,17 @@ SECONDS_OF_SILENCE = 30.0  # off a terminal, a row then shows that the run is al
 def banner(instance: Instance, settings: Settings) -> str:
     routings = sum(len(instance.scenarios_at(node)) for node in range(len(instance.tree)))
     method = f"{settings.method}" + (f", strategy {settings.strategy}" if settings.strategy else "")
+    risk = ""
+    if settings.risk_weight:
+        risk = (
+            f", a weight of {settings.risk_weight:g} on the dearest {100 * settings.risk_tail:g}% of futures"
+        )
     return (
         f"{clean(instance.name)}: {count(len(instance.nodes), 'node')}, "
         f"{count(len(instance.candidates), 'candidate hub')}, at most {max(instance.max_hubs)} open\n"
         f"{count(instance.tree.stages, 'stage')}, {count(len(instance.tree), 'tree node')}, "
         f"{count(routings, 'routing problem')}\n"
-        f"Method {method}, solver {clean(settings.solver)}, gap {100 * settings.gap:g}%"
+        f"Method {method}, solver {clean(settings.solver)}, gap {100 * settings.gap:g}%{risk}"
     )
 
 
@@ -84,7 +89,7 @@ class Rows:
 
 
 def _figures(state: Progress) -> tuple[str, str]:
-    return number(state.lower_bound), number(state.cost)
+    return number(state.lower_bound), number(state.objective)
 
 
 @contextlib.contextmanager

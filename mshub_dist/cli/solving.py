@@ -110,10 +110,16 @@ def verify(
     if cost is not None:
         say("The plan is verified: it meets every constraint and has the stated cost.")
         say(cost_split(verdict.costs))
+        if verdict.objective != cost:
+            say(
+                f"Its tail cost is {number(verdict.tail_cost)} and its objective {number(verdict.objective)}."
+            )
     if verdict.rechecked_bound is not None:
         for name, value in (
             ("Rechecked bound:", verdict.rechecked_bound),
             ("The run's bound:", verdict.lower_bound),
         ):
-            say(f"{name} {number(value)} (gap {gap_percent(relative_gap(cost, value))})")
+            say(
+                f"{name} {number(value)} (gap {gap_percent(relative_gap(cost and verdict.objective, value))})"
+            )
         say("Only multipliers are rechecked. What branching or enumeration added is not rechecked.")

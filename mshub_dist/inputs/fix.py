@@ -6,7 +6,7 @@ import numpy as np
 
 from mshub_dist.inputs.faults import quoted, suggestion
 from mshub_dist.inputs.hub_rows import HubRows, read_hub_rows, read_modules
-from mshub_dist.problem.aliases import Ints
+from mshub_dist.problem.aliases import Bools, Ints
 from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.submodel import HubLimits
 
@@ -77,11 +77,16 @@ def _ranges(instance: Instance, rows: HubRows) -> tuple[Ints, Ints]:
         lambda row: f"cannot have {low[row]} modules, as its max_modules is {allowed[row]}",
     )
     cells.reject(
-        known & (high < existing),
+        known & (high < existing) & ~_may_give_up(instance)[rows.hub],
         "hub",
         lambda row: f"already exists with existing_modules = {existing[row]}, and cannot close or shrink",
     )
     return low, high
+
+
+def _may_give_up(instance: Instance) -> Bools:
+    """By node: whether it may close or shrink anywhere in the tree."""
+    return np.minimum(instance.closing_cost, instance.removal_cost).min(axis=0) < np.inf
 
 
 def _contradiction(
@@ -91,6 +96,8 @@ def _contradiction(
     tree = instance.tree
     node = int(np.argmax(limits.fewest[:, hub] > limits.most[:, hub]))
     own = np.flatnonzero(rows.hub == hub).tolist()
+    if _may_give_up(instance)[hub]:
+        return _barred_step(instance, rows, low, high, limits, hub)
     asks = next(
         row
         for row in own
@@ -107,4 +114,30 @@ def _contradiction(
         f"{rows.cells.place(asks)}: hub {quoted(instance.nodes[hub])} must have {low[asks]} or more modules "
         f"at tree node {quoted(tree.names[node])}, but row {rows.cells.table.rows[caps]} allows {high[caps]} "
         "there or later, and what is built stays"
+    )
+
+
+def _barred_step(
+    instance: Instance, rows: HubRows, low: Ints, high: Ints, limits: HubLimits, hub: int
+) -> str:
+    """For a hub that may close or shrink, but not where a row needs it to."""
+    row, node = next(
+        (row, node)
+        for row in np.flatnonzero(rows.hub == hub).tolist()
+        for node in _scope(instance, rows, row).tolist()
+        if high[row] < limits.fewest[node, hub]
+    )
+    asked = [
+        other
+        for other in np.flatnonzero(rows.hub == hub).tolist()
+        if low[other] > high[row] and node in _scope(instance, rows, other)
+    ]
+    cause = (
+        f"row {rows.cells.table.rows[asked[0]]} asks for {low[asked[0]]}"
+        if asked
+        else f"{limits.fewest[node, hub]} must stay, for want of a closing_cost or removal_cost"
+    )
+    return (
+        f"{rows.cells.place(row)}: hub {quoted(instance.nodes[hub])} may have {high[row]} modules at most at "
+        f"tree node {quoted(instance.tree.names[node])}, but {cause}"
     )

@@ -6,6 +6,7 @@ from mshub_dist.executor.tasks import Context
 from mshub_dist.methods.parameters import Parameters
 from mshub_dist.methods.sampling import draw
 from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.features import features
 from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.settings import Settings
 from mshub_dist.problem.submodel import HubLimits, HubState, Submodel
@@ -37,14 +38,18 @@ def check_memory(instance: Instance, settings: Settings) -> None:
 
 
 def _least_bytes(instance: Instance, settings: Settings) -> float:
-    largest = whole = Submodel.whole(instance)
+    largest = whole = Submodel.whole(instance, settings.risk)
     if settings.method == "sfr3" and not (settings.bound or settings.bound_only):
         parameters = Parameters.of_settings(settings, instance.tree.stages)
-        largest = draw(instance, parameters, 0, HubState.after(instance), settings.seed, 1)
+        largest = draw(instance, parameters, 0, HubState.after(instance), settings.seed, 1, settings.risk)
     pairs = len(instance.nodes) ** 2
     links = pairs * BYTES_PER_LINK * sum(len(group.scenarios) for group in instance.scenario_sets)
     plan = pairs * BYTES_PER_ROUTE * sum(len(node.scenarios) for node in whole.nodes)
-    if not settings.decomposed:
+    if not settings.decomposed and features(instance, settings.risk):
+        from mshub_dist.model.build import count_flows
+
+        solving: float = BYTES_PER_PYOMO_FLOW * count_flows(instance, largest, "path")
+    elif not settings.decomposed:
         flows = (
             len(instance.nodes) * len(instance.candidates) * (len(instance.nodes) + len(instance.candidates))
         )

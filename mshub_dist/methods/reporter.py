@@ -9,7 +9,7 @@ class Reporter(Protocol):
     """Hears what a method finds, as it finds it. Nothing flows back, so listening cannot change a plan."""
 
     def plan(self, plan: Plan, cost: float) -> None:
-        """A complete plan, which need not be the best so far."""
+        """A complete plan and its objective. It need not be the best so far."""
 
     def bound(self, value: float) -> None:
         """A proven lower bound on the whole instance, which need not be the best so far."""

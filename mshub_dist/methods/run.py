@@ -11,7 +11,7 @@ import numpy as np
 from mshub_dist.backends.choice import check_direct_solver, licence_is_busy
 from mshub_dist.executor.seats import LicenceBusy
 from mshub_dist.executor.tasks import Clock, Context, Pool, Stopped
-from mshub_dist.methods.guard import refuse_extensions
+from mshub_dist.methods.guard import beyond_fast_solver, guarded
 from mshub_dist.methods.infeasibility import explain_infeasibility
 from mshub_dist.methods.memory import check_memory
 from mshub_dist.methods.parameters import Parameters
@@ -41,7 +41,9 @@ def run_method(
     settings: Settings, pool: Pool, reporter: Reporter, tighter_gaps: Sequence[float] = ()
 ) -> None:
     """Solve to `settings.gap`, then to each of `tighter_gaps`. Results go to `reporter`."""
-    instance = pool.context.instance
+    instance, asked = pool.context.instance, settings
+    if (settings := guarded(instance, asked)) is not asked:
+        reporter.note(f"Solving the whole Pyomo model, as {beyond_fast_solver(instance, asked.risk)}.")
     for note in stand_in_notes(instance):
         reporter.note(note)
     if reason := explain_infeasibility(instance, pool.context.limits):
@@ -50,7 +52,7 @@ def run_method(
     if not instance.tree.probability.all():
         submodels.reporter = ZeroProbabilityBranches(reporter, submodels)
     # Past enumeration, the whole tree's own search has a first plan sooner than SFR3 would.
-    if settings.method == "auto" and submodels.search(Submodel.whole(instance)).can_enumerate:
+    if settings.method == "auto" and submodels.search(submodels.whole_tree).can_enumerate:
         with suppress(NoPlan):  # the exact method may still find one
             start = Sfr3(submodels, settings, _quick_parameters(instance), Aim.FIRST_PLAN).run()
     for gap in (settings.gap, *tighter_gaps):
@@ -67,7 +69,7 @@ def run_method(
 
 def check_method(instance: Instance, settings: Settings) -> None:
     """Refuse, with an InputError, a run that cannot work."""
-    refuse_extensions(instance, settings.risk)
+    settings = guarded(instance, settings)
     check_memory(instance, settings)
     if settings.decomposed:
         check_direct_solver(settings.solver)
@@ -76,7 +78,7 @@ def check_method(instance: Instance, settings: Settings) -> None:
     if not settings.decomposed:
         from mshub_dist.model.milp import check_solver
 
-        check_solver(settings.solver, instance if settings.method == "dem" else None)
+        check_solver(settings.solver, instance if settings.method == "dem" else None, settings.risk)
     elif settings.solver == "gurobi":
         with suppress(LicenceBusy, Stopped):
             try_licence(Context(instance, HubLimits.free(instance), "gurobi", Clock(time.monotonic() + 1)))
@@ -84,6 +86,7 @@ def check_method(instance: Instance, settings: Settings) -> None:
 
 def repays_workers(instance: Instance, settings: Settings) -> bool:
     """Whether the run is likely to last long enough to start Ray for."""
+    settings = guarded(instance, settings)
     if settings.method == "dem":
         return False
     if settings.submodels == "milp":

@@ -7,11 +7,18 @@ from collections.abc import Sequence
 
 from mshub_dist.methods.parameters import Parameters
 from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.risk import RISK_NEUTRAL, Risk
 from mshub_dist.problem.submodel import HubState, Submodel, SubNode
 
 
 def draw(
-    instance: Instance, parameters: Parameters, root: int, before: HubState, seed: int, execution: int
+    instance: Instance,
+    parameters: Parameters,
+    root: int,
+    before: HubState,
+    seed: int,
+    execution: int,
+    risk: Risk = RISK_NEUTRAL,
 ) -> Submodel:
     """The draw goes by names, so the order of rows in the files does not change it."""
     tree = instance.tree
@@ -56,6 +63,7 @@ def draw(
             for node, (weight, kept) in sorted(nodes.items())
         ),
         before,
+        risk,
     )  # fmt: skip
 
 

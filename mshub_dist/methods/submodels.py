@@ -63,14 +63,15 @@ def solve_job(context: Context, job: SubmodelJob, decomposed: bool, memory_limit
 class Submodels:
     def __init__(self, settings: Settings, pool: Pool, reporter: Reporter) -> None:
         self.pool, self.reporter, self.memory_limit = pool, reporter, settings.memory_limit
-        self.decomposed = settings.decomposed
+        self.decomposed, self.risk = settings.decomposed, settings.risk
+        self.whole_tree = Submodel.whole(pool.context.instance, self.risk)
         self.cut_pool = CutPool.empty(blocks_of(pool.context.instance)) if self.decomposed else None
         self.whole: Search | None = None
 
     def search(self, submodel: Submodel) -> Search:
         """A search run by the coordinator. That of the whole tree is kept, to be taken further."""
         assert self.cut_pool is not None
-        is_whole = submodel == Submodel.whole(self.pool.context.instance)
+        is_whole = submodel == self.whole_tree
         if is_whole and self.whole:
             return self.whole
         note = self.reporter.note if submodel.nodes[0].tree_node == 0 else lambda text: None

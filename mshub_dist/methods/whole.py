@@ -43,8 +43,8 @@ class GapWatcher:
 
 
 def solve_whole(submodels: Submodels, gap: float, start: SubmodelSolution | None = None) -> None:
-    instance, reporter = submodels.pool.context.instance, submodels.reporter
-    whole, phase = Submodel.whole(instance), "exact" if submodels.decomposed else "full model"
+    reporter = submodels.reporter
+    whole, phase = submodels.whole_tree, "exact" if submodels.decomposed else "full model"
     watcher, heard = GapWatcher(reporter, phase, gap), math.inf
 
     def hear(found: SubmodelSolution) -> None:
@@ -69,7 +69,9 @@ def bound_by_relaxation(submodels: Submodels, gap: float) -> None:
     instance, gap = submodels.pool.context.instance, min(gap, BOUND_GAP)
     parameters = Parameters.of_strategy(3, instance.tree.stages)
     job = SubmodelJob(
-        "the root's relaxation", draw(instance, parameters, 0, HubState.after(instance), 0, 1), gap
+        "the root's relaxation",
+        draw(instance, parameters, 0, HubState.after(instance), 0, 1, submodels.risk),
+        gap,
     )
     submodels.reporter.progress("bound", 0)
     if submodels.solve_one(job, GapWatcher(submodels.reporter, "bound", gap)).bound == math.inf:
@@ -80,7 +82,7 @@ def find_multipliers(problem: Problem, cost: float) -> Arrays:
     """Those of the whole tree's Lagrangian relaxation, given a plan of this cost. It runs in this thread."""
     instance = problem.instance
     pool, cut_pool = PlainPool(Context(instance, problem.limits)), CutPool.empty(blocks_of(instance))
-    search = Search(pool, Submodel.whole(instance), cut_pool, None)
+    search = Search(pool, Submodel.whole(instance, problem.settings.risk), cut_pool, None)
     search.incumbent.gap, search.incumbent.best = 0.0, SubmodelSolution(0.0, cost)
     while not search.relaxation.advance_root():
         pass

@@ -32,7 +32,9 @@ class ZeroProbabilityBranches:
         with suppress(Stopped):  # the plan is good as it stands
             for root in np.flatnonzero(instance.tree.probability == 0).tolist():
                 before = HubState.after(instance, modules[instance.tree.path(root)[:-1]])
-                if (submodel := draw(instance, whole, root, before, 0, 1)) not in self.solved:
+                if (
+                    submodel := draw(instance, whole, root, before, 0, 1, self.submodels.risk)
+                ) not in self.solved:
                     job = SubmodelJob(f"tree node {instance.tree.names[root]}", submodel, GAP, Aim.SOLVE)
                     self.solved[submodel] = self.submodels.solve_one(job)
                 if (solution := self.solved[submodel]).modules is not None:

@@ -1,37 +1,68 @@
-"""The paper's model of a submodel, as nested Pyomo blocks: `tree_node[n]` and `tree_node[n].scenario[s]`."""
+"""The model of a submodel, as nested Pyomo blocks: `tree_node[n]` and `tree_node[n].scenario[s]`."""
 
 from collections.abc import Callable
-from typing import Any
+from functools import cache
+from typing import Any, Literal
 
 import numpy as np
 import psutil
 import pyomo.environ as pyo
 
+from mshub_dist.model.objective import cost_terms, set_objective
 from mshub_dist.model.operational import add_routing, leg_costs
+from mshub_dist.model.path_hubs import add_sizes, fixed_sizes
+from mshub_dist.model.path_routing import Offers, add_paths
 from mshub_dist.model.strategic import add_hubs, fixed_parent, rows
 from mshub_dist.problem.errors import InputError
-from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.features import features
+from mshub_dist.problem.instance import Instance, Scenario
+from mshub_dist.problem.risk import Risk
 from mshub_dist.problem.submodel import HubLimits, Submodel
 
+Formulation = Literal["paper", "path"]
+
 _BYTES_A_FLOW = 600  # with its share of the rows, in Pyomo alone; a solver needs more
+_PAIRS_SAMPLED = 100
 
 
-def refuse_if_too_large(instance: Instance, submodel: Submodel) -> None:
+def formulation_for(instance: Instance, risk: Risk) -> Formulation:
+    """The paper's formulation states the paper's model, and nothing beyond it."""
+    return "path" if features(instance, risk) else "paper"
+
+
+def count_flows(instance: Instance, submodel: Submodel, formulation: Formulation) -> int:
+    """The variables that make up the bulk of the model. For paths it is an estimate from some pairs."""
+    hubs = list(instance.candidates)
+
+    @cache
+    def flows(scenario: Scenario) -> int:
+        wanted = scenario.demand > 0
+        if formulation == "paper":
+            collect, transfer, distribute = map(np.isfinite, leg_costs(instance, scenario))
+            transfers = collect[wanted.any(axis=1)].sum(axis=0)[hubs] @ transfer[np.ix_(hubs, hubs)]
+            return int(transfers.sum() + wanted.sum(axis=0) @ distribute[hubs].sum(axis=0))
+        offers, pairs = Offers(instance, scenario), np.argwhere(wanted)
+        sample = pairs[:: 1 + len(pairs) // _PAIRS_SAMPLED]
+        routes = sum(np.isfinite(offers.unit_costs(i, j)).sum() for i, j in sample) / max(1, len(sample))
+        return int(len(pairs) * (routes + instance.max_modules.sum()))
+
+    changes = int((instance.max_modules**2).sum()) * (len(submodel.nodes) - 1) if formulation == "path" else 0
+    return changes + sum(
+        flows(instance.scenarios_at(node.tree_node)[s]) for node in submodel.nodes for s in node.scenarios
+    )
+
+
+def refuse_if_too_large(instance: Instance, submodel: Submodel, formulation: Formulation) -> None:
     """Raise InputError, before anything is built, for a model that cannot fit this machine's memory."""
-    hubs, sizes, flows = list(instance.candidates), {}, 0
-    for node in submodel.nodes:
-        for scenario in (instance.scenarios_at(node.tree_node)[position] for position in node.scenarios):
-            if scenario not in sizes:
-                collect, transfer, distribute = map(np.isfinite, leg_costs(instance, scenario))
-                wanted = scenario.demand > 0
-                transfers = collect[wanted.any(axis=1)].sum(axis=0)[hubs] @ transfer[np.ix_(hubs, hubs)]
-                sizes[scenario] = int(transfers.sum() + wanted.sum(axis=0) @ distribute[hubs].sum(axis=0))
-            flows += sizes[scenario]
+    flows = count_flows(instance, submodel, formulation)
     if flows * _BYTES_A_FLOW > (memory := psutil.virtual_memory().total):
+        model, remedy = {
+            "paper": ("paper's model", "The default method of mshub solve does not build it"),
+            "path": ("path formulation", "Use fewer candidates, modules or scenarios"),
+        }[formulation]
         raise InputError(
-            f"the paper's model of this instance has {flows:,} flow variables and needs more than "
-            f"{flows * _BYTES_A_FLOW / 1e9:,.0f} GB, but this machine has {memory / 1e9:,.0f} GB. "
-            "The default method of mshub solve does not build it"
+            f"the {model} of this instance has {flows:,} flow variables and needs more than "
+            f"{flows * _BYTES_A_FLOW / 1e9:,.0f} GB, but this machine has {memory / 1e9:,.0f} GB. {remedy}"
         )
 
 
@@ -39,19 +70,25 @@ def build_model(
     instance: Instance,
     submodel: Submodel,
     limits: HubLimits,
+    formulation: Formulation,
     *,
     in_shares: bool = False,
     after_scenario: Callable[[Any], None] = lambda model: None,
 ) -> Any:
-    """`after_scenario` sees the model as it grows, and may raise to abandon it."""
+    """Paths are always `in_shares`. `after_scenario` sees the model grow, and may raise to abandon it."""
+    by_paths = formulation == "path"
+    if not by_paths and (beyond := features(instance)):
+        raise InputError(f"the paper's formulation cannot state {', '.join(beyond)}")
     model = pyo.ConcreteModel(name="mshub")
+    model.formulation = formulation
     model.nothing = pyo.Var(bounds=(0, 0))
     model.tree_node = pyo.Block([node.tree_node for node in submodel.nodes])
     blocks = [model.tree_node[node.tree_node] for node in submodel.nodes]
+    before = (fixed_sizes if by_paths else fixed_parent)(instance, submodel.before)
     costs = [model.nothing]  # solvers want a variable even where there is nothing to decide
     for node, block in zip(submodel.nodes, blocks):
-        parent = fixed_parent(instance, submodel.before) if node.parent < 0 else blocks[node.parent]
-        add_hubs(block, parent, instance, node, limits)
+        parent = before if node.parent < 0 else blocks[node.parent]
+        (add_sizes if by_paths else add_hubs)(block, parent, instance, node, limits)
         forced = limits.fewest[node.tree_node].nonzero()[0].tolist()
         block.forced_but_no_candidate = rows(
             {k: model.nothing >= 1 for k in forced if k not in block.is_open}
@@ -60,8 +97,13 @@ def build_model(
         block.scenario = pyo.Block(list(node.scenarios))
         for position, weight in zip(node.scenarios, node.scenario_weights):
             scenario = instance.scenarios_at(node.tree_node)[position]
-            add_routing(block.scenario[position], block, instance, node, scenario, in_shares)
+            if by_paths:
+                add_paths(block.scenario[position], block, instance, node, scenario)
+            else:
+                add_routing(block.scenario[position], block, instance, node, scenario, in_shares)
             costs.append(float(node.weight * weight) * block.scenario[position].cost)
             after_scenario(model)
     model.objective = pyo.Objective(expr=sum(costs))
+    if submodel.risk.weight:
+        set_objective(model, submodel, cost_terms(model, submodel))
     return model

@@ -26,6 +26,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "highs": {"mip_feasibility_tolerance": 1e-8, "primal_feasibility_tolerance": 1e-8},
     "gurobi_persistent": {"IntFeasTol": 1e-8, "FeasibilityTol": 1e-8},
 }
+_HIGHS_PROBING = 1 << 15  # on the path formulation it takes longer than the whole search
 # Pyomo's older interfaces have no common name for these two.
 _GAP_AND_THREADS = {"cbc": ("ratio", "threads"), "glpk": ("mipgap", None), "cplex": ("mipgap", "threads")}
 _GUROBI_SIZE_LIMIT_EXCEEDED = 10010
@@ -75,6 +76,8 @@ def _run_current(
     solver: Any, model: Any, interface: str, gap: float, clock: Clock, second_try: bool
 ) -> Outcome:
     options = dict(_OPTIONS.get(interface, {}))
+    if interface == "highs" and getattr(model, "formulation", None) == "path":
+        options["presolve_rule_off"] = _HIGHS_PROBING
     config: dict[str, Any] = {"threads": 1, "rel_gap": gap, "abs_gap": 0.0}
     if interface == "highs" and second_try:  # it refuses one thread in a process where it has run with more
         config["threads"], options = None, {"presolve": "off"}

@@ -1,4 +1,4 @@
-"""Solves a submodel by handing the paper's model, whole, to a MILP solver."""
+"""Solves a submodel by handing its Pyomo model, whole, to a MILP solver."""
 
 import math
 from dataclasses import replace
@@ -6,27 +6,32 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.repn import generate_standard_repn
 
 from mshub_dist.executor.tasks import Context, Stopped
 from mshub_dist.model import interfaces
-from mshub_dist.model.build import build_model, refuse_if_too_large
+from mshub_dist.model.build import Formulation, build_model, formulation_for, refuse_if_too_large
+from mshub_dist.model.objective import cost_terms, set_objective
+from mshub_dist.model.path_routing import read_paths
+from mshub_dist.model.pricing import objective_of, routing_cost
 from mshub_dist.model.routes import read_routes, values
 from mshub_dist.problem.errors import MshubError
 from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.risk import RISK_NEUTRAL, Risk
 from mshub_dist.problem.submodel import HubLimits, Submodel, SubmodelSolution, SubNode
 
 COST_CAP = 1e9  # units; beside dearer terms, a solver could not tell the others apart
+ROW_COST_CAP = 1e6  # under risk, costs stand in rows too, which bear a narrower range
 MOST_UNITS = 30  # enough to cross the whole range of the allowed numbers
 INTEGRALITY = 1e-7  # a binary that is further from whole may carry flow that the verifier would notice
 
 
-def check_solver(name: str, instance: Instance | None = None) -> None:
+def check_solver(name: str, instance: Instance | None = None, risk: Risk = RISK_NEUTRAL) -> None:
     """Raise InputError if the solver is absent, or the whole of `instance` is too large for it."""
     interfaces.require_solver(name)
     if instance is None:
         return
-    refuse_if_too_large(instance, Submodel.whole(instance))
+    whole, formulation = Submodel.whole(instance, risk), formulation_for(instance, risk)
+    refuse_if_too_large(instance, whole, formulation)
     if not interfaces.has_limited_licence(name):
         return
 
@@ -34,32 +39,51 @@ def check_solver(name: str, instance: Instance | None = None) -> None:
         if max(model.nvariables(), model.nconstraints()) > interfaces.LIMITED_LICENCE_SIZE:
             raise interfaces.licence_too_small()
 
-    build_model(instance, Submodel.whole(instance), HubLimits.free(instance), after_scenario=refuse_if_large)
+    build_model(instance, whole, HubLimits.free(instance), formulation, after_scenario=refuse_if_large)
 
 
-def solve_milp(context: Context, submodel: Submodel, gap: float) -> SubmodelSolution:
+def solve_milp(
+    context: Context, submodel: Submodel, gap: float, formulation: Formulation | None = None
+) -> SubmodelSolution:
     """Solve to within `gap`. When the clock runs out, return the incumbent and the bound that there are."""
     interfaces.require_solver(context.solver)
-    refuse_if_too_large(context.instance, submodel)
-    solution = _solve(context, submodel, gap)
-    return solution if solution.modules is None else _improve_weightless(context, submodel, gap, solution)
+    formulation = formulation or formulation_for(context.instance, submodel.risk)
+    refuse_if_too_large(context.instance, submodel, formulation)
+    solution = _solve(context, submodel, gap, formulation)
+    return (
+        solution
+        if solution.modules is None
+        else _improve_weightless(context, submodel, gap, formulation, solution)
+    )
 
 
-def _solve(context: Context, submodel: Submodel, gap: float) -> SubmodelSolution:
+def _solve(context: Context, submodel: Submodel, gap: float, formulation: Formulation) -> SubmodelSolution:
     instance, clock = context.instance, context.clock
     try:
         model = build_model(
-            instance, submodel, context.limits, in_shares=True, after_scenario=lambda _: clock.check()
+            instance,
+            submodel,
+            context.limits,
+            formulation,
+            in_shares=True,
+            after_scenario=lambda _: clock.check(),
         )
     except Stopped:
         return SubmodelSolution(0.0)
 
     # A solver's tolerances are absolute, so money is counted in a unit that suits the optimum.
-    terms = _cost_terms(model, submodel)
-    costs = [cost for cost, _ in terms] or [10.0]
+    terms = cost_terms(model, submodel)
+    costs = [term.cost for term in terms] or [10.0]
+    cap, dearest = COST_CAP, max(costs)
+    if submodel.risk.weight:
+        cap, dearest = (
+            ROW_COST_CAP,
+            max((cost / submodel.nodes[at].weight for at, cost, _ in terms), default=0),
+        )
     unit, best = float(np.median(costs)) / 10, SubmodelSolution(0.0)
     for _ in range(MOST_UNITS):
-        found = _solve_in_unit(context, submodel, model, gap, terms, unit)
+        set_objective(model, submodel, terms, unit, cap * unit)
+        found = _solve_in_unit(context, submodel, model, gap, unit)
         too_coarse = 0 < min(found.cost, best.cost) < unit  # then its bound is doubtful
         bound = (
             best.bound
@@ -67,7 +91,7 @@ def _solve(context: Context, submodel: Submodel, gap: float) -> SubmodelSolution
             else max(best.bound, found.bound)
         )
         best = replace(found if found.cost < best.cost else best, bound=min(bound, found.cost, best.cost))
-        pays_capped = max(costs) > COST_CAP * unit and best.bound < best.cost * (1 - gap - 1e-7)
+        pays_capped = dearest > cap * unit and best.bound < best.cost * (1 - gap - 1e-7)
         if too_coarse:
             unit = best.cost / 1e3
         elif pays_capped and best.bound > 20 * unit:
@@ -77,51 +101,38 @@ def _solve(context: Context, submodel: Submodel, gap: float) -> SubmodelSolution
     return best
 
 
-def _cost_terms(model: Any, submodel: Submodel) -> list[tuple[float, Any]]:
-    """The objective, as weighted costs above 0 and the amounts that pay them."""
-    terms = []
-    for node in submodel.nodes:
-        block = model.tree_node[node.tree_node]
-        terms += [(node.weight * cost, amount) for cost, amount in block.cost_terms]
-        for s, weight in zip(node.scenarios, node.scenario_weights):
-            routing = generate_standard_repn(block.scenario[s].cost, quadratic=False)
-            terms += [
-                (node.weight * weight * c, v) for c, v in zip(routing.linear_coefs, routing.linear_vars)
-            ]
-    return [(float(cost), amount) for cost, amount in terms if cost > 0]
-
-
 def _solve_in_unit(
-    context: Context, submodel: Submodel, model: Any, gap: float, terms: list[tuple[float, Any]], unit: float
+    context: Context, submodel: Submodel, model: Any, gap: float, unit: float
 ) -> SubmodelSolution:
-    """Capping costs only lowers the bound. The solution is priced at the true ones."""
-    model.objective.set_value(
-        model.nothing + sum(min(cost, COST_CAP * unit) / unit * amount for cost, amount in terms)
-    )
+    """The objective may have capped costs. The solution is priced at the true ones."""
     outcome = interfaces.run_solver(model, context.solver, gap, context.clock)
     if not outcome.solved or not _make_whole(context, model, gap):
         return SubmodelSolution(outcome.bound * unit)
 
     instance = context.instance
     modules = np.zeros((len(submodel.nodes), len(instance.nodes)), dtype=np.int64)
-    routes, cost = {}, 0.0
+    routes, cost, spent = {}, 0.0, []
     for position, node in enumerate(submodel.nodes):
         block = model.tree_node[node.tree_node]
         modules[position] = np.rint(values(block.modules, len(instance.nodes), 1))
-        cost += node.weight * sum(each * max(0.0, pyo.value(amount)) for each, amount in block.cost_terms)
+        spent.append(sum(each * max(0.0, pyo.value(amount)) for each, amount in block.cost_terms))
+        cost += node.weight * spent[-1]
         for s, weight in zip(node.scenarios, node.scenario_weights):
             if node.relaxed:
                 routing = pyo.value(block.scenario[s].cost)
             else:
-                routes[node.tree_node, s], routing = read_routes(
-                    block.scenario[s],
-                    instance,
+                scenario, most = (
                     instance.scenarios_at(node.tree_node)[s],
-                    modules[position],
                     instance.max_origins_at(node.tree_node),
                 )
+                if model.formulation == "path":
+                    found = read_paths(block.scenario[s], scenario)
+                else:
+                    found = read_routes(block.scenario[s], instance, scenario, modules[position], most)
+                routes[node.tree_node, s], routing = found, routing_cost(scenario, found)
             cost += node.weight * weight * routing
-    cost = max(0.0, float(cost))
+            spent[-1] += weight * routing
+    cost = max(0.0, float(objective_of(submodel, spent) if submodel.risk.weight else cost))
     return SubmodelSolution(min(outcome.bound * unit, cost), cost, modules, routes)
 
 
@@ -156,7 +167,7 @@ def _make_whole(context: Context, model: Any, gap: float) -> bool:
 
 
 def _improve_weightless(
-    context: Context, submodel: Submodel, gap: float, solution: SubmodelSolution
+    context: Context, submodel: Submodel, gap: float, formulation: Formulation, solution: SubmodelSolution
 ) -> SubmodelSolution:
     """The objective is blind to branches and scenarios of probability 0, so their decisions are feasible
     but arbitrary. Minimise their own cost too, with everything else held as it is."""
@@ -178,7 +189,10 @@ def _improve_weightless(
         return solution
 
     rest = _solve(
-        replace(context, limits=HubLimits(fewest, most)), Submodel(tuple(nodes), submodel.before), gap
+        replace(context, limits=HubLimits(fewest, most)),
+        Submodel(tuple(nodes), submodel.before),
+        gap,
+        formulation,
     )
     if rest.modules is None:
         return solution

@@ -67,20 +67,20 @@ def add_routing(
     block.nonstop = nonstop = pyo.Var(nonstops, domain=binary)
 
     # The sums that the constraints are made of. An absent key is an empty sum.
-    x_at = _sums(((i, k), x[i, k]) for i, k in collections)
-    x_from = _sums((i, x[i, k]) for i, k in collections)
-    x_elsewhere = _sums((i, x[i, k]) for i, k in collections if k != i and i in is_open)
-    y_out = _sums(((i, k), y[i, k, l]) for i, k, l in transfers)
-    y_in = _sums(((i, l), y[i, k, l]) for i, k, l in transfers)
-    y_on_edge = _sums(((i, min(k, l), max(k, l)), y[i, k, l]) for i, k, l in transfers)
-    z_out = _sums(((i, l), z[i, l, j]) for i, l, j in distributions)
-    z_to = _sums(((i, j), z[i, l, j]) for i, l, j in distributions)
-    z_elsewhere = _sums(((i, j), z[i, l, j]) for i, l, j in distributions if l != j and j in is_open)
-    allocated_to = _sums((k, allocated[i, k]) for i, k in collections)
-    flown = _sums(((i, j), demand[i, j] * nonstop[i, j]) for i, j in nonstops)
-    flown_from = _sums((i, flown[i, j]) for i, j in nonstops)
+    x_at = sums(((i, k), x[i, k]) for i, k in collections)
+    x_from = sums((i, x[i, k]) for i, k in collections)
+    x_elsewhere = sums((i, x[i, k]) for i, k in collections if k != i and i in is_open)
+    y_out = sums(((i, k), y[i, k, l]) for i, k, l in transfers)
+    y_in = sums(((i, l), y[i, k, l]) for i, k, l in transfers)
+    y_on_edge = sums(((i, min(k, l), max(k, l)), y[i, k, l]) for i, k, l in transfers)
+    z_out = sums(((i, l), z[i, l, j]) for i, l, j in distributions)
+    z_to = sums(((i, j), z[i, l, j]) for i, l, j in distributions)
+    z_elsewhere = sums(((i, j), z[i, l, j]) for i, l, j in distributions if l != j and j in is_open)
+    allocated_to = sums((k, allocated[i, k]) for i, k in collections)
+    flown = sums(((i, j), demand[i, j] * nonstop[i, j]) for i, j in nonstops)
+    flown_from = sums((i, flown[i, j]) for i, j in nonstops)
     visited = sorted({*x_at, *y_in, *z_out})
-    load = _sums((k, weight[i] * (x_at[i, k] + y_in[i, k])) for i, k in sorted({*x_at, *y_in}))
+    load = sums((k, weight[i] * (x_at[i, k] + y_in[i, k])) for i, k in sorted({*x_at, *y_in}))
     # Keeps a row a row when a pair has no route at all, so that the solver can prove it infeasible.
     nothing = block.model().nothing
 
@@ -136,7 +136,7 @@ def add_routing(
     )
 
 
-def _sums(terms: Any) -> defaultdict[Any, Any]:
+def sums(terms: Any) -> defaultdict[Any, Any]:
     """Add up (key, term) pairs by key."""
     sums: defaultdict[Any, Any] = defaultdict(int)
     for key, term in terms:

@@ -1,10 +1,11 @@
-"""Turns the flows of a solved scenario block into routes, free of the solver's rounding noise."""
+"""Turns the solved flows of the paper's formulation into routes, free of the solver's rounding noise."""
 
 from typing import Any
 
 import numpy as np
 
 from mshub_dist.model.operational import leg_costs
+from mshub_dist.model.pricing import Route, as_routes
 from mshub_dist.problem.aliases import Bools, Floats, Ints
 from mshub_dist.problem.errors import MshubError
 from mshub_dist.problem.instance import Instance, Scenario
@@ -23,8 +24,8 @@ def values(variable: Any, size: int, dimensions: int) -> Floats:
 
 def read_routes(
     block: Any, instance: Instance, scenario: Scenario, modules: Ints, max_origins: int | None
-) -> tuple[Routes, float]:
-    """The routes of a block that was built in shares, and their cost.
+) -> Routes:
+    """The routes of a block that was built in shares.
 
     The binaries are taken as decided, and each pair's flow is scaled to meet its demand exactly.
     """
@@ -39,7 +40,7 @@ def read_routes(
     # [node, hub]: a node with an open hub of its own uses no other.
     may_use = np.where(is_open[:, None], np.eye(size, dtype=bool), is_open)
 
-    found: list[tuple[int, int, int, int, float]] = []
+    found: list[Route] = []
     for i in np.flatnonzero(scenario.demand.any(axis=1)).tolist():
         demand = scenario.demand[i]
         arriving = transferred[i].copy()  # [first hub, last hub]
@@ -64,9 +65,7 @@ def read_routes(
             total = sum(kept.values())
             found += [(i, j, k, l, demand[j] * share / total) for (k, l), share in kept.items()]
 
-    numbers = np.array([route[:4] for route in found], dtype=np.int64).reshape(-1, 4).T.copy()
-    routes = Routes(numbers[0], numbers[1], numbers[2], numbers[3], np.array([route[4] for route in found]))
-    return routes, _cost(scenario, found)
+    return as_routes(found)
 
 
 def _match(arriving: Floats, leaving: Floats) -> dict[int, dict[tuple[int, int], float]]:
@@ -97,25 +96,3 @@ def _cheapest(cost: Floats, allowed: Bools, direct: float) -> tuple[int, int]:
             "more than its precision"
         )
     return (NONSTOP, NONSTOP) if direct < cost.min() else divmod(int(cost.argmin()), len(cost))
-
-
-def _cost(scenario: Scenario, routes: list[tuple[int, int, int, int, float]]) -> float:
-    """Less than the block's own cost where an inexact solve pays for a set-up that no flow uses."""
-    through = [route for route in routes if route[2] != NONSTOP]
-    return float(
-        sum(scenario.allocation_setup[pair] for pair in {(i, k) for i, _, k, _, _ in through})
-        + sum(
-            scenario.edge_setup[pair]
-            for pair in {(min(k, l), max(k, l)) for _, _, k, l, _ in through if k != l}
-        )
-        + sum(flow * scenario.nonstop_cost[i, j] for i, j, k, _, flow in routes if k == NONSTOP)
-        + sum(
-            flow
-            * (
-                scenario.collection_cost[i, k]
-                + scenario.transfer_cost[k, l]
-                + scenario.distribution_cost[l, j]
-            )
-            for i, j, k, l, flow in through
-        )
-    )

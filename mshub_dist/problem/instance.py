@@ -39,7 +39,7 @@ def _fill(record: object, shape: tuple[int, ...], *names: str) -> None:
         values = np.asarray(getattr(record, name), dtype=float)
         if values.size and not any(values.strides):  # one number, perhaps spread over another shape
             values = _constant(float(values.flat[0]), shape)
-        object.__setattr__(record, name, values)
+        object.__setattr__(record, name, values if values.shape == shape else np.broadcast_to(values, shape))
 
 
 @dataclass(frozen=True, eq=False)

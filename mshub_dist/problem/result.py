@@ -37,10 +37,15 @@ class Progress:
     cost: float | None
     lower_bound: float | None
     note: str | None = None
+    objective: float | None = None  # what the bound refers to; without a risk weight it is the cost
+
+    def __post_init__(self) -> None:
+        if self.objective is None:
+            object.__setattr__(self, "objective", self.cost)
 
     @property
     def gap(self) -> float | None:
-        return relative_gap(self.cost, self.lower_bound)
+        return relative_gap(self.objective, self.lower_bound)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,11 +65,19 @@ class RunResult:
     history: tuple[Progress, ...] = ()  # one row for each change of cost or bound
     folder: str | None = None
     limits: HubLimits | None = None  # what `fix` forced or forbade; the bound holds only within them
+    tail_cost: float | None = None  # the mean cost of the dearest share `risk_tail` of the paths
 
     @property
     def cost(self) -> float | None:
         return None if self.costs is None else self.costs.total
 
     @property
+    def objective(self) -> float | None:
+        """What was minimised, and what the bound and the gap refer to."""
+        if self.cost is None or self.tail_cost is None:
+            return self.cost
+        return self.settings.risk.objective(self.cost, self.tail_cost)
+
+    @property
     def gap(self) -> float | None:
-        return relative_gap(self.cost, self.lower_bound)
+        return relative_gap(self.objective, self.lower_bound)

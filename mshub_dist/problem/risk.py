@@ -10,5 +10,8 @@ class Risk:
     weight: float = 0.0
     tail: float = 0.1
 
+    def objective(self, mean: float, tail_cost: float) -> float:
+        return (1 - self.weight) * mean + self.weight * tail_cost if self.weight else mean
+
 
 RISK_NEUTRAL = Risk()

@@ -5,25 +5,31 @@ from functools import cached_property
 
 import numpy as np
 
-from mshub_dist.problem.aliases import Floats, Ints
+from mshub_dist.problem.aliases import Bools, Floats, Ints
 from mshub_dist.problem.instance import Instance
-from mshub_dist.problem.plan import NONSTOP, Plan
-from mshub_dist.verifier.costs import investment, tree_node_costs
+from mshub_dist.problem.plan import Plan
+from mshub_dist.verifier.costs import closing, investment, modules_before, tree_node_costs
 
 
 @dataclass(frozen=True)
 class Standing:
-    """One open hub at one tree node."""
+    """One hub at one tree node, where it is open or closes."""
 
     node: int
     modules: int
-    added: int  # here, whether by opening or by expanding
+    added: int  # here, whether by opening or by expanding; negative by closing or shrinking
     opened: bool
     investment: float
+    closing: float  # the cost of closing or shrinking
+    leased: bool  # it opens, changes and closes at no cost, so only its rent is paid
 
     @property
     def action(self) -> str:
-        return "build" if self.opened else "expand" if self.added else "keep"
+        if self.opened:
+            return "lease" if self.leased else "build"
+        if self.added < 0:
+            return "shrink" if self.modules else "close"
+        return "expand" if self.added else "keep"
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,16 +60,23 @@ class Breakdown:
     @cached_property
     def hubs(self) -> list[int]:
         """The nodes that are a hub somewhere in the tree, the earliest first."""
-        is_open = self.plan.modules > 0
+        is_open = (self.plan.modules > 0) | (self._before > 0)
         return sorted(np.flatnonzero(is_open.any(axis=0)).tolist(), key=lambda hub: is_open[:, hub].argmax())
 
     @cached_property
-    def standing(self) -> list[list[Standing]]:
-        """By tree node."""
+    def decisions(self) -> list[list[Standing]]:
+        """By tree node, the open hubs and those that close there."""
+        return [self.decisions_at(n) for n in range(len(self.instance.tree))]
+
+    def decisions_at(self, n: int) -> list[Standing]:
         return [
-            [self._standing(n, hub) for hub in self.hubs if modules[hub]]
-            for n, modules in enumerate(self.plan.modules)
+            self._standing(n, hub) for hub in self.hubs if self.plan.modules[n, hub] or self._before[n, hub]
         ]
+
+    @cached_property
+    def standing(self) -> list[list[Standing]]:
+        """By tree node, the open hubs."""
+        return [[hub for hub in hubs if hub.modules] for hubs in self.decisions]
 
     @cached_property
     def loads(self) -> list[Floats]:
@@ -73,26 +86,31 @@ class Breakdown:
             for n in range(len(self.instance.tree))
         ]
         for (tree_node, scenario), routes in self.plan.routes.items():
-            collected, transferred = routes.first_hub != NONSTOP, routes.first_hub != routes.last_hub
+            collected, transferred = routes.through_hubs, routes.first_hub != routes.last_hub
             np.add.at(loads[tree_node][scenario], routes.first_hub[collected], routes.flow[collected])
             np.add.at(loads[tree_node][scenario], routes.last_hub[transferred], routes.flow[transferred])
         return loads
 
     def capacity(self, hub: Standing) -> float:
-        return hub.modules * self.instance.module_capacity
+        return hub.modules * float(self.instance.capacity[hub.node])
+
+    def used(self, tree_node: int, hub: Standing) -> Floats:
+        """By scenario, the share of the working capacity that is in use; 0 where none works."""
+        working = self.capacity(hub) * self._availability[tree_node][:, hub.node]
+        return self.loads[tree_node][:, hub.node] / np.where(working > 0, working, np.inf)
 
     def utilisation(self, tree_node: int, hub: Standing) -> tuple[float, float]:
         """The share of capacity in use: the mean over the scenarios, and the highest."""
-        used = self.loads[tree_node][:, hub.node] / self.capacity(hub)
+        used = self.used(tree_node, hub)
         chances = [scenario.probability for scenario in self.instance.scenarios_at(tree_node)]
         return float(used @ chances), float(used.max())
 
     def links(self, tree_node: int, scenario: int) -> dict[str, Links]:
         """The flows to draw, from the bottom layer up: nonstop, spokes (to and from hubs) and trunks."""
         routes = self.plan.routes[tree_node, scenario]
-        direct = routes.first_hub == NONSTOP
-        origin, destination = routes.origin[~direct], routes.destination[~direct]
-        first, last, flow = routes.first_hub[~direct], routes.last_hub[~direct], routes.flow[~direct]
+        direct, through = routes.nonstop, routes.through_hubs
+        origin, destination = routes.origin[through], routes.destination[through]
+        first, last, flow = routes.first_hub[through], routes.last_hub[through], routes.flow[through]
         return {
             "nonstop": self._summed(routes.origin[direct], routes.destination[direct], routes.flow[direct]),
             "spokes": self._summed(np.r_[origin, last], np.r_[first, destination], np.r_[flow, flow]),
@@ -106,11 +124,31 @@ class Breakdown:
         return Links(pairs // size, pairs % size, totals[pairs].astype(np.float64))
 
     def _standing(self, n: int, hub: int) -> Standing:
-        instance = self.instance
-        before = self.plan.modules[instance.tree.parent[n], hub] if n else instance.existing_modules[hub]
-        modules = int(self.plan.modules[n, hub])
-        return Standing(hub, modules, int(modules - before), not before, float(self._investment[n, hub]))
+        before, modules = int(self._before[n, hub]), int(self.plan.modules[n, hub])
+        paid = float(self._investment[n, hub]), float(self._closing[n, hub])
+        return Standing(hub, modules, modules - before, not before, *paid, bool(self._leased[n, hub]))
+
+    @cached_property
+    def _before(self) -> Ints:
+        return modules_before(self.instance, self.plan.modules)
 
     @cached_property
     def _investment(self) -> Floats:
         return investment(self.instance, self.plan.modules)
+
+    @cached_property
+    def _closing(self) -> Floats:
+        return closing(self.instance, self.plan.modules)
+
+    @cached_property
+    def _leased(self) -> Bools:
+        instance = self.instance
+        fixed = instance.build_cost + instance.initial_module_cost + instance.extra_module_cost
+        return fixed + instance.closing_cost == 0
+
+    @cached_property
+    def _availability(self) -> list[Floats]:
+        by_set = [
+            np.array([s.availability for s in group.scenarios]) for group in self.instance.scenario_sets
+        ]
+        return [by_set[number] for number in self.instance.tree.scenario_set]

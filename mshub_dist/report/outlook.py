@@ -44,7 +44,7 @@ def _hub_at_stage(parts: Breakdown, hub: int, stage: int) -> HubAtStage | None:
         everywhere=len(found) == len(nodes),
         fewest_modules=min(modules),
         most_modules=max(modules),
-        grows=any(standing.added for standing in found.values()),
+        grows=any(standing.added > 0 for standing in found.values()),
         mean_utilisation=float(np.average(means, weights=weights if weights.any() else None)),
         peak_utilisation=max(peaks),
     )

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import math
 from dataclasses import replace
 from functools import cache
 from importlib.resources import files
@@ -15,6 +16,7 @@ from mshub_dist.report.breakdown import Breakdown
 from mshub_dist.report.layout import lay_out
 from mshub_dist.report.outlook import cost_spread, hubs_by_stage
 from mshub_dist.report.page_data import page_data
+from mshub_dist.report.service import delivery_bands, unserved, unserved_share
 
 _SCRIPTS = ("dom.js", "tree.js", "map.js", "progress.js", "page.js")
 
@@ -24,11 +26,16 @@ def render_page(result: RunResult) -> str:
     context = _context(result)
     parts, layout = context["parts"], lay_out(result.instance)
     script = "\n".join(map(_asset, _SCRIPTS))
+    left = unserved(result.instance, result.plan) if result.plan else []
     template = _templates().get_template("page.html")
     return template.render(
         context,
         outlook=parts and hubs_by_stage(parts),
         spread=parts and cost_spread(parts),
+        unserved=left,
+        unserved_share=unserved_share(result.instance, left),
+        bands=delivery_bands(result.instance, result.plan) if result.plan else [],
+        module_capacities=sorted({*result.instance.capacity[list(result.instance.candidates)].tolist()}),
         layout=layout,
         data=page_data(result, parts, layout),
         style=_asset("page.css"),
@@ -52,13 +59,16 @@ def _with_readable_nodes(result: RunResult) -> RunResult:
 
 
 def _context(result: RunResult) -> dict[str, Any]:
+    parts = result.plan and Breakdown(result.instance, result.plan)
     return {
         "result": result,
         "instance": result.instance,
         "tree": result.instance.tree,
-        "parts": result.plan and Breakdown(result.instance, result.plan),
+        "parts": parts,
         "finding": wording.finding(result),
-        "kinds": list(zip(wording.COST_KINDS, wording.COST_LABELS, wording.COST_COLOURS)),
+        "kinds": parts and wording.kinds_shown(parts.costs),
+        "risk": result.settings.risk,
+        "tail_name": wording.tail_name(result.settings.risk),
     }
 
 
@@ -82,6 +92,7 @@ def _templates() -> Environment:
         proven=wording.proven,
         duration=wording.duration,
         counted=wording.count,
+        finite=math.isfinite,
         of=lambda part, whole: f"{100 * part / whole if whole else 0:.2f}%",
     )
     return environment

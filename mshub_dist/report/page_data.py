@@ -34,9 +34,10 @@ def page_data(result: RunResult, parts: Breakdown | None, layout: Layout) -> dic
 
 
 def progress_steps(result: RunResult) -> dict[str, list[tuple[float, float]]]:
-    """The moments at which the cost and the bound changed, ending at the result's own."""
+    """The moments at which the objective and the bound changed, ending at the result's own."""
     series = {
-        "cost": [(row.seconds, row.cost) for row in result.history] + [(result.seconds, result.cost)],
+        "cost": [(row.seconds, row.objective) for row in result.history]
+        + [(result.seconds, result.objective)],
         "bound": [(row.seconds, row.lower_bound) for row in result.history]
         + [(result.seconds, result.lower_bound)],
     }
@@ -53,7 +54,7 @@ def _plan(parts: Breakdown) -> dict[str, Any]:
     most = max(10, min(MOST_LINKS_A_MAP, MOST_LINKS // len(parts.plan.routes)))
     views: list[dict[str, Any]] = []
     numbers: dict[str, int] = {}  # tree nodes with the same hubs often route alike, and then share a view
-    tree_nodes = []
+    tree_nodes, largest = [], float((parts.plan.modules * instance.capacity).max())
     for n, name in enumerate(tree.names):
         own = []
         for scenario in range(len(instance.scenarios_at(n))):
@@ -64,7 +65,7 @@ def _plan(parts: Breakdown) -> dict[str, Any]:
         hubs = [
             {
                 "node": hub.node, "modules": hub.modules, "added": hub.added, "opened": hub.opened,
-                "capacity": amount(parts.capacity(hub)),
+                "capacity": amount(parts.capacity(hub)), "size": _short(parts.capacity(hub) / largest),
             }
             for hub in parts.standing[n]
         ]  # fmt: skip
@@ -73,7 +74,7 @@ def _plan(parts: Breakdown) -> dict[str, Any]:
                 "name": name, "label": branch_label(tree, n), "parent": int(tree.parent[n]),
                 "stage": int(tree.stage[n]), "chance": share(tree.weight[n]),
                 "set": int(tree.scenario_set[n]), "investment": amount(parts.costs[n, 0]), "hubs": hubs,
-                "views": own,
+                "views": own, "closed": [hub.node for hub in parts.decisions[n] if not hub.modules],
             }
         )  # fmt: skip
     flows = (link[2] for view in views for kind in ("nonstop", "spokes", "trunks") for link in view[kind])
@@ -85,7 +86,6 @@ def _plan(parts: Breakdown) -> dict[str, Any]:
         ],
         "views": views,
         "largestFlow": max(flows, default=1),
-        "mostModules": int(parts.plan.modules.max()),
     }
 
 
@@ -93,14 +93,19 @@ def _view(parts: Breakdown, tree_node: int, position: int, most_links: int) -> d
     scenario = parts.instance.scenarios_at(tree_node)[position]
     links = parts.links(tree_node, position)
     demand = scenario.demand.sum()
-    loads = parts.loads[tree_node][position]
-    used = [loads[hub.node] / parts.capacity(hub) for hub in parts.standing[tree_node]]
+    routes, hubs = parts.plan.routes[tree_node, position], parts.standing[tree_node]
+    used = [parts.used(tree_node, hub)[position] for hub in hubs]
+    unmet = routes.flow[routes.unmet].sum()
     drawn, left_out = largest_links(links, most_links)
     return {
-        "cost": amount(routing_costs(scenario, parts.plan.routes[tree_node, position]).sum()),
+        "cost": amount(routing_costs(scenario, routes).sum()),
         "demand": amount(demand),
         "nonstopShare": share(links["nonstop"].flow.sum() / demand if demand else 0),
         "use": [(_short(fraction), share(fraction)) for fraction in used],
+        "unmetShare": share(unmet / demand) if unmet else "",
+        "outages": [
+            (hub.node, share(working)) for hub in hubs if (working := scenario.availability[hub.node]) < 1
+        ],
         "leftOut": left_out,
     } | {
         kind: list(zip(kept.a.tolist(), kept.b.tolist(), map(_short, kept.flow.tolist())))

@@ -12,7 +12,7 @@ from mshub_dist.report.layout import lay_out
 from mshub_dist.report.notebook import optional
 from mshub_dist.report.outlook import cost_spread, hubs_by_stage
 from mshub_dist.report.page_data import MOST_LINKS_A_MAP, largest_links, progress_steps
-from mshub_dist.report.wording import COST_COLOURS, COST_LABELS, amount, branch_label, share
+from mshub_dist.report.wording import amount, branch_label, kinds_shown, share
 
 KINDS = ("map", "tree", "utilisation", "costs", "progress")
 _HUB, _NEW, _PLAIN, _BOUND = "#17557f", "#c2570c", "#66788a", "#1d7d63"
@@ -84,8 +84,10 @@ def _map(ax: Any, parts: Breakdown, n: int, position: int) -> None:
     hubs = {hub.node: hub for hub in parts.standing[n]}
     for node, name in enumerate(instance.nodes):
         if hub := hubs.get(node):
-            area = 600 * hub.modules / parts.plan.modules.max()
-            ax.scatter(*points[node], s=area, color=_NEW if hub.added else _HUB, edgecolor="white", zorder=3)
+            area = 600 * parts.capacity(hub) / (parts.plan.modules * instance.capacity).max()
+            ax.scatter(
+                *points[node], s=area, color=_NEW if hub.added > 0 else _HUB, edgecolor="white", zorder=3
+            )
             backing = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1}
             text = f"{name} ({hub.modules})"
             _label(ax, text, points[node], area**0.5 / 2 + 4, weight="bold", bbox=backing, zorder=4)
@@ -109,14 +111,14 @@ def _tree(ax: Any, parts: Breakdown) -> None:
             rows[n] = rows[children].mean()
             for child in children:
                 ax.plot(tree.stage[[n, child]], rows[[n, child]], color="#c3ccd5", linewidth=1, zorder=1)
-    invests = np.array([any(hub.added for hub in hubs) for hubs in parts.standing])
-    for chosen, colour, label in ((invests, _NEW, "Builds or expands"), (~invests, _PLAIN, "No change")):
+    invests = np.array([any(hub.added for hub in hubs) for hubs in parts.decisions])
+    for chosen, colour, label in ((invests, _NEW, "Changes a hub"), (~invests, _PLAIN, "No change")):
         ax.scatter(tree.stage[chosen], rows[chosen], s=min(40, 900 / len(leaves)), color=colour, label=label)
-    for n, hubs in enumerate(parts.standing):
+    for n, hubs in enumerate(parts.decisions):
         if np.count_nonzero(tree.stage == tree.stage[n]) <= 12:
             point = tree.stage[n], rows[n]
             _label(ax, branch_label(tree, n), point, 5, fontsize=8)
-            added = [f"{parts.instance.nodes[hub.node]} +{hub.added}" for hub in hubs if hub.added]
+            added = [f"{parts.instance.nodes[hub.node]} {hub.added:+}" for hub in hubs if hub.added]
             text = "\n".join(", ".join(added[at : at + 2]) for at in range(0, len(added), 2))
             _label(ax, text, point, -5, fontsize=7, color=_NEW, va="top")
     ax.set(title="Modules added on each branch", xlabel="Stage", yticks=[])
@@ -142,10 +144,9 @@ def _utilisation(ax: Any, parts: Breakdown) -> None:
 def _costs(ax: Any, parts: Breakdown) -> None:
     tree, listed = parts.instance.tree, cost_spread(parts).listed
     costs = np.array([parts.path_costs[leaf] for leaf in listed])
-    for column, start, label, colour in zip(
-        costs.T, (costs.cumsum(axis=1) - costs).T, COST_LABELS, COST_COLOURS
-    ):
-        ax.barh(range(len(listed)), column, 0.6, start, color=colour, label=label)
+    starts = costs.cumsum(axis=1) - costs
+    for _, column, label, colour in kinds_shown(costs):
+        ax.barh(range(len(listed)), costs[:, column], 0.6, starts[:, column], color=colour, label=label)
     names = [f"{tree.names[leaf]} ({why or share(tree.weight[leaf])})" for leaf, why in listed.items()]
     ax.set_yticks(range(len(listed)), names, parse_math=False)
     expected = float(tree.weight @ parts.costs.sum(axis=1))
@@ -161,5 +162,6 @@ def _progress(ax: Any, result: RunResult) -> None:
         if points:
             seconds, values = zip(*points, (max(result.seconds, points[-1][0]), points[-1][1]))
             ax.step(seconds, values, where="post", color=colour, label=label, marker="o", markevery=[-1])
-    ax.set(title="Plan and proof over the run", xlabel="Seconds", ylabel="Expected cost", xlim=(0, None))
+    measure = "Objective" if result.settings.risk_weight else "Expected cost"
+    ax.set(title="Plan and proof over the run", xlabel="Seconds", ylabel=measure, xlim=(0, None))
     _legend(ax)

@@ -1,14 +1,44 @@
 """Numbers and findings in words, the same wherever a result is shown."""
 
 import math
+from typing import NamedTuple
 
+from mshub_dist.problem.aliases import Floats
 from mshub_dist.problem.result import RunResult
+from mshub_dist.problem.risk import Risk
 from mshub_dist.problem.tree import Tree
 
-# The fields of CostSplit, in order, with their names for people and their colours.
-COST_KINDS = ("investment", "maintenance", "setup", "hub_transport", "nonstop")
-COST_LABELS = ("Investment", "Maintenance", "Link set-up", "Transport through hubs", "Non-stop transport")
-COST_COLOURS = ("#c2570c", "#f0b27a", "#8c9bab", "#17557f", "#8a63b8")
+
+class CostKind(NamedTuple):
+    name: str  # the field of CostSplit
+    column: int  # its position there
+    label: str
+    colour: str
+
+
+PAPERS_KINDS = (
+    CostKind("investment", 0, "Investment", "#c2570c"),
+    CostKind("maintenance", 1, "Maintenance", "#f0b27a"),
+    CostKind("setup", 2, "Link set-up", "#8c9bab"),
+    CostKind("hub_transport", 3, "Transport through hubs", "#17557f"),
+    CostKind("nonstop", 4, "Non-stop transport", "#8a63b8"),
+)
+ADDED_KINDS = (
+    CostKind("running", 5, "Running", "#d9a514"),
+    CostKind("closing", 6, "Closing and shrinking", "#6b4a2f"),
+    CostKind("handling", 7, "Handling", "#1d7d63"),
+    CostKind("unmet", 8, "Unserved flow", "#b3263e"),
+)
+COST_KINDS = tuple(kind.name for kind in (*PAPERS_KINDS, *ADDED_KINDS))
+
+
+def kinds_shown(costs: Floats) -> list[CostKind]:
+    """The paper's, and those of the others that are paid anywhere in `costs`, which is [row, kind]."""
+    return [*PAPERS_KINDS, *(kind for kind in ADDED_KINDS if costs[:, kind.column].any())]
+
+
+def tail_name(risk: Risk) -> str:
+    return f"the dearest {100 * risk.tail:g}% of futures"
 
 
 def amount(value: float | None) -> str:
@@ -59,17 +89,24 @@ def finding(result: RunResult) -> str:
 
 
 def _finding(result: RunResult) -> str:
+    risk = result.settings.risk
     if result.status == "infeasible":
         return "It is proven that no plan meets all the demand within the limits given."
     if result.cost is None:
         if result.lower_bound is None:
             return "The run ended before it found a plan or a bound. A plan may still exist."
-        return f"It is proven that no plan has an expected cost below {amount(result.lower_bound)}."
+        measure = "an objective" if risk.weight else "an expected cost"
+        return f"It is proven that no plan has {measure} below {amount(result.lower_bound)}."
     opening = f"The plan's expected cost is {amount(result.cost)}."
+    if risk.weight:
+        opening += (
+            f" In {tail_name(risk)} it averages {amount(result.tail_cost)}. With a weight of {risk.weight:g} "
+            f"on those, the objective is {amount(result.objective)}."
+        )
     if result.gap is None:
         return f"{opening} This run proved no lower bound, so a cheaper plan may exist."
     if proven(result.gap) == "0%":
-        return f"{opening} It is proven that no plan costs less."
+        return f"{opening} It is proven that no plan {'has a lower one' if risk.weight else 'costs less'}."
     return f"{opening} It is proven that no other plan saves more than {proven(result.gap)} of that."
 
 

@@ -12,7 +12,7 @@ from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.result import RunResult
 from mshub_dist.runs.folder.output import write_result
 from mshub_dist.runs.folder.reading import read_result, read_summary
-from mshub_dist.runs.folder.run_folder import FAILURE_FILE, FORMAT, RunFolder, to_json
+from mshub_dist.runs.folder.run_folder import FAILURE_FILE, FIRST_FORMAT, RunFolder, to_json
 from mshub_dist.runs.folder.saved_tasks import read_journal, save_tasks
 from mshub_dist.runs.folder.snapshot import Snapshot, read_snapshot, save_plan, save_progress
 from mshub_dist.runs.recorder import IncumbentRecorder
@@ -85,7 +85,7 @@ class CheckpointWriter:
         self._save(0.0)
         self._lock.check()  # again, as saving may have waited long for the store
         if isinstance(error, TaskFailure):
-            self._store.write({FAILURE_FILE: to_json({"format": FORMAT, **error.record()})})
+            self._store.write({FAILURE_FILE: to_json({"format": FIRST_FORMAT, **error.record()})})
         elif result.stop_reason in ("gap_reached", "finished"):
             self._store.remove(FAILURE_FILE)
         write_result(self._store, result, list(self.journal.records))

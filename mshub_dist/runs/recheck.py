@@ -3,24 +3,26 @@
 import math
 from dataclasses import replace
 
+from mshub_dist.methods.guard import beyond_fast_solver
 from mshub_dist.methods.whole import find_multipliers
-from mshub_dist.problem.plan import CostSplit
-from mshub_dist.runs.folder.output import COST_KINDS
+from mshub_dist.problem.errors import InputError
 from mshub_dist.runs.folder.reading import read_summary, verify_folder
 from mshub_dist.runs.folder.run_folder import SUMMARY_FILE, RunFolder
 from mshub_dist.runs.folder.saved_states import read_states
 from mshub_dist.runs.folder.snapshot import read_snapshot
 from mshub_dist.verifier.bound import lagrangian_bound
-from mshub_dist.verifier.verdict import Verdict
+from mshub_dist.verifier.verdict import UNPRICED, Verdict
 
 TOLERANCE = 1e-9
 
 
 def verify_with_bound(folder: RunFolder) -> Verdict:
     problem, summary, faults = folder.problem, read_summary(folder), list[str]()
+    if reason := beyond_fast_solver(problem.instance, problem.settings.risk):
+        raise InputError(f"the bound cannot be rechecked, as {reason}. Run mshub verify without --bound")
     claim = None if summary is None else summary["lower_bound"]
     if summary is not None and summary["cost"] is None and claim is not None:  # a bound without a plan
-        verdict = Verdict((), CostSplit(*[math.nan] * len(COST_KINDS)))
+        verdict = Verdict((), UNPRICED)
     elif (verdict := verify_folder(folder)).violations:
         return verdict
     snapshot = read_snapshot(folder.checkpoints(), lambda text: None)
@@ -35,9 +37,7 @@ def verify_with_bound(folder: RunFolder) -> Verdict:
     states = (state for state in read_states(folder, note) if "state_bound" in state)
     state = max(states, key=lambda each: float(each["state_bound"]), default=None)
     if state is None and not faults:
-        state = find_multipliers(
-            problem, math.inf if math.isnan(verdict.costs.total) else verdict.costs.total
-        )
+        state = find_multipliers(problem, math.inf if math.isnan(verdict.objective) else verdict.objective)
     rechecked = None
     try:
         if state is not None:

@@ -18,6 +18,8 @@ from mshub_dist.runs.folder.snapshot import Snapshot
 class Incumbent:
     plan: Plan
     costs: CostSplit
+    tail_cost: float
+    objective: float
 
 
 class IncumbentRecorder:
@@ -51,7 +53,7 @@ class IncumbentRecorder:
         return time.monotonic() - self._origin
 
     def plan(self, plan: Plan, cost: float) -> None:
-        if self._own_best is not None and not cost < self._own_best.costs.total:
+        if self._own_best is not None and not cost < self._own_best.objective:
             return
         found = self._verified(Plan(plan.modules.copy(), dict(plan.routes)))
         with self._lock:
@@ -85,9 +87,9 @@ class IncumbentRecorder:
 
     def now(self) -> Progress:
         with self._lock:
-            cost = self.best.costs.total if self.best else None
-            bound = self._bound if cost is None or self._bound is None else min(self._bound, cost)
-            return Progress(self.seconds(), self._phase, self._done, cost, bound)
+            cost, objective = (self.best.costs.total, self.best.objective) if self.best else (None, None)
+            bound = self._bound if objective is None or self._bound is None else min(self._bound, objective)
+            return Progress(self.seconds(), self._phase, self._done, cost, bound, objective=objective)
 
     def snapshot(self) -> Snapshot:
         with self._lock:
@@ -109,23 +111,23 @@ class IncumbentRecorder:
     def _verified(self, plan: Plan) -> Incumbent | None:
         verdict = check_against(self._problem, plan)
         if not verdict.violations:
-            return Incumbent(plan, verdict.costs)
+            return Incumbent(plan, verdict.costs, verdict.tail_cost, verdict.objective)
         self.rejection = verdict.violations[0]
         self.note(f"A plan failed verification and was dropped: {self.rejection}")
         return None
 
     def _add_row(self) -> None:
         try:
-            checked_bound(self._bound or 0.0, self.best.costs.total if self.best else math.inf)
+            checked_bound(self._bound or 0.0, self.best.objective if self.best else math.inf)
         except MshubError:
             self._bound, self._history = None, [replace(row, lower_bound=None) for row in self._history]
             raise
         row = self.now()
-        last = (self._history[-1].cost, self._history[-1].lower_bound) if self._history else (None, None)
-        if (row.cost, row.lower_bound) != last:
+        last = (self._history[-1].objective, self._history[-1].lower_bound) if self._history else (None, None)
+        if (row.objective, row.lower_bound) != last:
             self._history.append(row)
             self.news.append(row)
 
 
 def _cheaper(found: Incumbent, than: Incumbent | None) -> bool:
-    return than is None or found.costs.total < than.costs.total
+    return than is None or found.objective < than.objective

@@ -104,7 +104,7 @@ def write_run(archive: bytes, folder: Path, overwrite: bool, sent_digest: str, r
         for name in reversed(run_folder.RUN_PARTS):  # what makes a folder a run comes last
             if Path(staging, name).exists():
                 Path(staging, name).replace(folder / name)
-        fetched = {"format": run_folder.FORMAT, "run": run, "digest": digest(_run_files(folder))}
+        fetched = {"format": run_folder.FIRST_FORMAT, "run": run, "digest": digest(_run_files(folder))}
         open_store(folder).write({run_folder.FETCHED_FILE: run_folder.to_json(fetched)})
 
 

@@ -6,6 +6,8 @@ import numpy as np
 
 from mshub_dist.problem.aliases import Ints
 from mshub_dist.problem.instance import Instance
+from mshub_dist.verifier.costs import closing, investment
+from mshub_dist.verifier.routes import TOLERANCE
 
 
 def malformed_modules(instance: Instance, modules: Ints) -> Iterator[str]:
@@ -22,8 +24,9 @@ def malformed_modules(instance: Instance, modules: Ints) -> Iterator[str]:
 
 
 def hub_violations(instance: Instance, modules: Ints) -> Iterator[str]:
-    """The strategic constraints, (5) to (11), for the modules standing by [tree node, node]."""
+    """Constraints (5) to (11) and the budget, for the modules standing by [tree node, node]."""
     tree = instance.tree
+    invested = (investment(instance, modules) + closing(instance, modules)).sum(axis=1)
     expansions: list[frozenset[tuple[int, int]]] = []  # the (hub, size) pairs used on the way to a tree node
     for tree_node, now in enumerate(modules):
         parent = int(tree.parent[tree_node])
@@ -34,9 +37,15 @@ def hub_violations(instance: Instance, modules: Ints) -> Iterator[str]:
 
         place = f"tree node {tree.names[tree_node]!r}"
         for k in np.flatnonzero(now < before):
+            price = "closing_cost" if now[k] == 0 else "removal_cost"
+            if np.isfinite((prices := getattr(instance, price))[tree_node, k]):
+                continue
+            rule = f"it has no {price} here" if np.isfinite(prices).any() else "what is built stays"
             change = "is closed" if now[k] == 0 else f"shrinks from {before[k]} to {now[k]} modules"
             kind = "existing hub" if parent < 0 else "hub"
-            yield f"{place}: {kind} {instance.nodes[k]!r} {change}, but what is built stays (5, 7, 9)"
+            yield f"{place}: {kind} {instance.nodes[k]!r} {change}, but {rule} (5, 7, 9)"
+        if invested[tree_node] > (budget := instance.max_investment_at(tree_node)) * (1 + TOLERANCE):
+            yield f"{place}: {invested[tree_node]:.9g} is invested, but max_investment is {budget:.9g}"
         if (count := np.count_nonzero(now)) > (most := instance.max_hubs_at(tree_node)):
             yield f"{place}: {count} hubs are open, but max_hubs is {most} (6)"
         if not instance.repeat_expansions:

@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from mshub_dist.problem.aliases import Bools, Floats, Ints
-from mshub_dist.problem.instance import Instance, Scenario
-from mshub_dist.problem.plan import NONSTOP, Routes
+from mshub_dist.problem.instance import TIME_TOLERANCE, Instance, Scenario
+from mshub_dist.problem.plan import UNMET, Routes
 
 TOLERANCE = 1e-6
 
@@ -26,13 +26,13 @@ def malformed_routes(instance: Instance, routes: Routes) -> str | None:
     if (
         nodes.dtype.kind != "i"
         or nodes.max() >= len(instance.nodes)
-        or nodes.min() < NONSTOP
+        or nodes.min() < UNMET
         or nodes[:2].min() < 0
     ):
         return "a route passes through a node that does not exist"
     for broken, fault in (
         (
-            (routes.first_hub == NONSTOP) != (routes.last_hub == NONSTOP),
+            np.minimum(routes.first_hub, 0) != np.minimum(routes.last_hub, 0),
             "has only one of its first and last hub",
         ),
         (~np.isfinite(routes.flow), "has a flow that is not a finite number"),
@@ -49,12 +49,15 @@ def route_violations(
 ) -> Iterator[str]:
     """The operational constraints, (12) to (25), for well-formed routes. A route without flow is unused."""
     size, is_open = len(instance.nodes), modules > 0
-    through = (routes.flow > 0) & (routes.first_hub != NONSTOP)
+    through = (routes.flow > 0) & routes.through_hubs
     i, j, flow = routes.origin[through], routes.destination[through], routes.flow[through]
     k, l = routes.first_hub[through], routes.last_hub[through]
-    direct = routes.first_hub == NONSTOP
     by_hubs = _by_pair(size, i, j, flow)
-    nonstop = _by_pair(size, routes.origin[direct], routes.destination[direct], routes.flow[direct])
+    nonstop, unmet = (
+        _by_pair(size, routes.origin[rows], routes.destination[rows], routes.flow[rows])
+        for rows in (routes.nonstop, routes.unmet)
+    )
+    keeps_own = is_open & (scenario.availability >= 1) & instance.own_hub_rule  # under (20), (24) and (25)
 
     def name(node: int | np.integer) -> str:
         return repr(instance.nodes[node])
@@ -68,10 +71,16 @@ def route_violations(
 
     served, demand = by_hubs + nonstop, scenario.demand
     yield from _first(
-        np.abs(served - demand) > TOLERANCE * demand,
+        np.abs(served + unmet - demand) > TOLERANCE * demand,
         lambda p: (
-            f"{served.flat[p]:.9g} is carried {pair(p)}, but the demand is {demand.flat[p]:.9g} (21, 23)"
+            f"{served.flat[p]:.9g} is carried {pair(p)}"
+            + (f" and {unmet.flat[p]:.9g} left unserved" if unmet.flat[p] else "")
+            + f", but the demand is {demand.flat[p]:.9g} (21, 23)"
         ),
+    )
+    yield from _first(
+        (unmet > 0) & np.isinf(scenario.unmet_cost),
+        lambda p: f"{unmet.flat[p]:.9g} is left unserved {pair(p)}, which has no unmet_cost (21, 23)",
     )
 
     flown = nonstop > 0
@@ -80,24 +89,45 @@ def route_violations(
         lambda p: f"the demand {pair(p)} is split between non-stop service and hubs (23)",
     )
     yield from _first(
+        flown & (unmet > 0),
+        lambda p: f"only part of the demand {pair(p)} goes non-stop, which is all or nothing (23)",
+    )
+    yield from _first(
         flown & np.isinf(scenario.nonstop_cost), lambda p: f"non-stop service {pair(p)} is not offered"
     )
     yield from _first(
-        flown & is_open & is_open[:, None], lambda p: f"non-stop service {pair(p)} joins two open hubs (20)"
+        flown & keeps_own & keeps_own[:, None],
+        lambda p: f"non-stop service {pair(p)} joins two open hubs (20)",
     )
 
     yield from _first(~is_open[k], lambda r: f"{route(r)} is collected where no hub is open (12, 13)")
     yield from _first(~is_open[l], lambda r: f"{route(r)} is distributed where no hub is open (15, 22)")
     yield from _first(
-        is_open[i] & (k != i), lambda r: f"{route(r)} does not start at its origin's own hub (24)"
+        keeps_own[i] & (k != i), lambda r: f"{route(r)} does not start at its origin's own hub (24)"
     )
     yield from _first(
-        is_open[j] & (l != j), lambda r: f"{route(r)} does not end at its destination's own hub (25)"
+        keeps_own[j] & (l != j), lambda r: f"{route(r)} does not end at its destination's own hub (25)"
     )
 
     yield from _leg_violations(instance, "collection", scenario.collection_cost, i, k)
     yield from _leg_violations(instance, "transfer", scenario.transfer_cost, k, l)
     yield from _leg_violations(instance, "distribution", scenario.distribution_cost, l, j)
+
+    if instance.times is not None:
+        limit = scenario.max_time
+        latest = limit * (1 + 2 * TIME_TOLERANCE)  # twice, so that no order of adding up can matter
+        taken = route_times(instance, routes)[through]
+        yield from _first(
+            taken > latest[i, j],
+            lambda r: f"{route(r)} takes {taken[r]:.9g}, but max_time is {limit[i[r], j[r]]:.9g}",
+        )
+        times = instance.times
+        yield from _first(
+            flown & (times > latest),
+            lambda p: (
+                f"non-stop service {pair(p)} takes {times.flat[p]:.9g}, but max_time is {limit.flat[p]:.9g}"
+            ),
+        )
 
     collected = _by_pair(size, i, k, flow)
     if max_origins is not None:
@@ -109,11 +139,25 @@ def route_violations(
             ),
         )
     load = collected.sum(axis=0) + np.bincount(l, flow * (k != l), size)
-    capacity = instance.module_capacity * modules
+    capacity = instance.capacity * modules * scenario.availability
     yield from _first(
         is_open & (load > capacity * (1 + TOLERANCE)),
-        lambda h: f"hub {name(h)} handles {load[h]:.9g}, but its capacity is {capacity[h]:.9g} (18)",
+        lambda h: (
+            f"hub {name(h)} handles {load[h]:.9g}, but its capacity is {capacity[h]:.9g}"
+            + (f" at an availability of {scenario.availability[h]:g}" if scenario.availability[h] < 1 else "")
+            + " (18)"
+        ),
     )
+
+
+def route_times(instance: Instance, routes: Routes) -> Floats:
+    """The legs, and the handling time of each hub once. Infinite if a time is unknown, or flow unserved."""
+    assert instance.times is not None
+    times, stay = instance.times, instance.handling_time
+    i, j = routes.origin, routes.destination
+    k, l = np.maximum(routes.first_hub, 0), np.maximum(routes.last_hub, 0)
+    by_hubs = times[i, k] + stay[k] + np.where(k == l, 0, times[k, l] + stay[l]) + times[l, j]
+    return np.where(routes.through_hubs, by_hubs, np.where(routes.nonstop, times[i, j], np.inf))
 
 
 def _leg_violations(instance: Instance, use: str, unit_cost: Floats, start: Ints, end: Ints) -> Iterator[str]:

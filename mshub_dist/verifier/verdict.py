@@ -10,11 +10,13 @@ import numpy as np
 
 from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.plan import CostSplit, Plan
-from mshub_dist.verifier.costs import expected_costs
+from mshub_dist.problem.risk import RISK_NEUTRAL, Risk
+from mshub_dist.verifier.costs import KINDS, mean_costs, tail_cost, totals, tree_node_costs
 from mshub_dist.verifier.hubs import hub_violations, malformed_modules
 from mshub_dist.verifier.routes import malformed_routes, route_violations
 
 MOST_LISTED = 100
+UNPRICED = CostSplit(*[np.nan] * len(KINDS))
 
 
 @dataclass(frozen=True)
@@ -25,15 +27,19 @@ class Verdict:
     costs: CostSplit
     lower_bound: float | None = None  # the run's own; these two are given only where the bound was rechecked
     rechecked_bound: float | None = None
+    tail_cost: float = np.nan
+    objective: float = np.nan
 
 
-def check_plan(instance: Instance, plan: Plan) -> Verdict:
+def check_plan(instance: Instance, plan: Plan, risk: Risk = RISK_NEUTRAL) -> Verdict:
     """Check every constraint at every tree node and in every scenario, whatever its probability."""
     malformed = list(malformed_modules(instance, plan.modules)) + list(_malformed_routing(instance, plan))
     if malformed:
-        return Verdict(_shortened(malformed), CostSplit(*[np.nan] * 5))
+        return Verdict(_shortened(malformed), UNPRICED)
     violations = list(hub_violations(instance, plan.modules)) + list(_routing_violations(instance, plan))
-    return Verdict(_shortened(violations), expected_costs(instance, plan))
+    spent = tree_node_costs(instance, plan)
+    costs, tail = mean_costs(instance.tree, spent), tail_cost(instance.tree, totals(spent), risk.tail)
+    return Verdict(_shortened(violations), costs, tail_cost=tail, objective=risk.objective(costs.total, tail))
 
 
 def _place(instance: Instance, tree_node: int, position: int) -> str:

@@ -11,6 +11,7 @@ from mshub_dist.problem.plan import CostSplit, Plan
 from mshub_dist.problem.settings import Settings
 from mshub_dist.problem.tree import Tree
 from mshub_dist.runs.flags import exit_status
+from tests.random_instances import HUB_COSTS
 
 EXISTING = load(Path(__file__).parents[1] / "cases" / "existing-hub")  # A stands with 1 module
 
@@ -44,7 +45,7 @@ def test_a_large_tree_fits_on_a_screen_and_loses_no_probability():
     tree = Tree(
         tuple(map(str, range(size))), parents, np.r_[1, np.full(size - 1, 1 / 3)], np.zeros(size, int)
     )
-    instance = replace(EXISTING, tree=tree)
+    instance = replace(EXISTING, tree=tree, **{name: np.ones((size, 5)) for name in HUB_COSTS})
     modules = modules_of(instance, *({"A": 1 + node % 4, "C": node % 3} for node in range(size)))
     _, *rows = section(result_of(instance, modules), "Plan by stage")
     chances = [float(word[:-1]) for row in rows for word in row.split() if word.endswith("%")]

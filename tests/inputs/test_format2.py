@@ -84,7 +84,7 @@ def test_every_feature_survives_saving(seed):
 
 @pytest.mark.parametrize("name", FEATURES[:-1])
 def test_each_feature_is_named_and_changes_the_format_and_fingerprint(name):
-    plain, instance = random_instance(3), random_instance(3, [name])
+    plain, instance = random_instance(12), random_instance(12, [name])
     assert (features(plain), features(instance)) == ((), (name,))
     assert instance_files(instance)["instance.toml"].startswith(b"format = 2")
     assert fingerprint(instance) != fingerprint(plain)

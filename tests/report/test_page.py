@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from mshub_dist import solve
 from mshub_dist.problem.plan import Plan, Routes
 from mshub_dist.report import page_data
 from mshub_dist.verifier.costs import expected_costs
+from tests.carrier import carrier
 from tests.report.examples import ODD_NAMES, of_size, on_paper, without_plan
 
 
@@ -48,6 +50,15 @@ def test_a_click_on_the_tree_and_a_choice_of_scenario_redraw_the_map(show):
 
     page.locator("#costs").get_by_role("button", name="down").click()
     assert (chosen(page), titles(page, ".nonstop")) == ("down", ["A and C, non-stop: 2"])
+
+
+def test_closures_outages_and_unserved_flow_are_shown(show):
+    page = show(solve(carrier(), workers=1, risk_weight=0.5), width=390)
+    assert page.inner_text("h1") == "Lease a hub at Rent and close Old now"
+    assert "Old closes here" in page.inner_text("#details") and not overflows(page)
+    page.locator("#service").get_by_role("button", name="2").first.click()
+    page.select_option("#scenario", label="1 (10%)")
+    assert "67% is left unserved. Rent has 50% of its capacity." in page.inner_text("#details")
 
 
 def test_the_keyboard_is_enough(show):

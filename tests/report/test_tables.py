@@ -16,8 +16,12 @@ from mshub_dist.verifier.verdict import check_plan
 from tests.report.examples import ODD_NAMES, on_paper, without_plan
 
 
-def rows(table):
-    return [pytest.approx(row) for row in TABLES[table].rows(on_paper())]
+def rows(table, whole=False):
+    """Unless `whole`, the released columns, which must keep their places."""
+    width = (
+        None if whole else {"schedule": 9, "plan": 11, "utilisation": 8, "costs": 10, "paths": 8}.get(table)
+    )
+    return [pytest.approx(row[:width]) for row in TABLES[table].rows(on_paper())]
 
 
 def read_csv(path, **options):
@@ -79,7 +83,7 @@ def test_workbook_holds_every_table(tmp_path):
     assert book.sheetnames == list(TABLES)
     assert dict(book["summary"].values)["cost"] == 149.75
     for name in book.sheetnames[1:]:
-        assert list(book[name].values) == [TABLES[name].columns, *rows(name)]
+        assert list(book[name].values) == [TABLES[name].columns, *rows(name, whole=True)]
 
 
 @pytest.mark.parametrize("names", [ODD_NAMES, ("#N/A", "bell\x07\r", "_x0041_", " @x", "1e5")])
@@ -160,7 +164,7 @@ def test_tables_of_a_run_without_a_plan(tmp_path):
 @pytest.mark.parametrize("name", TABLES)
 def test_frames_have_the_same_columns_and_number_types_with_or_without_a_plan(name):
     full, empty = on_paper(ODD_NAMES).frame(name), without_plan("infeasible", "infeasible").frame(name)
-    assert len(full) == len(rows(name)) > 0
+    assert len(full) == len(rows(name)) and full.empty == (name in ("unserved", "unmet", "delivery"))
     assert len(empty) == (name == "summary")
     numbers = [column for column in TABLES[name].columns if column not in TEXT_COLUMNS]
     assert list(full.select_dtypes("number")) == list(empty.select_dtypes("number")) == numbers

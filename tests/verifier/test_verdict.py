@@ -1,10 +1,10 @@
-from dataclasses import astuple, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from mshub_dist.problem.instance import Instance, Scenario, ScenarioSet
-from mshub_dist.problem.plan import NONSTOP, Plan, Routes
+from mshub_dist.problem.plan import NONSTOP, CostSplit, Plan, Routes
 from mshub_dist.problem.tree import Tree
 from mshub_dist.verifier.verdict import MOST_LISTED, check_plan
 from tests.random_instances import rescaled
@@ -78,7 +78,7 @@ def test_a_sound_plan_passes_at_the_cost_worked_out_on_paper():
     verdict = check_plan(make_instance(), make_plan())
     assert verdict.violations == ()
     transport = 4 * 0.5 + 2 * (1 + 0.5 + 2) + 1 * (1 + 2) + 1 * (1 + 2)
-    assert astuple(verdict.costs) == (120 + 30 + 60, 2 * 10, 3 * (4 * 7 + 11), 3 * transport, 3 * 15)
+    assert verdict.costs == CostSplit(120 + 30 + 60, 2 * 10, 3 * (4 * 7 + 11), 3 * transport, 3 * 15)
 
 
 SOUND = make_instance()

@@ -38,6 +38,7 @@ ADDED_COLUMNS = {
     "links": {name: name for name in ("unmet_cost", "max_time")},
     "hub_operations": {name: name for name in ("handling_cost", "availability")},
 }
+ALL_HUB_COSTS = (*HUB_COSTS, *ADDED_COLUMNS["hub_costs"])
 TABLES = {
     name: replace(layout, optional=(*layout.optional, *ADDED_COLUMNS.get(name, ())))
     for name, layout in {

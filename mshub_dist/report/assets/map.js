@@ -93,12 +93,12 @@ function drawMap(hubs, view, kinds) {
   const marks = data.nodes.map((node, index) => {
     const hub = hubs.find((standing) => standing.node === index);
     const r = hub
-      ? Math.max(5.5, largest * Math.sqrt(hub.modules / data.mostModules))
+      ? Math.max(5.5, largest * Math.sqrt(hub.size))
       : (fit.width < 480 && data.nodes.length > 40 ? 1.8 : 2.5) + (view ? 2 : 0.4 * largest) * Math.sqrt(node.demand / busiest);
     return { ...fit.points[index], r, hub, node, index };
   });
   const circles = [...marks].sort((a, b) => !b.hub - !a.hub || b.r - a.r).flatMap(({ x, y, r, hub, node, index }) => {
-    const kind = hub ? `hub ${hub.added ? "grown" : ""}` : node.candidate ? "candidate" : "place";
+    const kind = hub ? `hub ${hub.added > 0 ? "grown" : ""}` : node.candidate ? "candidate" : "place";
     const about = hub ? `${node.name}: capacity ${hub.capacity}` : node.name;
     const circle = svg("circle", { cx: x, cy: y, r, class: kind, "data-node": index }, svg("title", {}, about));
     return hub && r >= 7.5 ? [circle, svg("text", { x, y, class: "modules" }, hub.modules)] : [circle];

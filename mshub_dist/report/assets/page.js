@@ -5,7 +5,7 @@ const chosen = { treeNode: 0, scenario: 0 };
 function drawDetails(node, view) {
   const rows = node.hubs.map((hub, position) => {
     const [fraction, text] = view.use[position];
-    const change = hub.added ? [html("small", {}, hub.opened ? "new" : `+${hub.added}`)] : [];
+    const change = hub.added ? [html("small", {}, hub.opened ? "new" : `${hub.added > 0 ? "+" : "−"}${Math.abs(hub.added)}`)] : [];
     return html("tr", {},
       html("th", { scope: "row" }, named(data.nodes[hub.node].name), ...change),
       html("td", { class: "number" }, hub.modules),
@@ -18,7 +18,10 @@ function drawDetails(node, view) {
     html("h3", {}, ...(node.parent < 0 ? ["Stage 1, now"] : [`Stage ${node.stage}, branch `, named(node.name)])),
     html("p", { class: "note" },
       `Chance ${node.chance}. Investment ${node.investment}. In this scenario, routing costs ${view.cost}`
-      + ` for a demand of ${view.demand}, of which ${view.nonstopShare} goes non-stop.`),
+      + ` for a demand of ${view.demand}, of which ${view.nonstopShare} goes non-stop`
+      + (view.unmetShare ? ` and ${view.unmetShare} is left unserved.` : "."),
+      ...node.closed.flatMap((hub) => [" ", named(data.nodes[hub].name), " closes here."]),
+      ...view.outages.flatMap(([hub, working]) => [" ", named(data.nodes[hub].name), ` has ${working} of its capacity.`])),
     rows.length ? html("table", {}, html("thead", {}, head), html("tbody", {}, ...rows)) : html("p", {}, "No hub stands here."));
 }
 

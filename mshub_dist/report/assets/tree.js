@@ -58,8 +58,8 @@ function drawTree(chosen) {
       const d = `M${x - gap} ${from}C${x - gap / 2} ${from} ${x - gap / 2} ${to} ${x} ${to}`;
       edges[taken ? "append" : "prepend"](svg("path", { d, class: taken }));
     }
-    const invests = node.hubs.some((hub) => hub.added);
-    const about = `${node.name}: stage ${node.stage}, chance ${node.chance}${invests ? ", invests" : ""}`;
+    const invests = node.closed.length > 0 || node.hubs.some((hub) => hub.added);
+    const about = `${node.name}: stage ${node.stage}, chance ${node.chance}${invests ? ", changes a hub" : ""}`;
     const button = html("button", {
       type: "button", role: "treeitem", "data-tree-node": index, class: `${taken} ${invests ? "invests" : ""}`,
       style: `left:${left(index)}px;top:${top(index)}px;width:${width}px;height:${height}px`,

@@ -12,7 +12,7 @@ from mshub_dist.problem.errors import InputError
 from mshub_dist.runs.folder.parquet import blobs, from_parquet, metadata_of, strings, table_of, to_parquet
 from mshub_dist.runs.storage.store import PARTIAL, Store
 
-FORMAT = 1
+FORMAT = 2  # a file has the format of its run
 FOLDER = "checkpoints"
 _NAME = re.compile(r"(?P<number>\d+)-(?P<kind>[a-z]+)-(?P<checksum>[0-9a-f]{16})\.parquet")
 
@@ -26,8 +26,8 @@ class Checkpoint:
 class Checkpoints:
     """The files of one run. A file is written once and never changed."""
 
-    def __init__(self, store: Store, fingerprints: Mapping[str, str]) -> None:
-        self._store = store
+    def __init__(self, store: Store, fingerprints: Mapping[str, str], run_format: int) -> None:
+        self._store, self._format = store, run_format
         self._fingerprints = dict(fingerprints)
         self._listed = store.names(FOLDER)
         matches = sorted(
@@ -46,7 +46,7 @@ class Checkpoints:
             "shape": strings([",".join(map(str, array.shape)) for _, array in rows]),
             "data": blobs([array.data for _, array in rows]),
         }
-        header = {"format": FORMAT, "fingerprints": self._fingerprints, **about}
+        header = {"format": self._format, "fingerprints": self._fingerprints, **about}
         data = to_parquet(table_of(columns), {"mshub": json.dumps(header)}, opaque=True)
         self._count += 1
         name = f"{self._count:06d}-{kind}-{_checksum(data)}.parquet"

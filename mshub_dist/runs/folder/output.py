@@ -9,8 +9,15 @@ from mshub_dist.executor.shards.work import ShardWork
 from mshub_dist.problem.plan import CostSplit
 from mshub_dist.problem.result import Progress, RunResult
 from mshub_dist.runs.folder.parquet import integers, reals, strings, table_of, to_parquet
-from mshub_dist.runs.folder.plan_files import PLAN_FILE, ROUTES_FILE, plan_file, routes_file
-from mshub_dist.runs.folder.run_folder import FORMAT, HISTORY_FILE, SUMMARY_FILE, TASKS_FILE, to_json
+from mshub_dist.runs.folder.plan_files import plan_files
+from mshub_dist.runs.folder.run_folder import (
+    FIRST_FORMAT,
+    HISTORY_FILE,
+    SUMMARY_FILE,
+    TASKS_FILE,
+    run_format,
+    to_json,
+)
 from mshub_dist.runs.storage.store import Store
 from mshub_dist.version import VERSION
 
@@ -19,20 +26,23 @@ COST_KINDS = tuple(kind.name for kind in fields(CostSplit))
 
 def write_result(store: Store, result: RunResult, tasks: Sequence[TaskRecord]) -> None:
     files = {HISTORY_FILE: _history_file(result.history), TASKS_FILE: _tasks_file(tasks)}
+    version = run_format(result.instance, result.settings)
     if result.plan is not None:
-        files[PLAN_FILE] = plan_file(result.instance, result.plan)
-        files[ROUTES_FILE] = routes_file(result.instance, result.plan)
-    files[SUMMARY_FILE] = to_json(_summary(result))  # last, since it vouches for the others
+        files |= plan_files(result.instance, result.plan, extended=version > FIRST_FORMAT)
+    files[SUMMARY_FILE] = to_json(
+        {"format": version} | _summary(result)
+    )  # last, since it vouches for the others
     store.write(files)
 
 
 def _summary(result: RunResult) -> dict[str, object]:
     return {
-        "format": FORMAT,
         "status": result.status,
         "stop_reason": result.stop_reason,
         "message": result.message,
         "cost": result.cost,
+        "tail_cost": result.tail_cost,
+        "objective": result.objective,
         "lower_bound": result.lower_bound,
         "gap": result.gap,
         "seconds": result.seconds,
@@ -40,6 +50,8 @@ def _summary(result: RunResult) -> dict[str, object]:
         "instance": result.instance.name,
         "method": result.settings.method,
         "asked_gap": result.settings.gap,
+        "risk_weight": result.settings.risk.weight,
+        "risk_tail": result.settings.risk.tail,
         "versions": _versions(result.settings.solver),
     }
 
@@ -65,6 +77,7 @@ def _history_file(history: Sequence[Progress]) -> bytes:
         "cost": reals([row.cost for row in history]),
         "lower_bound": reals([row.lower_bound for row in history]),
         "gap": reals([row.gap for row in history]),
+        "objective": reals([row.objective for row in history]),
     }
     return to_parquet(table_of(columns))
 

@@ -1,4 +1,4 @@
-"""A plan as the two tables of a run folder, and back."""
+"""A plan as the tables of a run folder, and back."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
@@ -9,16 +9,26 @@ import pyarrow as pa
 from mshub_dist.problem.aliases import Ints
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.instance import Instance
-from mshub_dist.problem.plan import NONSTOP, Plan, Routes
+from mshub_dist.problem.plan import NONSTOP, UNMET, Plan, Routes
 from mshub_dist.runs.folder.parquet import integers, named, reals, table_of, to_parquet
 
 PLAN_FILE = "plan.parquet"
 ROUTES_FILE = "routes.parquet"
+UNMET_FILE = "unmet.parquet"
 _NODE_COLUMNS = ("origin", "destination", "first_hub", "last_hub")
 _FAULTS_A_COLUMN = 5
 
 
-def plan_file(instance: Instance, plan: Plan) -> bytes:
+def plan_files(instance: Instance, plan: Plan, extended: bool) -> dict[str, bytes]:
+    """With `extended`, they have what format 2 adds: the modules removed, and the demand left unserved."""
+    hubs, routes = _hubs_table(instance, plan), _routes_table(instance, plan, unmet=False)
+    if not extended:
+        return {PLAN_FILE: to_parquet(hubs.drop_columns("removed_modules")), ROUTES_FILE: to_parquet(routes)}
+    tables = {PLAN_FILE: hubs, ROUTES_FILE: routes, UNMET_FILE: _routes_table(instance, plan, unmet=True)}
+    return {name: to_parquet(table) for name, table in tables.items()}
+
+
+def _hubs_table(instance: Instance, plan: Plan) -> pa.Table:
     """One row for each open hub at each tree node."""
     where = np.nonzero(plan.modules)
     columns = {
@@ -27,11 +37,11 @@ def plan_file(instance: Instance, plan: Plan) -> bytes:
         "modules": integers(plan.modules[where]),
     }
     columns |= {name: integers(step[where]) for name, step in _steps(instance, plan.modules).items()}
-    return to_parquet(table_of(columns))
+    return table_of(columns)
 
 
-def routes_file(instance: Instance, plan: Plan) -> bytes:
-    """One row for each used route. Both hubs are null for non-stop service."""
+def _routes_table(instance: Instance, plan: Plan, unmet: bool) -> pa.Table:
+    """One row for each used route, with null hubs for non-stop service; or one for each unserved pair."""
     keys = sorted(plan.routes)
     blocks = [plan.routes[key] for key in keys]
     counts = np.array([len(block.flow) for block in blocks], dtype=np.int64)
@@ -41,20 +51,22 @@ def routes_file(instance: Instance, plan: Plan) -> bytes:
     def joined(column: str) -> np.ndarray:
         return np.concatenate([getattr(block, column) for block in blocks] or [np.zeros(0)])
 
+    kept = joined("unmet") == unmet
     columns = {
-        "tree_node": named(np.repeat([node for node, _ in keys], counts), instance.tree.names),
-        "scenario": named(np.repeat([number[name] for name in scenarios], counts), list(number)),
-        **{column: named(joined(column), instance.nodes) for column in _NODE_COLUMNS},
-        "flow": reals(joined("flow")),
+        "tree_node": named(np.repeat([node for node, _ in keys], counts)[kept], instance.tree.names),
+        "scenario": named(np.repeat([number[name] for name in scenarios], counts)[kept], list(number)),
+        **{name: named(joined(name)[kept], instance.nodes) for name in _NODE_COLUMNS[: 2 if unmet else 4]},
+        "flow": reals(joined("flow")[kept]),
     }
-    return to_parquet(table_of(columns))
+    return table_of(columns)
 
 
-def plan_from_tables(instance: Instance, hubs: pa.Table, routes: pa.Table) -> Plan:
-    """The inverse of `plan_file` and `routes_file`. Raises InputError for rows that describe no plan."""
+def plan_from_tables(instance: Instance, tables: Mapping[str, pa.Table]) -> Plan:
+    """The inverse of `plan_files`. Raises InputError for rows that describe no plan."""
     faults: list[str] = []
-    hub_rows = _Rows(PLAN_FILE, hubs, faults)
-    route_rows = _Rows(ROUTES_FILE, routes, faults)
+    hub_rows, *route_rows = (
+        _Rows(name, tables[name], faults) for name in (PLAN_FILE, ROUTES_FILE, UNMET_FILE) if name in tables
+    )
     modules = _read_modules(instance, hub_rows)
     blocks = _read_routes(instance, route_rows)
     if faults:
@@ -63,11 +75,12 @@ def plan_from_tables(instance: Instance, hubs: pa.Table, routes: pa.Table) -> Pl
 
 
 def _steps(instance: Instance, modules: Ints) -> dict[str, Ints]:
-    """The modules that a hub is opened with, and those added to a standing hub, by [tree node, node]."""
+    """The modules that a hub opens with, gains or loses, by [tree node, node]."""
     before = np.vstack([instance.existing_modules, modules])[instance.tree.parent + 1]
     return {
         "built_modules": np.where(before == 0, modules, 0),
-        "added_modules": np.where(before > 0, modules - before, 0),
+        "added_modules": np.where(before > 0, np.maximum(modules - before, 0), 0),
+        "removed_modules": np.maximum(before - modules, 0),
     }
 
 
@@ -97,7 +110,7 @@ class _Rows:
             self.faults.append(f"{self.file}, column {column}: {len(rows) - _FAULTS_A_COLUMN} more such rows")
 
     def numbers(self, column: str, numbering: Mapping[Hashable, int], what: str) -> Ints:
-        unknown = NONSTOP - 1
+        unknown = UNMET - 1
         numbers = np.array([numbering.get(name, unknown) for name in self.values(column)], dtype=np.int64)
         self.reject(numbers == unknown, column, f"is not {what} of the instance")
         return numbers
@@ -138,7 +151,7 @@ def step_faults(instance: Instance, plan: Plan, hubs: pa.Table) -> list[str]:
     return rows.faults
 
 
-def _read_routes(instance: Instance, rows: _Rows) -> dict[tuple[int, int], Routes]:
+def _read_routes(instance: Instance, files: list[_Rows]) -> dict[tuple[int, int], Routes]:
     keys = [
         (node, position)
         for node in range(len(instance.tree))
@@ -148,6 +161,18 @@ def _read_routes(instance: Instance, rows: _Rows) -> dict[tuple[int, int], Route
         (instance.tree.names[node], instance.scenarios_at(node)[position].name): number
         for number, (node, position) in enumerate(keys)
     }
+    parts = [_route_columns(instance, rows, block_of) for rows in files]
+    block, *columns = (np.concatenate(column) for column in zip(*parts))
+    order = np.argsort(block, kind="stable")
+    starts = np.searchsorted(block[order], np.arange(len(keys) + 1))
+    return {
+        key: Routes(*(column[order[start:end]] for column in columns))
+        for key, start, end in zip(keys, starts, starts[1:])
+    }
+
+
+def _route_columns(instance: Instance, rows: _Rows, block_of: Mapping[Any, int]) -> list[np.ndarray]:
+    """The number of each row's tree node and scenario, and then the columns of Routes."""
     known = rows.numbers("tree_node", _numbering(instance.tree.names), "a tree node") >= 0
     pairs = zip(rows.values("tree_node"), rows.values("scenario"))
     block = np.array([block_of.get(pair, -1) for pair in pairs], dtype=np.int64)
@@ -155,13 +180,11 @@ def _read_routes(instance: Instance, rows: _Rows) -> dict[tuple[int, int], Route
 
     nodes = _numbering(instance.nodes)
     origin, destination = (rows.numbers(column, nodes, "a node") for column in _NODE_COLUMNS[:2])
-    first, last = (rows.numbers(column, nodes | {None: NONSTOP}, "a node") for column in _NODE_COLUMNS[2:])
-    rows.reject((first == NONSTOP) != (last == NONSTOP), "last_hub", "must be null exactly when first_hub is")
-    columns: list[np.ndarray] = [origin, destination, first, last, rows.amounts("flow")]
-
-    order = np.argsort(block, kind="stable")
-    starts = np.searchsorted(block[order], np.arange(len(keys) + 1))
-    return {
-        key: Routes(*(column[order[start:end]] for column in columns))
-        for key, start, end in zip(keys, starts, starts[1:])
-    }
+    if rows.file == UNMET_FILE:
+        first = last = np.full(len(block), UNMET)
+    else:
+        first, last = (rows.numbers(name, nodes | {None: NONSTOP}, "a node") for name in _NODE_COLUMNS[2:])
+        rows.reject(
+            (first == NONSTOP) != (last == NONSTOP), "last_hub", "must be null exactly when first_hub is"
+        )
+    return [block, origin, destination, first, last, rows.amounts("flow")]

@@ -8,26 +8,34 @@ import numpy as np
 import pyarrow as pa
 
 from mshub_dist.problem.errors import InputError
-from mshub_dist.problem.plan import CostSplit, Plan
+from mshub_dist.problem.plan import Plan
 from mshub_dist.problem.result import Progress, RunResult, relative_gap
 from mshub_dist.problem.statement import Problem
 from mshub_dist.runs.folder.output import COST_KINDS
 from mshub_dist.runs.folder.parquet import UNREADABLE, from_parquet
-from mshub_dist.runs.folder.plan_files import PLAN_FILE, ROUTES_FILE, plan_from_tables, step_faults
-from mshub_dist.runs.folder.run_folder import HISTORY_FILE, SUMMARY_FILE, RunFolder, read_json
+from mshub_dist.runs.folder.plan_files import (
+    PLAN_FILE,
+    ROUTES_FILE,
+    UNMET_FILE,
+    plan_from_tables,
+    step_faults,
+)
+from mshub_dist.runs.folder.run_folder import FIRST_FORMAT, HISTORY_FILE, SUMMARY_FILE, RunFolder, read_json
 from mshub_dist.runs.folder.snapshot import read_snapshot
-from mshub_dist.verifier.verdict import Verdict, check_plan
+from mshub_dist.verifier.verdict import UNPRICED, Verdict, check_plan
 
 GAP_TOLERANCE = 1e-9  # a gap that passes the asked one by no more than this is rounding
 _TEXTS = ("status", "stop_reason", "message")
 _NUMBERS = ("seconds", "asked_gap")
 _NUMBERS_OR_NULL = ("cost", "lower_bound", "gap")
+# What the first release did not write into a summary of format 1.
+_LATER_CLAIMS = ("objective", "tail_cost", "costs.running", "costs.closing", "costs.handling", "costs.unmet")
 
 
 def check_against(problem: Problem, plan: Plan) -> Verdict:
     """The verifier's verdict, with the run's own limits on hubs checked too."""
     instance, limits = problem.instance, problem.limits
-    verdict = check_plan(instance, plan)
+    verdict = check_plan(instance, plan, problem.settings.risk)
     if math.isnan(verdict.costs.total):
         return verdict
     # The verifier has spoken of the limits that the instance itself sets.
@@ -42,10 +50,10 @@ def check_against(problem: Problem, plan: Plan) -> Verdict:
     return replace(verdict, violations=(*verdict.violations, *breaches))
 
 
-def status_of(cost: float | None, lower_bound: float | None, asked_gap: float) -> str:
-    if cost is None:
+def status_of(objective: float | None, lower_bound: float | None, asked_gap: float) -> str:
+    if objective is None:
         return "no_plan"
-    gap = relative_gap(cost, lower_bound)
+    gap = relative_gap(objective, lower_bound)
     return "optimal" if gap is not None and gap <= asked_gap + GAP_TOLERANCE else "feasible"
 
 
@@ -77,7 +85,7 @@ def read_result(folder: RunFolder) -> RunResult:
     summary = read_summary(folder)
     if summary is None:
         return _unfinished_result(folder)
-    plan = costs = None
+    plan = costs = tail_cost = None
     if _claims_plan(summary):
         plan, verdict = _stored_plan(folder, summary)
         if verdict.violations:
@@ -85,7 +93,7 @@ def read_result(folder: RunFolder) -> RunResult:
                 f"{folder.store.location}: the stored plan fails verification; `mshub resume` writes it again"
             )
             raise InputError([refusal, *verdict.violations])
-        costs = verdict.costs
+        costs, tail_cost = verdict.costs, verdict.tail_cost
     return RunResult(
         instance=folder.problem.instance,
         settings=replace(folder.problem.settings, gap=summary["asked_gap"]),
@@ -97,6 +105,7 @@ def read_result(folder: RunFolder) -> RunResult:
         lower_bound=summary["lower_bound"],
         seconds=summary["seconds"],
         history=_history(folder),
+        tail_cost=tail_cost,
         folder=folder.store.location,
         limits=folder.problem.limits,
     )
@@ -105,16 +114,17 @@ def read_result(folder: RunFolder) -> RunResult:
 def _unfinished_result(folder: RunFolder) -> RunResult:
     snapshot = read_snapshot(folder.checkpoints(), note=lambda text: None)
     verdict = check_against(folder.problem, snapshot.plan) if snapshot.plan else None
-    costs = verdict.costs if verdict and not verdict.violations else None
+    passed = verdict if verdict and not verdict.violations else None
     settings = folder.problem.current_settings
     return RunResult(
         instance=folder.problem.instance,
         settings=settings,
-        status=status_of(costs.total if costs else None, snapshot.lower_bound, settings.gap),
+        status=status_of(passed.objective if passed else None, snapshot.lower_bound, settings.gap),
         stop_reason="interrupted",
         message="The run is still going, or was killed; this is its last checkpoint.",
-        plan=snapshot.plan if costs else None,
-        costs=costs,
+        plan=snapshot.plan if passed else None,
+        costs=passed.costs if passed else None,
+        tail_cost=passed.tail_cost if passed else None,
         lower_bound=snapshot.lower_bound,
         seconds=snapshot.seconds,
         history=snapshot.history,
@@ -145,7 +155,8 @@ def _history(folder: RunFolder) -> tuple[Progress, ...]:
     columns = ("seconds", "phase", "done", "cost", "lower_bound")
     try:
         return tuple(
-            Progress(*(row[name] for name in columns)) for row in _table(folder, HISTORY_FILE).to_pylist()
+            Progress(**{name: row[name] for name in columns}, objective=row.get("objective"))
+            for row in _table(folder, HISTORY_FILE).to_pylist()
         )
     except (InputError, KeyError):  # the checkpoints hold the same rows
         return read_snapshot(folder.checkpoints(), note=lambda text: None).history
@@ -153,37 +164,43 @@ def _history(folder: RunFolder) -> tuple[Progress, ...]:
 
 def _stored_plan(folder: RunFolder, summary: dict[str, Any]) -> tuple[Plan | None, Verdict]:
     instance = folder.problem.instance
+    extended = folder.record["format"] > FIRST_FORMAT
     try:
-        hubs = _table(folder, PLAN_FILE)
-        plan = plan_from_tables(instance, hubs, _table(folder, ROUTES_FILE))
+        tables = {name: _table(folder, name) for name in (PLAN_FILE, ROUTES_FILE, *[UNMET_FILE] * extended)}
+        plan = plan_from_tables(instance, tables)
     except InputError as error:
-        return None, Verdict(error.faults, CostSplit(*[math.nan] * len(COST_KINDS)))
+        return None, Verdict(error.faults, UNPRICED)
     verdict = check_against(folder.problem, plan)
     violations = (
         *verdict.violations,
-        *step_faults(instance, plan, hubs),
-        *_summary_faults(summary, verdict.costs),
+        *step_faults(instance, plan, tables[PLAN_FILE]),
+        *_summary_faults(summary, verdict, extended),
     )
     return plan, replace(verdict, violations=violations)
 
 
-def _summary_faults(summary: dict[str, Any], costs: CostSplit) -> list[str]:
+def _summary_faults(summary: dict[str, Any], verdict: Verdict, extended: bool) -> list[str]:
+    costs, objective = verdict.costs, verdict.objective
     if math.isnan(costs.total):
         return []
     tolerance = 1e-9 * costs.total
-    claims = {"cost": (summary["cost"], costs.total)}
+    totals = {"cost": costs.total, "objective": objective, "tail_cost": verdict.tail_cost}
+    claims: dict[str, Any] = {key: (summary.get(key), found) for key, found in totals.items()}
     claims |= {f"costs.{kind}": (summary["costs"].get(kind), getattr(costs, kind)) for kind in COST_KINDS}
+    if not extended and "objective" not in summary:
+        claims = {key: claim for key, claim in claims.items() if key not in _LATER_CLAIMS}
     faults = [
         f"{key} is {claimed!r}, and the plan and routes give {found!r}"
         for key, (claimed, found) in claims.items()
-        if not _is_number(claimed) or abs(claimed - found) > tolerance
+        if not _is_number(claimed) or abs(claimed - found) > max(tolerance, 1e-9 * found)
     ]
     if not faults:
         bound, stated_gap = summary["lower_bound"], summary["gap"]
-        gap = relative_gap(summary["cost"], bound)
-        status = status_of(summary["cost"], bound, summary["asked_gap"])
-        if bound is not None and bound > costs.total + tolerance:
-            faults.append(f"lower_bound is {bound!r}, above the cost of the plan, {costs.total!r}")
+        claimed = summary.get("objective", summary["cost"])
+        gap, status = relative_gap(claimed, bound), status_of(claimed, bound, summary["asked_gap"])
+        if bound is not None and bound > objective * (1 + 1e-9):
+            name = "cost" if objective == costs.total else "objective"
+            faults.append(f"lower_bound is {bound!r}, above the {name} of the plan, {objective!r}")
         if (gap is None) != (stated_gap is None) or (
             gap is not None and abs(gap - stated_gap) > GAP_TOLERANCE
         ):

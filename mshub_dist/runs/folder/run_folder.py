@@ -9,19 +9,21 @@ from typing import Any
 import numpy as np
 
 from mshub_dist.inputs.instances.fingerprint import fingerprint
+from mshub_dist.inputs.instances.header import format_of
 from mshub_dist.inputs.instances.load import load, load_files
 from mshub_dist.inputs.instances.save import instance_files
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.risk import RISK_NEUTRAL
 from mshub_dist.problem.settings import Settings, flag
 from mshub_dist.problem.statement import Problem
 from mshub_dist.problem.submodel import HubLimits
 from mshub_dist.runs.folder import checkpoints
-from mshub_dist.runs.folder.plan_files import PLAN_FILE, ROUTES_FILE
+from mshub_dist.runs.folder.plan_files import PLAN_FILE, ROUTES_FILE, UNMET_FILE
 from mshub_dist.runs.storage.lock_file import LOCK_FILE
 from mshub_dist.runs.storage.store import PARTIAL, Store
 
-FORMAT = 1
+FIRST_FORMAT, FORMAT = 1, 2
 RUN_FILE = "run.json"
 INSTANCE_FOLDER = "instance"
 SUMMARY_FILE = "summary.json"
@@ -31,7 +33,7 @@ FAILURE_FILE = "failed-task.json"
 FETCHED_FILE = "fetched.json"  # of this copy, so no part of the run
 # In the order of removal: what is left of an interrupted removal does not pass for a run.
 RUN_PARTS = (
-    RUN_FILE, SUMMARY_FILE, PLAN_FILE, ROUTES_FILE, HISTORY_FILE, TASKS_FILE, FAILURE_FILE,
+    RUN_FILE, SUMMARY_FILE, PLAN_FILE, ROUTES_FILE, UNMET_FILE, HISTORY_FILE, TASKS_FILE, FAILURE_FILE,
     checkpoints.FOLDER, INSTANCE_FOLDER,
 )  # fmt: skip
 
@@ -47,9 +49,12 @@ class RunFolder:
         """Replaces whatever run is there; `check_vacant` says whether that is allowed."""
         clear(store)
         files = instance_files(problem.instance)
-        asked = {"settings": asdict(problem.settings), "hub_limits": _limit_rows(problem)}
+        settings, version = asdict(problem.settings), run_format(problem.instance, problem.settings)
+        if version == FIRST_FORMAT:  # whose readers refuse a setting that they do not know
+            del settings["risk_weight"], settings["risk_tail"]
+        asked = {"settings": settings, "hub_limits": _limit_rows(problem)}
         record = {
-            "format": FORMAT,
+            "format": version,
             **asked,
             "tighter_gaps": [],
             "fingerprints": {"instance": fingerprint(problem.instance), "settings": _asked_digest(asked)},
@@ -102,7 +107,12 @@ class RunFolder:
         self.store.write({RUN_FILE: to_json(self.record | {"tighter_gaps": tighter_gaps})})
 
     def checkpoints(self) -> checkpoints.Checkpoints:
-        return checkpoints.Checkpoints(self.store, self.record["fingerprints"])
+        return checkpoints.Checkpoints(self.store, self.record["fingerprints"], self.record["format"])
+
+
+def run_format(instance: Instance, settings: Settings) -> int:
+    """The oldest that holds the run, so that an earlier release refuses just what it would misread."""
+    return FIRST_FORMAT if format_of(instance) == 1 and settings.risk == RISK_NEUTRAL else FORMAT
 
 
 def check_vacant(store: Store, overwrite: bool, instance: Instance | None = None) -> None:

@@ -39,12 +39,19 @@ def save_plan(checkpoints: Checkpoints, plan: Plan) -> None:
 def save_progress(checkpoints: Checkpoints, snapshot: Snapshot) -> None:
     about = {
         "lower_bound": snapshot.lower_bound,
-        "history": [asdict(row) for row in snapshot.history],
+        "history": [_history_row(row) for row in snapshot.history],
         "seconds": snapshot.seconds,
         "sitting": snapshot.attempt,
     }
     checkpoints.write("progress", about, {})
     checkpoints.drop_superseded("progress")
+
+
+def _history_row(row: Progress) -> dict[str, object]:
+    stored = asdict(row)
+    if row.objective == row.cost:  # readers of format 1 refuse the field
+        del stored["objective"]
+    return stored
 
 
 def read_snapshot(checkpoints: Checkpoints, note: Callable[[str], None]) -> Snapshot:
