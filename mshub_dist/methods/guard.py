@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 from mshub_dist.problem.errors import InputError
-from mshub_dist.problem.features import features
+from mshub_dist.problem.features import FEATURES, features
 from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.risk import RISK_NEUTRAL, Risk
 from mshub_dist.problem.settings import Settings
 
-FAST_SOLVER_FEATURES: frozenset[str] = frozenset()
+FAST_SOLVER_FEATURES: frozenset[str] = frozenset(FEATURES)
 
 
 def beyond_fast_solver(instance: Instance, risk: Risk = RISK_NEUTRAL) -> str:

@@ -27,8 +27,8 @@ from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.settings import Settings
 from mshub_dist.problem.submodel import HubLimits, Submodel
 from mshub_dist.solver.blocks import NO_HUB, blocks_of
-from mshub_dist.solver.routing.block_solver import try_licence
 from mshub_dist.solver.pricing.price import PricingRows, price_blocks
+from mshub_dist.solver.routing.block_solver import try_licence
 from mshub_dist.solver.search import Aim
 from mshub_dist.solver.sizing import screen_work
 from mshub_dist.solver.submodel_data import SubmodelData
@@ -103,7 +103,9 @@ def warm_up(context: Context) -> Arrays:
     """Load the solver and the kernel, so that a new worker is quick from its first task."""
     if context.solver == "highs":
         import_module("mshub_dist.backends.highs")
-    price_blocks(context, PricingRows(np.zeros(1, np.int64), np.full((1, 1), NO_HUB), *np.zeros((3, 1, 1))), 1)
+    price_blocks(
+        context, PricingRows(np.zeros(1, np.int64), np.full((1, 1), NO_HUB), *np.zeros((3, 1, 1))), 1
+    )
     return {}
 
 

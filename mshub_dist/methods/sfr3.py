@@ -5,11 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from mshub_dist.methods.guard import beyond_fast_solver
 from mshub_dist.methods.parameters import Parameters
 from mshub_dist.methods.sampling import bounds_whole_instance, draw
 from mshub_dist.methods.submodels import Answer, SubmodelJob, Submodels
-from mshub_dist.model.pricing import plan_objective
 from mshub_dist.problem.errors import Infeasible, NoPlan
 from mshub_dist.problem.plan import Plan, Routes
 from mshub_dist.problem.settings import Settings
@@ -49,10 +47,7 @@ class Sfr3:
                 waiting = [again] + [node for node in waiting if again not in tree.path(node)]
             waiting.sort()
         plan = Plan(self.modules, self.routes)
-        if beyond_fast_solver(self.instance, self.settings.risk):
-            cost = plan_objective(self.instance, plan, self.settings.risk)
-        else:
-            cost = plan_cost(self.submodels.pool.context, plan)
+        cost = plan_cost(self.submodels.pool.context, plan, self.settings.risk)
         self.reporter.plan(plan, cost)
         return SubmodelSolution(0.0, cost, plan.modules, self.routes)
 

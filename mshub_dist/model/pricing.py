@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mshub_dist.problem.instance import Instance, Scenario
-from mshub_dist.problem.plan import NONSTOP, UNMET, Plan, Routes
-from mshub_dist.problem.risk import Risk
+from mshub_dist.problem.plan import NONSTOP, UNMET, Routes
 from mshub_dist.problem.submodel import Submodel
 
 Route = tuple[int, int, int, int, float]  # origin, destination, first hub, last hub and flow
@@ -78,18 +77,3 @@ def objective_of(submodel: Submodel, spent: Sequence[float]) -> float:
         share = min(left, weight / submodel.risk.tail)
         tail, left = tail + share * cost, left - share
     return submodel.risk.objective(mean, tail)
-
-
-def plan_objective(instance: Instance, plan: Plan, risk: Risk) -> float:
-    spent = []
-    for n, parent in enumerate(instance.tree.parent.tolist()):
-        before, after = instance.existing_modules if parent < 0 else plan.modules[parent], plan.modules[n]
-        hubs = sum(
-            change_cost(instance, n, k, before[k], after[k]) + standing_cost(instance, n, k, after[k])
-            for k in instance.candidates
-        )
-        scenarios = enumerate(instance.scenarios_at(n))
-        spent.append(
-            hubs + sum(s.probability * routing_cost(s, plan.routes[n, place]) for place, s in scenarios)
-        )
-    return objective_of(Submodel.whole(instance, risk), spent)

@@ -41,7 +41,9 @@ def verify_with_bound(folder: RunFolder) -> Verdict:
     rechecked = None
     try:
         if state is not None:
-            rechecked = max(0.0, lagrangian_bound(problem.instance, problem.limits, state))
+            rechecked = max(
+                0.0, lagrangian_bound(problem.instance, problem.limits, problem.settings.risk, state)
+            )
             if not rechecked >= (stated := float(state["state_bound"])) * (1 - TOLERANCE):
                 faults.append(f"the multipliers are said to prove {stated!r}, and prove only {rechecked!r}")
     except (ValueError, KeyError, IndexError) as error:

@@ -87,12 +87,17 @@ class Blocks:
     @cached_property
     def forced_edges(self) -> Floats:
         """The set-ups that two open hubs must pay, since some demand between them can only use their edge."""
-        bound = self.is_ruled[:, :, None] & self.is_ruled[:, None] & (self.demand > 0) & (self.unmet > UNREACHABLE)
+        bound = (
+            self.is_ruled[:, :, None]
+            & self.is_ruled[:, None]
+            & (self.demand > 0)
+            & (self.unmet > UNREACHABLE)
+        )
         return self.edge_setup * (bound | bound.swapaxes(1, 2))
 
     @cached_property
     def surcharge(self) -> Floats:
-        """Any other edge is charged to the demand between its own hubs, for each unit that takes it directly."""
+        """Any other edge is charged to the demand between its hubs, for each unit that takes it directly."""
         exchanged, optional = self.demand + self.demand.swapaxes(1, 2), self.edge_setup - self.forced_edges
         wanted = (optional > 0) & (self.demand > 0) & ~np.eye(self.size, dtype=bool)
         if not wanted.any():
@@ -106,7 +111,8 @@ class Blocks:
         for s, demand in enumerate(self.demand):
             to_last = min_plus(self.collect[s][:, hubs], self.transfer[s][np.ix_(hubs, hubs)])
             cheapest = np.minimum(
-                whole_cost(demand, min_plus(to_last, self.distribute[s, hubs])), np.minimum(self.nonstop[s], self.unmet[s])
+                whole_cost(demand, min_plus(to_last, self.distribute[s, hubs])),
+                np.minimum(self.nonstop[s], self.unmet[s]),
             )
             totals.append(cheapest[cheapest < UNREACHABLE].sum())
         return np.array(totals)[self.data_row]
@@ -118,6 +124,12 @@ class Blocks:
         own = captive.sum(axis=1) + captive.sum(axis=2) - captive.diagonal(axis1=1, axis2=2)
         own *= self.is_ruled / self.module_size
         return np.ceil(np.minimum(own * (1 - 2 * OVERLOAD), 1e9)).astype(np.int64)[self.data_row]
+
+    @cached_property
+    def enough_modules(self) -> Ints:
+        """By network node: so many handle the whole demand of any scenario."""
+        needed = (self.flow[:, None] / self.module_size[self.data_row]).max(axis=0)
+        return np.ceil(np.clip(needed, 1, 1e9)).astype(np.int64)
 
     def pad(self, values: tuple[int, ...], filler: int) -> tuple[int, ...]:
         return values + (filler,) * (self.width - len(values))
@@ -196,7 +208,11 @@ def _stack(instance: Instance) -> Blocks:
 
     demand = stack("demand")
     demand = np.maximum(demand / capacity, 1e-300 * (demand > 0))  # none may vanish in the division
-    availability, handling, itself = stack("availability"), stack("handling_cost")[:, None], np.eye(size, dtype=bool)
+    availability, handling, itself = (
+        stack("availability"),
+        stack("handling_cost")[:, None],
+        np.eye(size, dtype=bool),
+    )
     is_down, times, too_slow = availability[:, None] == 0, None, itself
     if "max_time" in used and instance.times is not None:
         latest = stack("max_time") * (1 + TIME_TOLERANCE)
@@ -205,10 +221,15 @@ def _stack(instance: Instance) -> Blocks:
     collect = unit_cost("collection_cost", too_far | is_down, handling)
     transfer = unit_cost("transfer_cost", (too_far | is_down) & ~itself, handling * ~itself)
     distribute = unit_cost("distribution_cost", too_far)
-    nonstop, unmet = whole_cost(demand, unit_cost("nonstop_cost", too_slow)), np.broadcast_to(ABSENT, demand.shape)
+    nonstop, unmet = (
+        whole_cost(demand, unit_cost("nonstop_cost", too_slow)),
+        np.broadcast_to(ABSENT, demand.shape),
+    )
     if "unmet_cost" in used:
         unmet = whole_cost(demand, unit_cost("unmet_cost", np.zeros_like(itself)))
-    module_size = np.where(availability > 0, np.maximum(availability * instance.capacity / capacity, 1e-100), 1.0)
+    module_size = np.where(
+        availability > 0, np.maximum(availability * instance.capacity / capacity, 1e-100), 1.0
+    )
     allocation, edge = stack("allocation_setup"), stack("edge_setup")
     by_hubs = demand * (dearest(collect, 2) + dearest(transfer, (1, 2)) + dearest(distribute, 1))
     others = sum(np.where(each < UNREACHABLE, each, 0) for each in (nonstop, unmet))
@@ -227,11 +248,12 @@ def _stack(instance: Instance) -> Blocks:
     rows, limits = np.array(distinct, dtype=np.int64).T.copy()
     width = max(1, min(max(instance.max_hubs), len(instance.candidates)))
     sets = sum(comb(len(instance.candidates), count) for count in range(width + 1))
+    work = sets * len(distinct) * size**2 * 2**width
     return Blocks(
         demand, collect, transfer, distribute, nonstop, unmet, allocation, edge,
         module_size, (availability == 1) & instance.own_hub_rule, times,
         tuple(scenario.demand for scenario in scenarios), rows,
         demand.sum(axis=(1, 2))[rows], limits,
         np.where(ceiling > 0, 2 * ceiling, 1.0)[rows], np.array(first_scenario), instance.max_modules, width,
-        compiled=sets * len(distinct) * size**2 * 2**width > SMALL_WORK or not COMPILED_FEATURES.isdisjoint(used),
+        compiled=work > SMALL_WORK or not COMPILED_FEATURES.isdisjoint(used),
     )  # fmt: skip

@@ -56,6 +56,26 @@ class Incumbent:
             evaluator.route(requests)
             worked = True
 
+    def close_slack(self, evaluator: BlockEvaluator, schedule: Ints, allowed: float) -> bool:
+        """MILPs for the blocks whose routings lie furthest above their bounds. False if none was needed."""
+        if requests := evaluator.closing_requests(evaluator.estimate(schedule), allowed):
+            evaluator.route(requests)
+            self.try_schedule(evaluator, schedule, self.best.cost)
+        return bool(requests)
+
+    def settle(self, evaluator: BlockEvaluator, schedule: Ints) -> float:
+        """The bound of one schedule, after routing it as closely as the gap needs."""
+        if evaluator.data.repeats_expansion(schedule) or evaluator.data.hub_costs(schedule).max() == math.inf:
+            return math.inf
+        evaluator.price(evaluator.configurations(schedule))
+        while True:
+            estimates, _ = self.try_schedule(evaluator, schedule, self.cutoff)
+            lower = evaluator.bracket(schedule, estimates)[0]
+            if lower >= self.cutoff or self.best.cost == math.inf:
+                return lower
+            if not self.close_slack(evaluator, schedule, self.best.cost - self.cutoff):
+                return lower
+
     def _keep(self, solution: SubmodelSolution) -> None:
         self.best = solution
         if self.listener:

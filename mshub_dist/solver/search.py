@@ -6,13 +6,24 @@ from enum import IntEnum
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from mshub_dist.executor.tasks import Pool
 from mshub_dist.problem.submodel import HubLimits, Submodel, SubmodelSolution
+from mshub_dist.solver.enumeration.configurations import ConfigurationSearch, list_configurations
 from mshub_dist.solver.enumeration.search import Enumeration
 from mshub_dist.solver.incumbent import BranchIncumbent, Incumbent
+from mshub_dist.solver.pricing.guessing import guess_multipliers
 from mshub_dist.solver.routing.cut_pool import CutPool
+from mshub_dist.solver.routing.evaluator import BlockEvaluator
 from mshub_dist.solver.schedules.states import TooLarge
-from mshub_dist.solver.sizing import check_enumeration, count_sets, screen_work, table_entries
+from mshub_dist.solver.sizing import (
+    beyond_hub_sets,
+    check_enumeration,
+    count_sets,
+    screen_work,
+    table_entries,
+)
 from mshub_dist.solver.submodel_data import SubmodelData
 
 if TYPE_CHECKING:
@@ -63,7 +74,9 @@ class Search:
                     self.enumeration.prove()
             except TooLarge as reason:
                 self._stop_enumerating(reason)
-        if not self.can_enumerate:
+        if beyond_hub_sets(self.data) and (bound := self._list_within(self.pool.context.limits)) is not None:
+            incumbent.raise_bound(bound)
+        elif not self.can_enumerate:
             self.relaxation.plans.find_first()
             if self._wants_more(aim):
                 self.relaxation.prove(branch=aim == Aim.PROVE)
@@ -84,6 +97,8 @@ class Search:
 
     def _enumerate_within(self, limits: HubLimits) -> float | None:
         """The bound of the plans within `limits`, or None if they are too many."""
+        if beyond_hub_sets(self.data):
+            return self._list_within(limits)
         data = SubmodelData(replace(self.pool.context, limits=limits), self.data.submodel)
         incumbent, entries = BranchIncumbent(self.incumbent), table_entries(self.memory_limit)
         if screen_work(data) > BRANCH_WORK:
@@ -94,6 +109,19 @@ class Search:
         except TooLarge:
             return None
         return incumbent.best.bound
+
+    def _list_within(self, limits: HubLimits) -> float | None:
+        """The same, by listing hub configurations."""
+        at = np.ix_(np.array([node.tree_node for node in self.data.submodel.nodes]), self.data.hubs)
+        try:
+            listed = list_configurations(self.data, limits.fewest[at], limits.most[at])
+        except TooLarge:
+            return None
+        return ConfigurationSearch(self.evaluator, self.incumbent, listed).prove()
+
+    @cached_property
+    def evaluator(self) -> BlockEvaluator:
+        return BlockEvaluator(self.pool, self.data, self.cut_pool, guess_multipliers(self.pool, self.data)[0])
 
     def _wants_more(self, aim: Aim) -> bool:
         return not self.incumbent.proven and (aim > Aim.FIRST_PLAN or self.incumbent.best.modules is None)

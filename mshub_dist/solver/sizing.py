@@ -1,6 +1,6 @@
 """What a submodel will need, worked out before anything is allocated."""
 
-from math import comb, prod
+from math import comb, inf, prod
 
 from mshub_dist.solver.schedules.states import TooLarge, count_states
 from mshub_dist.solver.submodel_data import SubmodelData
@@ -27,8 +27,17 @@ def screen_work(data: SubmodelData) -> float:
     return count_sets(data) * scenarios * data.blocks.size**2 * data.blocks.width
 
 
+def beyond_hub_sets(data: SubmodelData) -> bool:
+    """Whether the programme over hub sets, which moves one hub at a time and only upwards, cannot apply."""
+    return bool(data.can_shrink or data.budget.min() < inf or data.submodel.risk.weight)
+
+
 def check_enumeration(data: SubmodelData, entries: float, most_sets: int | None = None) -> None:
     """Raises TooLarge, with the figures, if enumeration is out of reach."""
+    if beyond_hub_sets(data):
+        raise TooLarge(
+            "Hub sets are not enumerated where hubs may close or shrink, or under a budget or risk"
+        )
     sets = count_sets(data)
     hubs = max(len(data.existing_hubs), min(max(data.max_hubs), len(data.existing_hubs) + len(data.others)))
     numbers = sets * (3 * len(data) + 2 * len(data.scenario_sets) + 5 * hubs)

@@ -23,8 +23,22 @@ def test_a_trace_worked_out_by_hand(tmp_path):
 
 def test_led_tasks_have_a_serial_part_and_pay_for_their_calls(tmp_path):
     # 20 shards work 40 s in 100 calls, which took 21 of the task's 22 s. The second task's calls are tiny.
-    names = ["sitting", "map", "start", "end", "shards", "shard_calls", "shard_seconds", "shard_wait"]
-    tasks = [(1, 1, 1, 23, 20, 100, 40, 21), (1, 2, 23, 24, 20, 10**6, 1, 1), (1, 3, 24, 27, 0, 0, 0, 0)]
+    names = [
+        "sitting",
+        "map",
+        "start",
+        "end",
+        "shards",
+        "shard_calls",
+        "shard_seconds",
+        "shard_wait",
+        "shard_parts",
+    ]
+    tasks = [
+        (1, 1, 1, 23, 20, 100, 40, 21, 1),
+        (1, 2, 23, 24, 20, 10**6, 1, 1, 1),
+        (1, 3, 24, 27, 0, 0, 0, 0, 1),
+    ]
     pq.write_table(pa.table(dict(zip(names, zip(*tasks)))), tmp_path / "tasks.parquet")
     (tmp_path / "summary.json").write_text(json.dumps({"format": 1, "seconds": 28}))
     scaling = read_scaling(tmp_path)

@@ -11,11 +11,13 @@ from mshub_dist.problem.statement import Problem
 @pytest.mark.parametrize(
     ("options", "ray_address", "solver", "repays", "expected"),
     [
-        ({}, None, "highs", True, Placement(Place.PROCESS_UNTIL_RAY, 8)),
+        ({}, None, "highs", True, Placement(Place.PROCESS_UNTIL_RAY, 8, ray_after=10)),
+        ({}, None, "gurobi", True, Placement(Place.PROCESS_UNTIL_RAY, 8)),
         ({}, None, "highs", False, Placement(Place.PROCESS_UNTIL_RAY, 8, ray_after=10)),
         ({"workers": 1}, "head:1", "highs", True, Placement(Place.PROCESS)),
         ({"workers": 3}, None, "highs", False, Placement(Place.LOCAL_RAY, 3)),
-        ({"workers": 3}, None, "highs", True, Placement(Place.PROCESS_UNTIL_RAY, 3)),
+        ({"workers": 3}, None, "highs", True, Placement(Place.PROCESS_UNTIL_RAY, 3, ray_after=10)),
+        ({"address": "local", "workers": 3}, None, "highs", True, Placement(Place.PROCESS_UNTIL_RAY, 3)),
         ({}, "head:1", "highs", False, Placement(Place.CLUSTER, None, "head:1")),
         (
             {"address": "other:2", "workers": 1},

@@ -12,7 +12,7 @@ from mshub_dist.problem.submodel import HubLimits, Submodel
 from mshub_dist.solver import search, sizing
 from mshub_dist.solver.relaxation.branching import Branch
 from mshub_dist.solver.relaxation.knapsack_kernel import BINS, add_to_bins, fill_knapsacks
-from mshub_dist.solver.relaxation.routes_kernel import NONSTOP, NOT_OFFERED, Hubs, cheapest_routes
+from mshub_dist.solver.relaxation.routes_kernel import NONSTOP, NOT_OFFERED, Hubs, Timing, cheapest_routes
 from mshub_dist.solver.relaxation.volume import Segment, run_segment
 from mshub_dist.solver.schedules import planner
 from mshub_dist.solver.submodel_data import SubmodelData
@@ -69,33 +69,32 @@ def test_the_bound_and_its_reduced_costs_hold_in_each_branch(seed):
     assert segment(instance, limits)[1]["bound"] <= within * (1 + 1e-7)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(8))
 def test_the_kernel_finds_each_pairs_cheapest_route(seed):
-    rng, size, count = np.random.default_rng(seed), 64, 60
+    rng, size, count = np.random.default_rng(seed), 64, 4 + 8 * seed
     start, alone, transfer = (
         np.where(rng.random(shape) < 0.1, NOT_OFFERED, rng.uniform(0, high, shape)).astype(np.float32)
         for shape, high in (((count, size), 9), ((count, size), 9), ((count, count), 2))
     )
+    reach, hop, leave, limit = (np.float32(rng.integers(4, size=(size, size))) for _ in range(4))
     np.fill_diagonal(transfer, 0)
-    end, (joins, nonstop) = alone + np.float32(0.5), rng.uniform(0, [[3], [20]], (2, size)).astype(np.float32)
-    node, allowed, place = (
-        rng.permutation(size)[:count],
-        np.sort(rng.permutation(count)[: 1 + 3 * seed]),
-        np.full(size, -1),
-    )
-    place[node[allowed]], home = allowed, allowed[0] if seed % 3 else -1
-    advantage = (transfer[:, None] - transfer)[:, :, allowed].max(axis=2)
-    hubs, best = Hubs(node, allowed.astype(np.uint32), place, transfer, advantage), nonstop.copy()
-    first, last = rng.integers(count, size=(2, size), dtype=np.int32)  # as if from an earlier pass
-    cheapest_routes(hubs, home, (start, alone, end), joins, best, first, last)
+    np.fill_diagonal(hop, 0)
+    limit += 2 if seed % 2 else 9
+    timing = Timing(reach, hop, leave, limit) if seed % 2 else Timing(*np.empty((4, 0, 0), np.float32))
+    end, nonstop = alone + np.float32(0.5), rng.uniform(0, 20, size).astype(np.float32)
+    numbers, ones = np.arange(count), np.ones(size, np.float32)
+    hubs = Hubs(numbers, numbers, ones, np.ones(count), transfer, (transfer[:, None] - transfer).max(axis=2))
+    first, last = np.full((2, size), NONSTOP, np.float32)
+    for entering in (start[::-1].copy(), start):  # the second pass starts from the first one's routes
+        best, scratch = nonstop.copy(), (ones.copy(), *np.empty((3, count + 1), np.uint32))
+        cheapest_routes(hubs, timing, 0, seed, (entering, alone, end), ones, (best, first, last), scratch)
     for j in range(size):
         costs = {
             (k, l): start[k, j] + (alone[k, j] if k == l else transfer[k, l] + end[l, j])
-            for k, l in product(allowed, allowed)
+            for k, l in product(numbers, numbers)
+            if reach[0, k] + hop[k, l] + leave[l, j] <= limit[0, j]
         }
         costs[NONSTOP, NONSTOP] = nonstop[j]
-        if home >= 0 and place[j] not in (-1, home):
-            costs = {way: cost + (0 if way == (home, place[j]) else joins[j]) for way, cost in costs.items()}
         assert (best[j], costs[first[j], last[j]]) == pytest.approx((min(costs.values()),) * 2, rel=1e-6)
 
 
@@ -103,12 +102,12 @@ def test_the_kernel_finds_each_pairs_cheapest_route(seed):
 def test_the_knapsack_is_never_undervalued(spread):
     rng, bins = np.random.default_rng(spread), np.zeros((1, BINS, 2))
     link, demand = (
-        np.exp(spread * rng.uniform(-1, 1, 500)).astype(np.float32),
-        np.float32(rng.random(500) / 50),
+        np.exp(spread * rng.uniform(-1, 1, 504)).astype(np.float32),
+        np.float32(rng.random(504) / 50),
     )
-    add_to_bins(link[None], demand, np.zeros(1, np.uint32), bins)
+    add_to_bins(link, demand, 0, bins)
     income, order = np.zeros(8), np.argsort(-link)
-    fill_knapsacks(bins[0], income, np.zeros(8, np.float32))
+    fill_knapsacks(bins[0], 1.0, income, np.zeros(8, np.float32))
     exact = np.interp(
         range(8),
         np.append(0, demand[order].cumsum(dtype=float)),

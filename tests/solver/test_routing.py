@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 
 from mshub_dist.solver.blocks import NO_HUB, UNREACHABLE, blocks_of
+from mshub_dist.solver.pricing.origins import Multipliers, RelaxedRouting, route_by_origin
+from mshub_dist.solver.pricing.origins_kernel import route_rows
+from mshub_dist.solver.pricing.price import PricingRows, price_blocks
 from mshub_dist.solver.routing import block_solver
 from mshub_dist.solver.routing.block_solver import Request, route_block
-from mshub_dist.solver.pricing.origins import Multipliers, route_by_origin
-from mshub_dist.solver.pricing.price import PricingRows, price_blocks
 from mshub_dist.solver.routing.results import Block, pack_results, unpack_results
 from tests.random_instances import random_instance
 from tests.solving import context_of, known, run
@@ -25,7 +26,21 @@ def with_room_for_many_hubs(blocks, rng):
     for leg in ("collect", "transfer", "distribute"):
         np.fill_diagonal(data[leg][0], 0)
     data["nonstop"] = data["demand"] * np.where(rng.random((16, 16)) < 0.5, 1e150, 3 * data["nonstop"])
-    return replace(blocks, data_row=np.array([0]), **data)
+    neutral = {"unmet": np.full((1, 16, 16), 1e150), "edge_setup": np.zeros((1, 16, 16))}
+    neutral |= {"module_size": np.ones((1, 16)), "is_ruled": np.ones((1, 16), dtype=bool)}
+    return replace(blocks, data_row=np.array([0]), **data, **neutral)
+
+
+def both_forms(blocks, data_rows, hubs, multipliers):
+    """The kernel's values and loads, and those from trying every subset."""
+    found = [
+        route_rows(blocks.links, *row, point[None])
+        for *row, point in zip(data_rows, hubs, np.hstack(multipliers))
+    ]
+    values, loads = (np.array([each[part][0] for each in found]) for part in (0, 1))
+    return RelaxedRouting(values, loads, None), route_by_origin(
+        blocks, data_rows, hubs, Multipliers(*multipliers)
+    )
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -38,10 +53,7 @@ def test_kernel_agrees_with_trying_every_subset(seed):
         hubs = np.array([np.sort(rng.choice(16, 8, replace=False)) for _ in range(10)])
     scenarios = rng.integers(len(blocks.data_row), size=len(hubs))
     prices, fees = rng.uniform(0, 3, (2, *hubs.shape)) * (hubs != NO_HUB)
-    fast, plain = (
-        route_by_origin(replace(blocks, compiled=c), scenarios, hubs, Multipliers(prices, fees))
-        for c in (True, False)
-    )
+    fast, plain = both_forms(blocks, blocks.data_row[scenarios], hubs, (prices, fees))
     possible = plain.value < UNREACHABLE
     assert ((fast.value < UNREACHABLE) == possible).all()
     assert fast.value[possible] == pytest.approx(plain.value[possible])
@@ -52,8 +64,9 @@ def test_among_many_hubs_the_kernel_gives_a_close_lower_bound():
     rng = np.random.default_rng(0)
     blocks = with_room_for_many_hubs(blocks_of(random_instance(0)), rng)
     hubs = np.array([np.sort(rng.choice(16, 11, replace=False)) for _ in range(10)])
-    arguments = np.zeros(10, np.int64), hubs, Multipliers(*rng.uniform(0, 3, (2, 10, 11)))
-    fast, exact = (route_by_origin(replace(blocks, compiled=c), *arguments).value for c in (True, False))
+    fast, exact = (
+        each.value for each in both_forms(blocks, np.zeros(10, int), hubs, rng.uniform(0, 3, (2, 10, 11)))
+    )
     assert (0.99 * exact <= fast).all() and (fast <= exact * (1 + 1e-12)).all()
 
 
@@ -89,9 +102,10 @@ def test_results_survive_packing():
             )
 
 
-@pytest.mark.parametrize("seed", range(15))
-def test_narrowed_routing_leaves_the_optimum_alone(seed, monkeypatch):
+@pytest.mark.parametrize("seed", range(10))
+def test_compiled_pricing_and_narrowed_routing_leave_the_optimum_alone(seed, monkeypatch):
+    monkeypatch.setattr("mshub_dist.solver.blocks.SMALL_WORK", 0)
     monkeypatch.setattr(block_solver, "MANY_ROUTES", 0)
-    instance, optimum = known(seed)
+    instance, optimum = random_instance(seed), known(seed)[1]  # a new one, whose blocks are not yet stacked
     heard = run(instance, method="exact", gap=1e-7)
     assert (heard.cost, heard.lower_bound) == pytest.approx((optimum, optimum), rel=1e-6)

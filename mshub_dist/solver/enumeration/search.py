@@ -161,11 +161,7 @@ class Enumeration:
             return worked and evaluator.bracket(schedule, estimates)[0] >= incumbent.best.cost
         if worked or incumbent.cutoff < cutoff:
             return True
-        requests = evaluator.closing_requests(estimates, incumbent.best.cost - incumbent.cutoff)
-        if requests:
-            evaluator.route(requests)
-            incumbent.try_schedule(evaluator, schedule, incumbent.best.cost)
-        return bool(requests)
+        return incumbent.close_slack(evaluator, schedule, incumbent.best.cost - incumbent.cutoff)
 
     def _first_configurations(self, sets: HubSets) -> list[Configuration]:
         """A start for each promising set without cuts; on the screen alone, the programme tries extremes."""

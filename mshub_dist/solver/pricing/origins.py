@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mshub_dist.problem.aliases import Floats, Ints
-from mshub_dist.problem.errors import InputError
-from mshub_dist.solver.blocks import ABSENT, MOST_OPEN, NO_HUB, Blocks, whole_cost
+from mshub_dist.solver.blocks import ABSENT, NO_HUB, Blocks, whole_cost
 
 
 class Multipliers(NamedTuple):

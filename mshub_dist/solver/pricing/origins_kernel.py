@@ -1,17 +1,17 @@
-"""The compiled form of `origins.route_by_origin`, whose formula it follows. It also knows the planner's model.
+"""The compiled form of `origins.route_by_origin`, which also knows the planner's model.
 
 Loops over the destinations take several at once, so that axis is padded with pairs that have no demand.
 """
 
-from mshub_dist.solver.pricing.subsets_kernel import Options, keep_best, whole_cost
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from mshub_dist.problem.aliases import Floats, Ints
-from mshub_dist.solver.blocks import ABSENT, ROUNDING, UNREACHABLE
+from mshub_dist.solver.blocks import ABSENT, UNREACHABLE
 from mshub_dist.solver.compiling import inlined, kernel
 from mshub_dist.solver.lanes import DOUBLES, bits, load, spread, store, total, where
+from mshub_dist.solver.pricing.subsets_kernel import Options, keep_best, whole_cost
 
 
 class Workspace(NamedTuple):
@@ -27,9 +27,18 @@ class Workspace(NamedTuple):
 @kernel
 def workspace(links: tuple, width: int) -> Workspace:
     room, (_, size, padded) = max(width + 1, 4), links[0].shape
-    by_option, options = np.empty((6, room, padded)), Options(np.zeros(room, np.int64), np.empty(room), np.empty(room))
-    tables = by_option[3], by_option[4], (by_option[5], np.empty(room), np.empty(room), np.empty(room, np.int64))
-    return Workspace(np.empty(room), by_option[0], by_option[1], by_option[2], np.empty((2, size, padded)), options, tables)
+    by_option, options = (
+        np.empty((6, room, padded)),
+        Options(np.zeros(room, np.int64), np.empty(room), np.empty(room)),
+    )
+    tables = (
+        by_option[3],
+        by_option[4],
+        (by_option[5], np.empty(room), np.empty(room), np.empty(room, np.int64)),
+    )
+    return Workspace(
+        np.empty(room), by_option[0], by_option[1], by_option[2], np.empty((2, size, padded)), options, tables
+    )
 
 
 @inlined
@@ -39,7 +48,9 @@ def _fill_onward(links: tuple, s: int, i: int, hubs: Ints, k: int, space: Worksp
     for j in range(0, space.onward.shape[1], DOUBLES):
         least, second = spread(ABSENT), spread(-1.0)
         for l in range(len(hubs)):
-            through = (transfer[s, hubs[k], hubs[l]] + space.pi[l] if l != k else 0.0) + load(space.leaving, (l, j))
+            through = (transfer[s, hubs[k], hubs[l]] + space.pi[l] if l != k else 0.0) + load(
+                space.leaving, (l, j)
+            )
             if limit.size:
                 taken = arrival[i, hubs[k]] + (arrival[hubs[k], hubs[l]] if l != k else 0.0)
                 through = where(taken + load(travel, (hubs[l], j)) <= load(limit, (s, i, j)), through, ABSENT)
@@ -72,15 +83,21 @@ def _load(hub: int, demand: Floats, routes: Floats) -> float:
     for i in range(len(demand)):
         own = spread(0.0)
         for j in range(0, demand.shape[1], DOUBLES):
-            own += where((load(routes, (0, i, j)) == hub) | (load(routes, (1, i, j)) == hub), load(demand, (i, j)), 0.0)
+            own += where(
+                (load(routes, (0, i, j)) == hub) | (load(routes, (1, i, j)) == hub), load(demand, (i, j)), 0.0
+            )
         sums += own
     return total(sums)
 
 
 @kernel
-def route_row(links: tuple, s: int, row: Ints, point: Floats, space: Workspace, loads: Floats, chosen: Ints) -> float:
+def route_row(
+    links: tuple, s: int, row: Ints, point: Floats, space: Workspace, loads: Floats, chosen: Ints
+) -> float:
     """The value of one row of hubs, whose `point` is pi and then rho. It fills `loads` and `chosen`."""
-    demand, distribute, outside, collect, _, setup, module_size, is_ruled, unmet, surcharge, _, _, limit = links
+    demand, distribute, outside, collect, _, setup, module_size, is_ruled, unmet, surcharge, _, _, limit = (
+        links
+    )
     (hub, access, charge), level, value, is_open = space.options, space.tables[1], 0.0, 0
     while is_open < len(row) and row[is_open] >= 0:
         is_open += 1
@@ -128,7 +145,9 @@ def route_row(links: tuple, s: int, row: Ints, point: Floats, space: Workspace, 
 
 
 @kernel
-def route_rows(links: tuple, data_row: int, hubs: Ints, points: Floats) -> tuple[Floats, Floats, Ints, np.ndarray]:
+def route_rows(
+    links: tuple, data_row: int, hubs: Ints, points: Floats
+) -> tuple[Floats, Floats, Ints, np.ndarray]:
     """For each of several points: the value, the loads, the chosen hubs, and `Workspace.routes`."""
     space, count = workspace(links, len(hubs)), len(points)
     _, size, padded = space.routes.shape

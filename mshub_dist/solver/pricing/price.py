@@ -6,9 +6,9 @@ import numpy as np
 
 from mshub_dist.executor.tasks import Context
 from mshub_dist.problem.aliases import Arrays, Floats, Ints
+from mshub_dist.problem.errors import InputError
 from mshub_dist.solver.blocks import MOST_OPEN, NO_HUB, OVERLOAD, Blocks, blocks_of
 from mshub_dist.solver.pricing.ascent import Best, Duals, climb
-from mshub_dist.problem.errors import InputError
 
 FINEST_TOLERANCE = 2e-5
 TASK_WORK = 8e6  # pairs x hubs x rows x steps: about 20 ms
@@ -53,7 +53,8 @@ def price_blocks(
         np.hstack([pi * only_upwards, np.zeros(hubs.shape)]),
         np.hstack([modules * is_open * (1 + OVERLOAD), blocks.origins_limit[scenarios, None] * is_open]),
         blocks.forced_edge_cost(scenarios, hubs),
-        np.maximum(blocks.flow[scenarios, None], 1.0) / blocks.module_size[blocks.data_row[scenarios, None], hubs],
+        np.maximum(blocks.flow[scenarios, None], 1.0)
+        / blocks.module_size[blocks.data_row[scenarios, None], hubs],
         blocks.ceiling[scenarios],
     )
     best = Best(np.full(count, -np.inf), np.maximum(np.hstack([pi, rho]), duals.lowest), np.zeros(hubs.shape))

@@ -181,7 +181,9 @@ def _drop_dominated(
 
 
 @inlined
-def keep_best(count: int, options: Options, demand: Floats, onward: Floats, tables: tuple) -> tuple[int, float, float]:
+def keep_best(
+    count: int, options: Options, demand: Floats, onward: Floats, tables: tuple
+) -> tuple[int, float, float]:
     """Move the best subset to the front of `options`. Gives its size, its charges, and a bound or infinity.
 
     The bound stands in for the subset's cost where that may not be the least. `tables` is cost, level and

@@ -20,7 +20,9 @@ class Branch:
 
     @classmethod
     def whole(cls, data: SubmodelData) -> "Branch":
-        return cls(np.maximum(data.fewest, data.before)[:, data.hubs], data.most[:, data.hubs])
+        fewest = data.fewest.copy()
+        fewest[0] = np.maximum(fewest[0], np.minimum(data.before, data.staying[0]))
+        return cls(fewest[:, data.hubs], data.most[:, data.hubs])
 
     def allows(self, most_modules: int) -> Bools:
         """By [node, hub, modules]."""
@@ -28,14 +30,16 @@ class Branch:
         return (self.fewest[:, :, None] <= counts) & (counts <= self.most[:, :, None])
 
     def implied(self, data: SubmodelData) -> "Branch | None":
-        """What is built stays, and no hub opens where there is no room. None if no plan is left."""
+        """What must stay does, and no hub opens where there is no room. None if no plan is left."""
         fewest, most = self.fewest.copy(), self.most.copy()
+        staying = data.staying[:, data.hubs]
         for node, parent in enumerate(data.parent[1:], 1):
-            fewest[node] = np.maximum(fewest[node], fewest[parent])
+            fewest[node] = np.maximum(fewest[node], np.minimum(fewest[parent], staying[node]))
         room = np.array(data.max_hubs) - np.count_nonzero(fewest, axis=1)
         most[(room == 0)[:, None] & (fewest == 0)] = 0
         for node in range(len(data) - 1, 0, -1):
-            most[data.parent[node]] = np.minimum(most[data.parent[node]], most[node])
+            above = most[data.parent[node]]
+            np.minimum(above, most[node], out=above, where=staying[node] > most[node])
         return None if (room < 0).any() or (fewest > most).any() else Branch(fewest, most)
 
     def narrowed(self, through: Floats, cutoff: float) -> tuple["Branch", float]:

@@ -59,6 +59,10 @@ class EdgeRelaxation:
             both.reshape(nodes, count, count), symmetry.reshape(nodes, count, count), copy, number
         )
 
+    def start(self) -> Floats:
+        """The centre and the direction."""
+        return np.zeros((2, *self.scale.shape))
+
     def moved(self, centre: Floats, direction: Floats, step: float) -> Floats:
         trial = centre + step * self.scale * direction
         np.maximum(both := self.named(trial).both, 0, out=both)

@@ -23,8 +23,8 @@ def add_to_bins(link: Singles, demand: Singles, k: int, bins: Floats) -> None:
             paying |= bits(load(link, (j,)) > 0) << (j - first)
         while paying:
             pair, paying = np.uint64(first + lowest_bit(paying)), paying & (paying - 1)
-            leading = np.int64(np.float32(link[pair]).view(np.int32)) >> BIN_SHIFT
-            b = np.uint32(min(max(int(leading) - FIRST_BIN, 0), BINS - 1))
+            leading = int(np.int64(np.float32(link[pair]).view(np.int32))) >> BIN_SHIFT
+            b = np.uint32(min(max(leading - FIRST_BIN, 0), BINS - 1))
             bins[k, b, 0] += demand[pair]
             bins[k, b, 1] += np.float64(demand[pair]) * link[pair]
 

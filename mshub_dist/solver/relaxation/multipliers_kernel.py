@@ -1,4 +1,4 @@
-"""One scenario's multipliers, and how a pass moves each kind. Costs and multipliers are for a unit of flow."""
+"""One scenario's multipliers, and how a pass moves each kind. They and costs are for a unit of flow."""
 
 from typing import Any, NamedTuple
 
@@ -96,7 +96,11 @@ def move_own(
         broken = where(applies, where(last != away, by_hubs, ZERO) - absent, ZERO)
         receives = where(applies, _move(centre, direction, (i, RECEIVES, j), scale, broken, move), ZERO)
         applies = applies & (away != home)
-        broken = where(applies, where(((first != home) | (last != away)) & (first != UNMET), ONE, ZERO) - closed[i] - absent, ZERO)
+        broken = where(
+            applies,
+            where(((first != home) | (last != away)) & (first != UNMET), ONE, ZERO) - closed[i] - absent,
+            ZERO,
+        )
         joins = (
             where(applies, _move(centre, direction, (i, JOINS, j), scale, broken * at_home, move), ZERO)
             * at_home

@@ -3,17 +3,29 @@
 docs/method.md derives the formulas.
 """
 
-from mshub_dist.problem.plan import NONSTOP, UNMET
-from mshub_dist.solver.relaxation.multipliers_kernel import COLLECTS, JOINS, ONE, RECEIVES, ZERO, Move, Pairs, chosen_sizes, move_entries, move_links, move_own, moved_capacity
-from typing import Any, NamedTuple
-
 import numpy as np
 
-from mshub_dist.problem.aliases import Bools, Floats, Ints, Singles
+from mshub_dist.problem.aliases import Floats, Ints, Singles
+from mshub_dist.problem.plan import NONSTOP, UNMET
 from mshub_dist.solver.compiling import inlined, kernel
-from mshub_dist.solver.lanes import SINGLES, load, spread, store, total, where, widened
+from mshub_dist.solver.lanes import SINGLES, load, spread, store, total, widened
 from mshub_dist.solver.relaxation.knapsack_kernel import BINS, add_to_bins, fill_knapsacks
+from mshub_dist.solver.relaxation.multipliers_kernel import (
+    COLLECTS,
+    JOINS,
+    ONE,
+    RECEIVES,
+    ZERO,
+    Move,
+    Pairs,
+    chosen_sizes,
+    move_entries,
+    move_links,
+    move_own,
+    moved_capacity,
+)
 from mshub_dist.solver.relaxation.routes_kernel import NOT_OFFERED, Hubs, cheapest_routes, route_cost, single
+
 
 @inlined
 def _fill_legs(
@@ -30,8 +42,10 @@ def _fill_legs(
 
 
 @inlined
-def _join_hubs(i: int, home: int, pairs: Pairs, hubs: Hubs, legs: tuple, joins: Singles, routes: tuple) -> None:
-    """Between two hubs, the direct route pays their edge's surcharge, and any other but unmet pays `joins`."""
+def _join_hubs(
+    i: int, home: int, pairs: Pairs, hubs: Hubs, legs: tuple, joins: Singles, routes: tuple
+) -> None:
+    """Between two hubs the direct route pays the surcharge, and any other way but unmet pays `joins`."""
     (best, first, last), count = routes, len(hubs.node)
     for m in range(count):
         j = hubs.node[m]
@@ -100,7 +114,9 @@ def pass_origins(
         for j in range(0, width, SINGLES):
             store(best, (j,), load(pairs.outside, (i, j)))
         if count:
-            cheapest_routes(hubs, pairs.timing, i, pairs.nearest[i], legs, demand, (best, first, last), scratch)
+            cheapest_routes(
+                hubs, pairs.timing, i, pairs.nearest[i], legs, demand, (best, first, last), scratch
+            )
         if home >= 0:
             _join_hubs(i, home, pairs, hubs, legs, own[JOINS], (best, first, last))
         for j in range(0, width, SINGLES):

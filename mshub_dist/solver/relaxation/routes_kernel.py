@@ -78,7 +78,14 @@ def route_cost(hubs: Hubs, timing: Timing, legs: tuple, i: int, k: int, l: int, 
 
 @inlined
 def cheapest_routes(
-    hubs: Hubs, timing: Timing, i: int, nearest: int, legs: tuple, demand: Singles, routes: tuple, scratch: tuple
+    hubs: Hubs,
+    timing: Timing,
+    i: int,
+    nearest: int,
+    legs: tuple,
+    demand: Singles,
+    routes: tuple,
+    scratch: tuple,
 ) -> None:
     """`routes` is each pair's cost, first hub and last hub. They come in as the non-stop cost and the latest
     pass's hubs. `nearest` is the first hub to be tried.
@@ -102,7 +109,9 @@ def cheapest_routes(
         through_one, k, rows = least, np.uint32(nearest), 0
         while left:
             onward = _onward(transfer, end, k, j)
-            cost = load(start, (k, j)) + (_second_hubs(hubs, timing, end, i, k, j)[0] if timing.limit.size else onward)
+            cost = load(start, (k, j)) + (
+                _second_hubs(hubs, timing, end, i, k, j)[0] if timing.limit.size else onward
+            )
             tried[rows] = k
             rows += bits(cost < least) != 0
             least, entry = min(cost, least), where(cost < least, k, entry)

@@ -9,10 +9,17 @@ import numpy as np
 
 from mshub_dist.executor.tasks import Context, Split
 from mshub_dist.problem.aliases import Arrays, Bools, Floats, Ints, Singles
+from mshub_dist.problem.plan import NONSTOP
 from mshub_dist.solver.blocks import UNREACHABLE, Blocks, blocks_of, padded
 from mshub_dist.solver.lanes import SINGLES
-from mshub_dist.problem.plan import NONSTOP
-from mshub_dist.solver.relaxation.multipliers_kernel import CAPACITY_SCALE, ENTRY_SCALE, Move, Multipliers, Pairs, Solution
+from mshub_dist.solver.relaxation.multipliers_kernel import (
+    CAPACITY_SCALE,
+    ENTRY_SCALE,
+    Move,
+    Multipliers,
+    Pairs,
+    Solution,
+)
 from mshub_dist.solver.relaxation.pairs_kernel import fill_incomes, pass_origins
 from mshub_dist.solver.relaxation.routes_kernel import NOT_OFFERED, UNROLLED, Hubs, Timing, single
 
@@ -152,7 +159,9 @@ def _kernel_data(blocks: Blocks, scenario: int, candidates: Candidates, unit: fl
     unmet = scaled(blocks.unmet[row], flow=divisor)
     pairs = Pairs(
         widened(demand),
-        widened(np.minimum(scaled(blocks.nonstop[row], is_hub[:, None] & is_hub, divisor), unmet) * (demand > 0)),
+        widened(
+            np.minimum(scaled(blocks.nonstop[row], is_hub[:, None] & is_hub, divisor), unmet) * (demand > 0)
+        ),
         widened(unmet),
         widened(scaled(blocks.surcharge[row])),
         widened(np.minimum(scale, COST_CAP) * (demand > 0)),
@@ -173,6 +182,7 @@ def _kernel_data(blocks: Blocks, scenario: int, candidates: Candidates, unit: fl
         hubs,
         np.flatnonzero(candidates.may_open),
         place,
+        blocks.module_size[row, hubs],
         padded(transfer, UNROLLED),
         advantage * single(1.000001),
     )
@@ -189,4 +199,9 @@ def _timing(blocks: Blocks, row: int, hubs: Ints) -> Timing:
         return padded(np.minimum(times / unit, most).astype(single), SINGLES)
 
     hop = np.where(np.eye(len(hubs)), 0, arrival[np.ix_(hubs, hubs)])
-    return Timing(scaled(arrival[:, hubs]), scaled(hop), scaled(travel[hubs]), scaled(limit[row] * (1 + 1e-6) + 1e-30 * unit, 1e20))
+    return Timing(
+        scaled(arrival[:, hubs]),
+        scaled(hop),
+        scaled(travel[hubs]),
+        scaled(limit[row] * (1 + 1e-6) + 1e-30 * unit, 1e20),
+    )

@@ -193,6 +193,8 @@ class RelaxationSearch:
 
 def _ceiling(data: SubmodelData) -> float:
     """No plan costs this much, so a bound that reaches it proves that there is none."""
-    by_module = data.initial + data.extra + data.maintenance
+    build, initial, extra, closing, removal = (np.where(each < np.inf, each, 0) for each in data.prices)
+    running, maintenance = data.upkeep
+    hubs = build + closing + running + data.most_modules * (initial + extra + removal + maintenance)
     routing = [each.weights @ data.blocks.ceiling[each.scenarios] for each in data.scenario_set_at]
-    return float((data.build + data.most_modules * by_module).sum() + data.weight @ routing)
+    return data.objective(hubs.sum(axis=1) + routing)

@@ -13,10 +13,10 @@ from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.plan import Routes
 from mshub_dist.problem.result import checked_bound
 from mshub_dist.solver.blocks import OVERLOAD, ROUNDING, blocks_of
-from mshub_dist.solver.routing.narrowing import narrow
 from mshub_dist.solver.pricing.origins import Multipliers
-from mshub_dist.solver.routing.paths import COST_CAP, NOISE, Choices, PathModel, list_pairs, with_all_routes
 from mshub_dist.solver.pricing.price import PricingRows, price_blocks
+from mshub_dist.solver.routing.narrowing import narrow
+from mshub_dist.solver.routing.paths import COST_CAP, NOISE, Choices, PathModel, list_pairs, with_all_routes
 from mshub_dist.solver.routing.results import DIVE, HIGHEST_LEVEL, LINEAR, Block, BlockResult, pack_results
 from mshub_dist.solver.routing.rounding import dive, settle
 

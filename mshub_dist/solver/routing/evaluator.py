@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
@@ -12,11 +12,11 @@ from mshub_dist.executor.tasks import Pool, Task
 from mshub_dist.problem.aliases import Floats, Ints
 from mshub_dist.problem.submodel import SubmodelSolution
 from mshub_dist.solver.blocks import NO_HUB, Hubs
+from mshub_dist.solver.pricing.guessing import MultiplierGuess
+from mshub_dist.solver.pricing.price import PricingRows, price_blocks, rows_per_task
 from mshub_dist.solver.routing.block_solver import Request, route_blocks
 from mshub_dist.solver.routing.cut_pool import CutPool, Cuts
 from mshub_dist.solver.routing.cut_table import CutTable
-from mshub_dist.solver.pricing.guessing import MultiplierGuess
-from mshub_dist.solver.pricing.price import PricingRows, price_blocks, rows_per_task
 from mshub_dist.solver.routing.results import DIVE, HIGHEST_LEVEL, LINEAR, Block, BlockResult, unpack_results
 from mshub_dist.solver.submodel_data import SubmodelData, WeightedScenarios
 
@@ -41,8 +41,8 @@ class Estimate:
     lower: float
     routing: BlockResult | None
     solve_level: int
-    weight: float = 0.0  # of the nodes that must be routed
-    relaxed_weight: float = 0.0
+    uses: list[tuple[list[int], float]] = field(default_factory=list)  # nodes, and its share of each
+    weight: float = 0.0  # the most that the objective can give it, over the nodes that must be routed
     needs_routes: bool = False
 
     @property
@@ -118,7 +118,7 @@ class BlockEvaluator:
         lower = iter(table.bounds(all_modules[:, :, None])[:, 0].tolist())
         for ((scenario_set, hubs, modules), nodes), known in zip(nodes_of.items(), table.known):
             routed = [node for node in nodes if not data.submodel.nodes[node].relaxed]
-            weight, all_weight = data.weight[routed].sum(), data.weight[nodes].sum()
+            weight = data.objective.most_weight[routed].sum()
             for scenario, share, bound in zip(
                 scenario_set.scenarios.tolist(), scenario_set.weights.tolist(), lower
             ):
@@ -127,7 +127,7 @@ class BlockEvaluator:
                     block, Estimate(block, bound, known.routing(block), known.solve_level(block))
                 )
                 own.weight += share * weight
-                own.relaxed_weight += share * (all_weight - weight)
+                own.uses.append((nodes, share))
                 own.needs_routes |= bool(routed)
         return list(estimates.values())
 
@@ -135,11 +135,14 @@ class BlockEvaluator:
         """A schedule's lower bound, and its cost with known routings and relaxed nodes at their bounds."""
         if any(each.lower == math.inf for each in estimates):
             return math.inf, math.inf
-        lower = self.data.hub_cost(schedule) + sum((e.weight + e.relaxed_weight) * e.lower for e in estimates)
-        slacks = [(each.weight, each.slack) for each in estimates if each.needs_routes]
-        if any(slack == math.inf for _, slack in slacks):
-            return lower, math.inf
-        return lower, lower + sum(weight * slack for weight, slack in slacks)
+        lower, nodes = self.data.hub_costs(schedule).tolist(), self.data.submodel.nodes
+        cost = lower.copy()
+        for each in estimates:
+            for node, share in ((node, share) for users, share in each.uses for node in users):
+                slack = 0.0 if nodes[node].relaxed else each.slack
+                lower[node] += share * each.lower
+                cost[node] += share * (each.lower + slack) if slack < math.inf else math.inf
+        return self.data.objective(np.array(lower)), self.data.objective(np.array(cost))
 
     def undecided(self, schedule: Ints) -> Configuration | None:
         """One with a block that the solver could neither route nor rule out, at any solve level."""

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from mshub_dist.solver.blocks import ABSENT, Blocks, whole_cost
-from mshub_dist.solver.pricing.origins import Multipliers, route_by_origin
-from mshub_dist.solver.routing.paths import Choices, leg_costs
+from mshub_dist.solver.blocks import ABSENT, Blocks
+from mshub_dist.solver.pricing.origins import Multipliers
+from mshub_dist.solver.routing.paths import Choices
 
 DRAWS = 16
 
@@ -17,7 +17,9 @@ def narrow(blocks: Blocks, pairs: Choices, multipliers: Multipliers, spread: flo
 
     perturbation = np.random.default_rng(0).uniform(-spread, spread, (2, DRAWS, len(pairs.hubs)))
     perturbation[:, 0] = 0
-    points = np.hstack([np.maximum(own + part * (own + own.mean()), 0) for own, part in zip(multipliers, perturbation)])
+    points = np.hstack(
+        [np.maximum(own + part * (own + own.mean()), 0) for own, part in zip(multipliers, perturbation)]
+    )
     _, _, chosen, routes = route_rows(blocks.links, int(blocks.data_row[pairs.scenario]), pairs.hubs, points)
     first, last = routes[:, :, pairs.origin, pairs.destination].swapaxes(0, 1)  # [draw, pair]
     allowed, by_hubs = pairs.allowed.copy(), first >= 0

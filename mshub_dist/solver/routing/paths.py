@@ -30,13 +30,17 @@ class Choices:
 
     @property
     def stranded(self) -> bool:
-        return not (self.allowed.any(axis=(1, 2)) | (np.minimum(self.nonstop, self.unmet) < UNREACHABLE)).all()
+        return not (
+            self.allowed.any(axis=(1, 2)) | (np.minimum(self.nonstop, self.unmet) < UNREACHABLE)
+        ).all()
 
 
 def leg_costs(blocks: Blocks, data_row: int, hubs: Ints) -> tuple[Floats, Floats, Floats]:
     """Unit costs through these open hubs, by [node, hub], [hub, hub] and [node, hub]."""
     own = np.arange(blocks.size)[:, None] == hubs
-    barred = (own.any(axis=1) & blocks.is_ruled[data_row])[:, None] & ~own  # a hub collects and receives its own demand itself
+    barred = (own.any(axis=1) & blocks.is_ruled[data_row])[
+        :, None
+    ] & ~own  # a hub collects and receives its own demand itself
     collect = np.where(barred, ABSENT, blocks.collect[data_row][:, hubs])
     distribute = np.where(barred, ABSENT, blocks.distribute[data_row, hubs].T)
     return collect, blocks.transfer[data_row][np.ix_(hubs, hubs)], distribute
@@ -52,7 +56,9 @@ def list_pairs(blocks: Blocks, scenario: int, open_hubs: Hubs) -> Choices:
     )
     nonstop = np.where(is_hub[origin] & is_hub[destination], ABSENT, blocks.nonstop[s, origin, destination])
     demand, unmet = blocks.demand[s, origin, destination], blocks.unmet[s, origin, destination]
-    return Choices(scenario, hubs, origin, destination, demand, np.where(nonstop < unmet, nonstop, ABSENT), unmet, none)
+    return Choices(
+        scenario, hubs, origin, destination, demand, np.where(nonstop < unmet, nonstop, ABSENT), unmet, none
+    )
 
 
 def with_all_routes(blocks: Blocks, pairs: Choices) -> Choices:
@@ -63,19 +69,26 @@ def with_all_routes(blocks: Blocks, pairs: Choices) -> Choices:
     if blocks.times is not None:
         travel, arrival, limit = blocks.times
         between = np.where(np.eye(len(hubs)), 0, arrival[np.ix_(hubs, hubs)])
-        taken = arrival[np.ix_(pairs.origin, hubs)][:, :, None] + between + travel[np.ix_(hubs, pairs.destination)].T[:, None]
+        taken = (
+            arrival[np.ix_(pairs.origin, hubs)][:, :, None]
+            + between
+            + travel[np.ix_(hubs, pairs.destination)].T[:, None]
+        )
         unit[taken > limit[s, pairs.origin, pairs.destination, None, None]] = ABSENT
     # A second hub takes capacity and perhaps an edge, so it must be cheaper than the first alone.
     allowed = (unit < np.einsum("pkk->pk", unit)[:, :, None]) | np.eye(len(pairs.hubs), dtype=bool)
     allowed &= (unit < UNREACHABLE) & (pairs.demand[:, None, None] * unit <= pairs.unmet[:, None, None])
     allowed[pairs.nonstop <= whole_cost(pairs.demand, unit.min(axis=(1, 2), initial=ABSENT))] = False
     # What can never fit would spoil the scaling.
-    allowed[(pairs.demand > 2 * blocks.max_modules[hubs] @ blocks.module_size[s, hubs]) & (pairs.unmet > UNREACHABLE)] = False
+    allowed[
+        (pairs.demand > 2 * blocks.max_modules[hubs] @ blocks.module_size[s, hubs])
+        & (pairs.unmet > UNREACHABLE)
+    ] = False
     return replace(pairs, allowed=allowed)
 
 
 class Ways(NamedTuple):
-    """Of serving pairs: routes through hubs, given by their places among the open ones, or NONSTOP or UNMET."""
+    """Of serving pairs: routes through hubs, by their places among the open ones, or NONSTOP or UNMET."""
 
     pair: Ints
     first: Ints
@@ -103,14 +116,16 @@ def _list_ways(blocks: Blocks, choices: Choices) -> Ways:
     ways = Ways(pair, first, last, choices.demand[pair] * unit)
     for mark, cost in ((UNMET, choices.unmet), (NONSTOP, choices.nonstop)):
         offered = np.flatnonzero(cost < UNREACHABLE)
-        ways = ways.joined(Ways(offered, np.full(len(offered), mark), np.full(len(offered), mark), cost[offered]))
+        ways = ways.joined(
+            Ways(offered, np.full(len(offered), mark), np.full(len(offered), mark), cost[offered])
+        )
     return ways
 
 
 class PathModel:
-    """Columns: shares of routes and of unmet demand; non-stop, allocation and edge binaries. Rows: pairs, capacities, the rest.
+    """Columns: shares of routes and of unmet demand; non-stop, allocation and edge binaries.
 
-    A pair that has only one way is left out, and so are the set-ups that it has to pay.
+    Rows: pairs, capacities, the rest. A pair with only one way is left out, with the set-ups that it pays.
 
     The solver sees each cost capped at COST_CAP x `scale`, which only lowers a bound. `scale` is at least the
     sum of the pairs' cheapest routes. Routings are priced at the true costs.
@@ -131,9 +146,12 @@ class PathModel:
         routes, sure = np.flatnonzero(self.ways.first >= 0), self.sure.take(self.sure.first >= 0)
         pair, first, last, _ = self.ways.take(routes)
         two_hubs, flow, size = first != last, choices.demand[sure.pair], blocks.module_size[s, hubs]
-        self.sure_loads = np.bincount(
-            np.append(sure.first, sure.last), np.append(flow, flow * (sure.first != sure.last)), count
-        ) / size
+        self.sure_loads = (
+            np.bincount(
+                np.append(sure.first, sure.last), np.append(flow, flow * (sure.first != sure.last)), count
+            )
+            / size
+        )
         costs, sides = [self.ways.cost], [np.ones(pairs), np.array(modules, dtype=float) - self.sure_loads]
         entries: list[tuple[Ints, Ints, Floats | float]] = [
             (self.row_of, np.arange(len(self.row_of)), 1.0),
@@ -241,7 +259,9 @@ class PathModel:
         choices, size, hubs = self.choices, len(demand), np.append(self.choices.hubs, [UNMET, NONSTOP])
 
         def keys(origin: Ints, destination: Ints, first: Ints, last: Ints) -> Ints:
-            return np.ravel_multi_index((origin, destination, first - UNMET, last - UNMET), [size - UNMET] * 4)
+            return np.ravel_multi_index(
+                (origin, destination, first - UNMET, last - UNMET), [size - UNMET] * 4
+            )
 
         pair, first, last, _ = self.ways.joined(self.sure)
         own = keys(choices.origin[pair], choices.destination[pair], hubs[first], hubs[last])

@@ -59,34 +59,39 @@ class HubPlanner:
         return -self.states.modules[:, None] * multipliers[:, None, :]
 
     def module_costs(self, hubs: Ints) -> Floats:
-        """Maintenance by [node, entry of `hubs`, modules]; infinite where the limits forbid that many."""
-        counts = np.arange(self.data.most_modules + 1)
-        return (
-            self.data.maintenance_cost(list(range(len(self.data))), counts)[:, :, hubs]
-            .transpose(1, 2, 0)
-            .copy()
-        )
+        """Upkeep, not weighted, by [node, entry of `hubs`, modules]; infinite where forbidden."""
+        return self.data.upkeep_cost(list(range(len(self.data))), np.arange(self.data.most_modules + 1))[
+            :, hubs
+        ]
 
     def best_schedule(
-        self, hubs: Ints, costs: Floats, reduced_costs: Floats | None = None
+        self, hubs: Ints, costs: Floats, weights: Floats, room: Floats, reduced_costs: Floats | None = None
     ) -> tuple[float, Ints]:
-        """The least investment plus `costs`, which are laid out as `module_costs`, and modules that have it.
+        """The least of `costs` plus `weights` x investment, and modules that have it.
 
+        `costs` is laid out as `module_costs`. No hub invests more at a node than its `room`.
         `reduced_costs` is filled, in the same layout, with how much more each choice would cost.
         """
         from mshub_dist.solver.schedules.planner_kernel import plan_hubs
 
-        data, schedule = self.data, np.empty(costs.shape[:2], np.int64)
+        schedule = np.empty(costs.shape[:2], np.int64)
         start = np.array([self.states.start.get(hub, -1) + 1 for hub in hubs.tolist()], np.int64)
-        investment = tuple(each.take(hubs, axis=1) for each in (data.build, data.initial, data.extra))
+        investment = self._prices.take(hubs, axis=1), weights, np.minimum(room, 1e300)
         filled = np.empty((0, 0, 0)) if reduced_costs is None else reduced_costs
-        return plan_hubs(
+        least = plan_hubs(
             self.parent, (*self._moves, start), investment, np.ascontiguousarray(costs), schedule, filled
-        ), schedule
+        )
+        return least, schedule
+
+    @cached_property
+    def _prices(self) -> Floats:
+        return np.stack(self.data.prices, axis=-1)
 
     @cached_property
     def _moves(self) -> tuple[Ints, Ints, Ints]:
         """With a closed hub as state 0: each state's modules, where its moves begin, and their targets."""
-        states = self.states
-        reach = [[-1, *states.fresh], *([state, *after] for state, after in enumerate(states.successors))]
+        states, reach = self.states, [[-1, *self.states.fresh]]
+        for state, after in enumerate(states.successors):
+            # Shrinking comes with repeated expansions, so the states before this one have fewer modules.
+            reach.append([state, *after, *(range(-1, state) if self.data.can_shrink else ())])
         return np.append(0, states.modules), np.cumsum([0, *map(len, reach)]), np.concatenate(reach) + 1

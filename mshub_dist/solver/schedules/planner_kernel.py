@@ -13,12 +13,12 @@ def plan_hubs(
     """The sum over the hubs of the least cost of each. `costs` is [node, hub, modules].
 
         inside[n, t] = costs[n, modules of t] + sum over n's children c of below[c, t]
-        below[n, s] = min over the moves from s to t of (their investment at n + inside[n, t])
+        below[n, s] = min over the moves from s to t of (weight[n] x their investment + inside[n, t])
 
     Unless it is empty, `extra` is filled like `costs` with how much more each choice would cost.
     """
     modules, first_move, target, start = graph
-    build, initial, expansion = investment
+    prices, weight, room = investment  # prices[node, hub] holds the fields of Prices
     nodes, states, total = len(parent), len(modules), 0.0
     inside, below, choice = (
         np.empty((nodes, states)),
@@ -28,9 +28,14 @@ def plan_hubs(
     state, through = np.empty(nodes, np.int64), np.empty((nodes, states))
 
     def move_cost(n: int, hub: int, s: int, t: int) -> float:
-        if s == 0:
-            return (t > 0) * build[n, hub] + modules[t] * initial[n, hub]
-        return (modules[t] - modules[s]) * expansion[n, hub]
+        added = modules[t] - modules[s]
+        if added < 0:
+            paid = prices[n, hub, 3] if t == 0 else -added * prices[n, hub, 4]
+        elif s == 0:
+            paid = (t > 0) * prices[n, hub, 0] + added * prices[n, hub, 1]
+        else:
+            paid = added * prices[n, hub, 2]
+        return weight[n] * paid if paid <= room[n] else np.inf
 
     for hub in range(costs.shape[1]):
         for n in range(nodes):

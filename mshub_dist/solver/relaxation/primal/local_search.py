@@ -8,13 +8,13 @@ from mshub_dist.executor.tasks import Context, Pool, Task
 from mshub_dist.problem.aliases import Arrays, Bools, Floats, Ints
 from mshub_dist.solver.blocks import NO_HUB, Hubs
 from mshub_dist.solver.incumbent import Incumbent
+from mshub_dist.solver.pricing.guessing import MultiplierGuess, bound_at_guess, guess_multipliers
+from mshub_dist.solver.pricing.price import rows_per_task
 from mshub_dist.solver.relaxation.primal.patterns import Patterns
 from mshub_dist.solver.relaxation.primal.tuning import Tuner
 from mshub_dist.solver.routing.cut_pool import CutPool
 from mshub_dist.solver.routing.evaluator import BlockEvaluator
-from mshub_dist.solver.pricing.guessing import MultiplierGuess, bound_at_guess, guess_multipliers
-from mshub_dist.solver.pricing.price import rows_per_task
-from mshub_dist.solver.submodel_data import SubmodelData, WeightedScenarios
+from mshub_dist.solver.submodel_data import SubmodelData, WeightedScenarios, weigh
 
 RANKED_TWICE, TUNED = 24, 6  # moves
 FIRST_ROUNDS, ROUNDS = 8, 30  # of tuning; the first plan is wanted soon
@@ -32,8 +32,9 @@ class LocalSearch:
         guesses, self.chain = guess_multipliers(pool, data)
         self.evaluator = BlockEvaluator(pool, data, cut_pool, guesses)
         self.patterns, self.tuner = Patterns(data), Tuner(self.evaluator)
-        slopes, planner = np.array([guesses[each].slope for each in data.scenario_set_at]), self.tuner.planner
-        self.opening = planner.values(planner.capacity_income(data.weight[:, None] * slopes)).opening
+        slopes = np.array([guesses[each].slope for each in data.scenario_set_at])
+        self.earnings = (data.weight[:, None] * slopes)[:, :, None] * self.tuner.counts
+        self.hub_values: dict[tuple[int, bytes], float] = {}
         self.screened: dict[tuple[WeightedScenarios, Hubs, int], float] = {}
         self.tried: set[bytes] = set()
         self.schedule, self.promise = np.zeros(data.build.shape, np.int64), math.inf  # the lowest so far
@@ -71,34 +72,20 @@ class LocalSearch:
         # MILPs halve the routings' slack cheaply. Beyond that, raising the bound is usually quicker.
         allowed = self.incumbent.best.bound / (1 - self.incumbent.gap) - self.promise
         if not self.incumbent.proven and allowed > (self.incumbent.best.cost - self.promise) / 2 > 0:
-            self._close_slack(self.schedule, allowed)
+            self.incumbent.close_slack(self.evaluator, self.schedule, allowed)
 
     def close_slack(self) -> None:
         """Bring the best schedule's routings to within a fraction of the gap."""
         if self.promise < self.incumbent.best.cost:
-            self._close_slack(self.schedule, max(self.incumbent.gap, 0.001) / 4 * self.promise)
+            self.incumbent.close_slack(
+                self.evaluator, self.schedule, max(self.incumbent.gap, 0.001) / 4 * self.promise
+            )
 
     def settle(self, modules: Ints) -> float:
         """The bound of one schedule, given by [node, hub], after routing it as closely as the gap needs."""
-        incumbent, schedule = self.incumbent, np.zeros(self.data.build.shape, np.int64)
+        schedule = np.zeros(self.data.build.shape, np.int64)
         schedule[:, self.data.hubs] = modules
-        if self.data.repeats_expansion(schedule):
-            return math.inf
-        self.evaluator.price(self.evaluator.configurations(schedule))
-        while True:
-            estimates, _ = incumbent.try_schedule(self.evaluator, schedule, incumbent.cutoff)
-            lower = self.evaluator.bracket(schedule, estimates)[0]
-            if lower >= incumbent.cutoff or incumbent.best.cost == math.inf:
-                return lower
-            if not self._close_slack(schedule, incumbent.best.cost - incumbent.cutoff):
-                return lower
-
-    def _close_slack(self, schedule: Ints, allowed: float) -> bool:
-        """MILPs for the blocks whose routings lie furthest above their bounds. False if none was needed."""
-        if requests := self.evaluator.closing_requests(self.evaluator.estimate(schedule), allowed):
-            self.evaluator.route(requests)
-            self.incumbent.try_schedule(self.evaluator, schedule, self.incumbent.best.cost)
-        return bool(requests)
+        return self.incumbent.settle(self.evaluator, schedule)
 
     def _may_prove(self) -> bool:
         return self.promise * (1 - self.incumbent.gap) < self.incumbent.best.bound
@@ -171,10 +158,22 @@ class LocalSearch:
         )
         weights = np.maximum(data.weight, 1e-6)
         return [
-            self.opening[self.patterns.openings(pattern)].sum()
-            + weights @ [self.screened[key] for key in use]
+            self._hub_value(pattern) + weights @ [self.screened[key] for key in use]
             for pattern, use in zip(patterns, uses)
         ]
+
+    def _hub_value(self, pattern: Bools) -> float:
+        """The least cost of these hubs, less what their modules earn at the guessed multipliers."""
+        data, value = self.data, 0.0
+        for hub in np.flatnonzero(pattern.any(axis=0) | (data.before > 0)).tolist():
+            if (key := (hub, pattern[:, hub].tobytes())) not in self.hub_values:
+                hubs = np.array([hub])
+                costs = weigh(data.weight, self.tuner.within(pattern, hubs)) - self.earnings[:, hubs]
+                self.hub_values[key] = self.tuner.planner.best_schedule(
+                    hubs, costs, data.weight, data.budget
+                )[0]
+            value += self.hub_values[key]
+        return value
 
 
 def _screen(

@@ -1,0 +1,69 @@
+"""The fast solver on the planner's model, against proven optima and the Pyomo model."""
+
+import math
+from functools import cache
+
+import pytest
+
+from mshub_dist import load
+from mshub_dist.methods.whole import find_multipliers
+from mshub_dist.problem.settings import Settings
+from mshub_dist.problem.statement import Problem
+from mshub_dist.problem.submodel import HubLimits
+from mshub_dist.solver import sizing
+from mshub_dist.solver.enumeration import configurations
+from mshub_dist.solver.routing import block_solver
+from mshub_dist.verifier.bound import lagrangian_bound
+from tests.oracle import solve_whole
+from tests.random_instances import mixed
+from tests.solving import PLANNER_CASES, PLANNER_EXPECTED, run
+
+
+@cache
+def known(seed):
+    instance, risk = mixed(seed)
+    return (
+        instance,
+        solve_whole(instance, risk=risk).cost,
+        {"risk_weight": risk.weight, "risk_tail": risk.tail},
+    )
+
+
+def check(instance, optimum, options, gap):
+    heard = run(instance, method="exact", gap=gap, **options)
+    assert heard.cost * (1 - gap) <= heard.lower_bound <= optimum * (1 + 1e-7) <= heard.cost * (1 + 2e-7)
+
+
+@pytest.mark.parametrize("name", PLANNER_EXPECTED)
+def test_cases(name):
+    check(load(PLANNER_CASES / name), *PLANNER_EXPECTED[name], 1e-6)
+
+
+@pytest.mark.parametrize(("number", "name"), list(enumerate(PLANNER_EXPECTED)))
+def test_sfr3_finds_a_plan(number, name):
+    optimum, options = PLANNER_EXPECTED[name]
+    heard = run(load(PLANNER_CASES / name), strategy=1 + number % 4, **options)
+    assert heard.lower_bound <= optimum * (1 + 1e-7) <= heard.cost * (1 + 2e-7) < math.inf
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_mixed_features(seed):
+    check(*known(seed), 1e-6)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_mixed_features_as_if_the_instance_were_large(seed, monkeypatch):
+    monkeypatch.setattr(sizing, "MOST_SETS", 0)
+    monkeypatch.setattr(configurations, "MOST_CONFIGURATIONS", 12)
+    monkeypatch.setattr(block_solver, "MANY_ROUTES", 0)
+    check(*known(seed), 1e-4)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_recheck_proves_what_the_relaxation_claims_and_no_more_than_the_optimum(seed):
+    instance, optimum, options = known(seed)
+    problem = Problem(instance, Settings(**options), HubLimits.free(instance))
+    state = find_multipliers(problem, optimum)
+    if optimum < math.inf:
+        rechecked = lagrangian_bound(instance, problem.limits, problem.settings.risk, state)
+        assert 0.7 * optimum <= state["bound"] <= rechecked * (1 + 1e-9) <= optimum * (1 + 1e-7)
