@@ -80,7 +80,7 @@ class Blocks:
         return (
             padded(self.demand), padded(self.distribute), padded(np.minimum(self.nonstop, self.unmet)),
             self.collect, self.transfer, self.allocation_setup, self.module_size, self.is_ruled,
-            self.unmet if has_unmet else unused, self.surcharge if self.surcharge.any() else unused,
+            self.unmet if has_unmet else unused, self.optional_edges,
             padded(travel), arrival, padded(limit),
         )  # fmt: skip
 
@@ -96,13 +96,13 @@ class Blocks:
         return self.edge_setup * (bound | bound.swapaxes(1, 2))
 
     @cached_property
-    def surcharge(self) -> Floats:
-        """Any other edge is charged to the demand between its hubs, for each unit that takes it directly."""
-        exchanged, optional = self.demand + self.demand.swapaxes(1, 2), self.edge_setup - self.forced_edges
-        wanted = (optional > 0) & (self.demand > 0) & ~np.eye(self.size, dtype=bool)
-        if not wanted.any():
-            return np.broadcast_to(0.0, wanted.shape)
-        return np.where(wanted, optional / np.maximum(exchanged, optional * 1e-80 + 1e-300), 0)
+    def optional_edges(self) -> Floats:
+        """The set-ups of the other edges between candidates. The array is empty if there are none."""
+        is_candidate = self.max_modules > 0
+        setups = (self.edge_setup - self.forced_edges) * (
+            is_candidate[:, None] & is_candidate & ~np.eye(self.size, dtype=bool)
+        )
+        return np.ascontiguousarray(setups) if setups.any() else np.empty((0, 0, 0))
 
     @cached_property
     def least_transport(self) -> Floats:

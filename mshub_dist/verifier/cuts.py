@@ -8,17 +8,25 @@ from mshub_dist.problem.aliases import Arrays, Bools, Floats, Ints
 from mshub_dist.problem.instance import TIME_TOLERANCE, Instance, Scenario
 
 
-def stored_multipliers(instance: Instance, stored: Arrays, shard: int) -> list[Floats]:
-    """Link, entry and own-demand multipliers by [origin, hub or rule, destination], and those of capacity."""
+def stored_multipliers(instance: Instance, stored: Arrays, shard: int) -> list[np.ndarray]:
+    """Link, entry, edge and own-demand multipliers by [origin, hub or rule, destination], those of capacity,
+    and each origin's named hub.
+    """
     size, count = len(instance.nodes), len(stored["state_hubs"])
     width = math.ceil(size / 8) * 8
-    values = np.zeros(size * (2 * count + 3) * width + count)
+    named = stored[f"state_{shard}_named"]
+    rows = np.cumsum([count, count, count * bool(len(named)), 3])
+    values = np.zeros(size * rows[-1] * width + count)
     values[np.unpackbits(stored[f"state_{shard}_kept"])[: len(values)] > 0] = stored[f"state_{shard}_centre"]
     values *= stored["state_units"][shard] / instance.module_capacity
     if not (np.isfinite(values) & (values >= 0)).all():
         raise ValueError("one is negative or no number")
-    *by_pair, capacity = np.split(values, size * width * np.array([count, 2 * count, 2 * count + 3]))
-    return [*(part.reshape(size, -1, width)[:, :, :size] for part in by_pair), capacity]
+    *by_pair, capacity = np.split(values, size * width * rows)
+    return [
+        *(part.reshape(size, len(part) // (size * width), width)[:, :, :size] for part in by_pair),
+        capacity,
+        named,
+    ]
 
 
 def is_ruled(instance: Instance, scenario: Scenario) -> Bools:
@@ -40,10 +48,10 @@ def forced_edges(instance: Instance, scenario: Scenario) -> Floats:
 
 def scenario_cut(
     instance: Instance, scenario: Scenario, limit: int | None, hubs: Ints, decided: tuple[Bools, Bools],
-    multipliers: list[Floats], modules: Ints,
+    multipliers: list[np.ndarray], modules: Ints,
 ) -> tuple[float, Floats]:  # fmt: skip
     """The constant, and each hub's income by its modules. `decided` says which hubs are open, and closed."""
-    (link, entry, own, pi), (is_open, is_closed) = multipliers, decided
+    (link, entry, edge, own, pi, named), (is_open, is_closed) = multipliers, decided
     demand, nodes, between = scenario.demand, np.arange(len(instance.nodes)), np.ix_(hubs, hubs)
     elsewhere, ruled = nodes[:, None] != hubs, is_ruled(instance, scenario)  # [node, hub]: not the node's own
     is_hub, is_candidate = np.isin(nodes, hubs[is_open]) & ruled, np.isin(nodes, hubs) & ruled
@@ -57,9 +65,9 @@ def scenario_cut(
     distribute = (scenario.distribution_cost + too_far)[hubs] + barred.T
     transfer = (scenario.transfer_cost + too_far)[between]
     nonstop = np.where(is_hub[:, None] & is_hub, np.inf, nonstop_costs(instance, scenario))
-    # Any other edge is charged to the demand between its hubs, on their direct route.
-    surcharge = (scenario.edge_setup - forced_edges(instance, scenario)) * (
-        demand / np.maximum(demand + demand.T, 1e-300)
+    optional, paid = (
+        (scenario.edge_setup - forced_edges(instance, scenario))[between],
+        np.zeros((len(hubs),) * 2),
     )
 
     # The rules on an open hub's own demand, as money for the whole pair.
@@ -79,7 +87,10 @@ def scenario_cut(
         is_direct = ((hubs == i)[:, None] & distinct)[:, :, None] & (
             hubs[:, None] == j
         )  # these two are [k, l, j]
-        routes += np.where(is_direct, surcharge[i, j], joins[i, j])
+        routes += np.where(is_direct, 0, joins[i, j])
+        if named.size and (k := named[i]) >= 0:
+            routes[k] += (charge := flow * edge[i][:, j] * distinct[k, :, None])
+            paid[k] += charge.sum(axis=1)
         if instance.times is not None:
             arrival = instance.times + instance.handling_time
             taken = (arrival[i, hubs, None] + np.where(distinct, arrival[between], 0))[
@@ -88,6 +99,7 @@ def scenario_cut(
             routes[taken > scenario.max_time[i, j] * (1 + TIME_TOLERANCE)] = np.inf
         others = np.minimum(flow * nonstop[i, j] + joins[i, j], flow * scenario.unmet_cost[i, j])
         constant += np.minimum(routes.min(axis=(0, 1), initial=np.inf), others).sum()
+    constant -= np.triu(np.maximum(paid + paid.T - optional, 0), 1).sum()
 
     income = np.zeros((len(hubs), len(modules)))
     for h, hub in enumerate(hubs):

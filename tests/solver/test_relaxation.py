@@ -82,15 +82,27 @@ def test_the_kernel_finds_each_pairs_cheapest_route(seed):
     limit += 2 if seed % 2 else 9
     timing = Timing(reach, hop, leave, limit) if seed % 2 else Timing(*np.empty((4, 0, 0), np.float32))
     end, nonstop = alone + np.float32(0.5), rng.uniform(0, 20, size).astype(np.float32)
+    named, with_edges = seed % 3 - 1, end + rng.uniform(0, 2, end.shape).astype(np.float32)
     numbers, ones = np.arange(count), np.ones(size, np.float32)
     hubs = Hubs(numbers, numbers, ones, np.ones(count), transfer, (transfer[:, None] - transfer).max(axis=2))
     first, last = np.full((2, size), NONSTOP, np.float32)
     for entering in (start[::-1].copy(), start):  # the second pass starts from the first one's routes
         best, scratch = nonstop.copy(), (ones.copy(), *np.empty((3, count + 1), np.uint32))
-        cheapest_routes(hubs, timing, 0, seed, (entering, alone, end), ones, (best, first, last), scratch)
+        cheapest_routes(
+            hubs,
+            timing,
+            0,
+            seed // 2,
+            named,
+            (entering, alone, end, with_edges),
+            ones,
+            (best, first, last),
+            scratch,
+        )
     for j in range(size):
         costs = {
-            (k, l): start[k, j] + (alone[k, j] if k == l else transfer[k, l] + end[l, j])
+            (k, l): start[k, j]
+            + (alone[k, j] if k == l else transfer[k, l] + (with_edges if k == named else end)[l, j])
             for k, l in product(numbers, numbers)
             if reach[0, k] + hop[k, l] + leave[l, j] <= limit[0, j]
         }

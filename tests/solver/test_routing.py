@@ -34,7 +34,7 @@ def with_room_for_many_hubs(blocks, rng):
 def both_forms(blocks, data_rows, hubs, multipliers):
     """The kernel's values and loads, and those from trying every subset."""
     found = [
-        route_rows(blocks.links, *row, point[None])
+        route_rows(blocks.links, *row, point[None], np.zeros((16, 16)))
         for *row, point in zip(data_rows, hubs, np.hstack(multipliers))
     ]
     values, loads = (np.array([each[part][0] for each in found]) for part in (0, 1))

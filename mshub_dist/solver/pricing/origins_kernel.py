@@ -20,6 +20,7 @@ class Workspace(NamedTuple):
     onward: Floats  # the unit cost from that first hub
     second: Floats  # the last hub on that way
     routes: Floats  # [first or last, origin, destination]: the hub, or -1
+    barred: Floats  # [hub, hub]: ABSENT for an edge that is to be left out, and else 0
     options: Options
     tables: tuple
 
@@ -37,7 +38,14 @@ def workspace(links: tuple, width: int) -> Workspace:
         (by_option[5], np.empty(room), np.empty(room), np.empty(room, np.int64)),
     )
     return Workspace(
-        np.empty(room), by_option[0], by_option[1], by_option[2], np.empty((2, size, padded)), options, tables
+        np.empty(room),
+        by_option[0],
+        by_option[1],
+        by_option[2],
+        np.empty((2, size, padded)),
+        np.zeros((room, room)),
+        options,
+        tables,
     )
 
 
@@ -48,9 +56,8 @@ def _fill_onward(links: tuple, s: int, i: int, hubs: Ints, k: int, space: Worksp
     for j in range(0, space.onward.shape[1], DOUBLES):
         least, second = spread(ABSENT), spread(-1.0)
         for l in range(len(hubs)):
-            through = (transfer[s, hubs[k], hubs[l]] + space.pi[l] if l != k else 0.0) + load(
-                space.leaving, (l, j)
-            )
+            step = transfer[s, hubs[k], hubs[l]] + space.pi[l] + space.barred[k, l] if l != k else 0.0
+            through = step + load(space.leaving, (l, j))
             if limit.size:
                 taken = arrival[i, hubs[k]] + (arrival[hubs[k], hubs[l]] if l != k else 0.0)
                 through = where(taken + load(travel, (hubs[l], j)) <= load(limit, (s, i, j)), through, ABSENT)
@@ -90,69 +97,70 @@ def _load(hub: int, demand: Floats, routes: Floats) -> float:
     return total(sums)
 
 
+@inlined
+def open_hubs(links: tuple, s: int, row: Ints, point: Floats, space: Workspace) -> Ints:
+    """The row without its padding. This fills `pi` and `leaving`."""
+    distribute, module_size, is_ruled, count = links[1], links[6], links[7], 0
+    while count < len(row) and row[count] >= 0:
+        count += 1
+    for k in range(count):
+        space.pi[k] = point[k] / module_size[s, row[k]]
+        for j in range(0, distribute.shape[2], DOUBLES):
+            store(space.leaving, (k, j), load(distribute, (s, row[k], j)))
+        for l in range(count):
+            if l != k and is_ruled[s, row[l]]:  # (25)
+                space.leaving[k, row[l]] = ABSENT
+    return row[:count]
+
+
+@inlined
+def list_options(links: tuple, s: int, i: int, hubs: Ints, rho: Floats, space: Workspace) -> int:
+    """Fill the origin's options, their ways onward and level[0], and count them. Origins go in order."""
+    demand, _, outside, collect, _, setup, _, is_ruled, unmet, _, _, _, limit = links
+    (hub, access, charge), level, is_bound, count = space.options, space.tables[1], False, 0
+    for k in range(len(hubs)):
+        is_bound |= hubs[k] == i and is_ruled[s, i]
+        if i == 0 or limit.size:
+            _fill_onward(links, s, i, hubs, k, space)
+    for j in range(0, demand.shape[2], DOUBLES):
+        store(level, (0, j), load(outside, (s, i, j)))
+    for k in range(len(hubs)):
+        if is_bound and is_ruled[s, hubs[k]] and demand[s, i, hubs[k]] > 0:  # (20)
+            level[0, hubs[k]] = unmet[s, i, hubs[k]] if unmet.size else ABSENT
+        if collect[s, i, hubs[k]] < UNREACHABLE and (hubs[k] == i or not is_bound):  # (24)
+            hub[count], access[count] = k, collect[s, i, hubs[k]] + space.pi[k]
+            charge[count], count = setup[s, i, hubs[k]] + rho[k], count + 1
+    return count
+
+
 @kernel
 def route_row(
     links: tuple, s: int, row: Ints, point: Floats, space: Workspace, loads: Floats, chosen: Ints
 ) -> float:
     """The value of one row of hubs, whose `point` is pi and then rho. It fills `loads` and `chosen`."""
-    demand, distribute, outside, collect, _, setup, module_size, is_ruled, unmet, surcharge, _, _, limit = (
-        links
-    )
-    (hub, access, charge), level, value, is_open = space.options, space.tables[1], 0.0, 0
-    while is_open < len(row) and row[is_open] >= 0:
-        is_open += 1
-    hubs, padded = row[:is_open], demand.shape[2]
-    for k in range(is_open):
-        space.pi[k] = point[k] / module_size[s, hubs[k]]
-        for j in range(0, padded, DOUBLES):
-            store(space.leaving, (k, j), load(distribute, (s, hubs[k], j)))
-        for l in range(is_open):
-            if l != k and is_ruled[s, hubs[l]]:  # (25)
-                space.leaving[k, hubs[l]] = ABSENT
-
-    stale = (1 << is_open) - 1  # the rows of `onward` to be filled, as bits
+    demand, hubs, rho, value = links[0][s], open_hubs(links, s, row, point, space), point[len(row) :], 0.0
     for i in range(len(chosen)):
-        home, count = -1, 0
-        for k in range(is_open):
-            home = k if hubs[k] == i else home
-        for k in range(is_open if stale else 0):
-            if stale >> k & 1:
-                _fill_onward(links, s, i, hubs, k, space)
-        stale = (1 << is_open) - 1 if limit.size else 0
-        if home >= 0 and surcharge.size:
-            for l in range(is_open):
-                space.leaving[l, hubs[l]] = surcharge[s, i, hubs[l]]
-            _fill_onward(links, s, i, hubs, home, space)
-            for l in range(is_open):
-                space.leaving[l, hubs[l]] = 0.0
-            stale |= 1 << home
-
-        is_bound = home >= 0 and is_ruled[s, i]
-        for j in range(0, padded, DOUBLES):
-            store(level, (0, j), load(outside, (s, i, j)))
-        for k in range(is_open):
-            if is_bound and is_ruled[s, hubs[k]] and demand[s, i, hubs[k]] > 0:  # (20)
-                level[0, hubs[k]] = unmet[s, i, hubs[k]] if unmet.size else ABSENT
-            if collect[s, i, hubs[k]] < UNREACHABLE and (k == home or not is_bound):  # (24)
-                hub[count], access[count] = k, collect[s, i, hubs[k]] + space.pi[k]
-                charge[count], count = setup[s, i, hubs[k]] + point[len(row) + k], count + 1
-        count, paid, bound = keep_best(count, space.options, demand[s, i], space.onward, space.tables)
-        transport, chosen[i] = _send(i, count, demand[s, i], space)
+        count = list_options(links, s, i, hubs, rho, space)
+        count, paid, bound = keep_best(count, space.options, demand[i], space.onward, space.tables)
+        transport, chosen[i] = _send(i, count, demand[i], space)
         value += min(bound, paid + transport)
     for k in range(len(row)):
-        loads[k] = _load(k, demand[s], space.routes) / module_size[s, hubs[k]] if k < is_open else 0.0
+        loads[k] = _load(k, demand, space.routes) / links[6][s, hubs[k]] if k < len(hubs) else 0.0
     return value
 
 
 @kernel
 def route_rows(
-    links: tuple, data_row: int, hubs: Ints, points: Floats
+    links: tuple, data_row: int, hubs: Ints, points: Floats, barred: Floats
 ) -> tuple[Floats, Floats, Ints, np.ndarray]:
     """For each of several points: the value, the loads, the chosen hubs, and `Workspace.routes`."""
     space, count = workspace(links, len(hubs)), len(points)
     _, size, padded = space.routes.shape
     values, loads, chosen = np.empty(count), np.empty((count, len(hubs))), np.empty((count, size), np.int64)
     routes = np.empty((count, 2, size, padded), np.int8)
+    for k in range(len(hubs)):
+        for l in range(len(hubs)):
+            space.barred[k, l] = barred[k, l]
     for n in range(count):
         values[n] = route_row(links, data_row, hubs, points[n], space, loads[n], chosen[n])
         for end in range(2):

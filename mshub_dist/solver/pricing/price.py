@@ -7,7 +7,7 @@ import numpy as np
 from mshub_dist.executor.tasks import Context
 from mshub_dist.problem.aliases import Arrays, Floats, Ints
 from mshub_dist.problem.errors import InputError
-from mshub_dist.solver.blocks import MOST_OPEN, NO_HUB, OVERLOAD, Blocks, blocks_of
+from mshub_dist.solver.blocks import MOST_OPEN, NO_HUB, OVERLOAD, ROUNDING, Blocks, blocks_of
 from mshub_dist.solver.pricing.ascent import Best, Duals, climb
 
 FINEST_TOLERANCE = 2e-5
@@ -65,7 +65,21 @@ def price_blocks(
     else:
         climb(blocks, duals, steps, max(tolerance, FINEST_TOLERANCE), best)
 
+    if steps > 1 and blocks.compiled and blocks.optional_edges.size:
+        _add_optional_edges(blocks, duals, best)
+
     found = np.zeros((3, count, padded))
     found[:, :, :width] = best.point[:, :width] * (1 + OVERLOAD), best.point[:, width:], best.loads
     constant = best.value + (found[0, :, :width] * modules).sum(axis=1)
     return dict(zip(("constant", "capacity", "origins", "loads"), (constant, *found)))
+
+
+def _add_optional_edges(blocks: Blocks, duals: Duals, best: Best) -> None:
+    from mshub_dist.solver.pricing.edges_kernel import bound_with_edges
+
+    among = duals.data_row[:, None, None], duals.hubs[:, :, None], duals.hubs[:, None]
+    has_any = (blocks.optional_edges[among] * (np.minimum(*among[1:]) != NO_HUB)).any(axis=(1, 2))
+    for row in np.flatnonzero(has_any & (best.value < duals.ceiling)):
+        paid = bound_with_edges(blocks.links, duals.data_row[row], duals.hubs[row], best.point[row])[0]
+        value = paid * (1 - ROUNDING) + duals.edges[row] - best.point[row] @ duals.available[row]
+        best.value[row] = max(best.value[row], value)

@@ -21,8 +21,8 @@ class Options(NamedTuple):
 
 
 @kernel
-def _ascend_duals(cost: Floats, charge: Floats, nonstop: Floats) -> tuple[float, int]:
-    """A lower bound on one origin's best subset, by Erlenkotter's dual ascent, and a good subset."""
+def ascend_duals(cost: Floats, charge: Floats, nonstop: Floats) -> tuple[Floats, int]:
+    """By Erlenkotter's dual ascent: each destination's part of a lower bound, and a good subset."""
     options, size = cost.shape
     slack, offer = charge.copy(), nonstop.copy()
     for o in range(options):
@@ -59,7 +59,7 @@ def _ascend_duals(cost: Floats, charge: Floats, nonstop: Floats) -> tuple[float,
                 loss += max(0.0, other - cost[o, j])
             if loss < charge[o]:
                 mask ^= 1 << o
-    return offer.sum(), mask
+    return offer, mask
 
 
 @inlined
@@ -196,7 +196,8 @@ def keep_best(
         count = _drop_dominated(count, options, demand, level[0], onward, cost)
     bound, subset = np.inf, (1 << count) - 1
     if charged and count > MOST_EXACT:
-        bound, subset = _ascend_duals(cost[:count], charge[:count], level[0])
+        offers, subset = ascend_duals(cost[:count], charge[:count], level[0])
+        bound = offers.sum()
     elif charged and count > 4:
         subset = _best_subset(count, cost, charge, level, search)
     elif charged:

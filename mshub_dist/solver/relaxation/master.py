@@ -15,7 +15,7 @@ from mshub_dist.solver.relaxation.scenario import Candidates, money_unit
 from mshub_dist.solver.schedules.planner import HubPlanner
 from mshub_dist.solver.submodel_data import SubmodelData, weigh
 
-PACKED = ("kept", "centre", "direction")
+PACKED = ("kept", "centre", "direction", "named")
 
 
 class Answer(NamedTuple):
@@ -54,6 +54,11 @@ class Master:
         self.edges = EdgeRelaxation(data, branch.most > 0, money)
         self.coupling = Coupling(data, money)
 
+    def opened(self, hubs: tuple[int, ...]) -> Floats:
+        """A frequency with these hubs open everywhere, and no others."""
+        is_open = np.isin(self.data.hubs, hubs)[:, None] == self.modules
+        return np.broadcast_to(is_open, self.upkeep.shape) * 1.0
+
     def first_answer(self) -> Answer:
         weights = self.data.weight
         return Answer(-math.inf, np.zeros(self.upkeep.shape[:2], np.int64), self.upkeep, weights, weights)
@@ -90,14 +95,16 @@ class Master:
         np.add.at(by_set, (self.set_of_node[:, None], np.arange(schedule.shape[1]), schedule), share[:, None])
         return list(by_set[self.set_of_shard])
 
-    def shard_arguments(self, guesses: tuple[Floats, ...], start: Arrays) -> list[tuple]:
+    def shard_arguments(self, guesses: tuple[Floats, ...], frequency: Floats, start: Arrays) -> list[tuple]:
         data, branch, arguments = self.data, self.branch, []
+        is_open = frequency[:, :, 1:].sum(axis=2)
         for shard, (number, place) in enumerate(self.scenarios):
             nodes = list(data.scenario_sets[number].nodes)
             candidates = Candidates(
                 data.hubs,
                 branch.most[nodes].max(axis=0) > 0,
                 branch.fewest[nodes].min(axis=0) > 0,
+                is_open[nodes].mean(axis=0),
                 data.most_modules,
             )
             packed = {name: start[key] for name in PACKED if (key := f"{STATE}{shard}_{name}") in start}

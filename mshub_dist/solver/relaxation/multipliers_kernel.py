@@ -11,21 +11,22 @@ from mshub_dist.solver.lanes import SINGLES, load, spread, store, total, where, 
 from mshub_dist.solver.relaxation.routes_kernel import Hubs, Timing, single
 
 ZERO, ONE = single(0), single(1)
-ENTRY_SCALE, CAPACITY_SCALE = single(0.5), single(3)  # of those multipliers' steps
+ENTRY_SCALE, CAPACITY_SCALE, EDGE_SCALE = single(0.5), single(3), single(0.2)  # of those multipliers' steps
 COLLECTS, RECEIVES, JOINS = range(3)  # the rules on an open hub's own demand: (24), (25), and both with (20)
 
 
 class Pairs(NamedTuple):
     """The axis of the destinations is padded with pairs that have no demand."""
 
-    demand: Singles  # these five are [origin, destination]
+    demand: Singles  # these four are [origin, destination]
     outside: Singles  # the cheaper of non-stop service and unmet demand
     unmet: Singles
-    surcharge: Singles  # for the edge, on the route from the origin's hub to the destination's
     scale: Singles  # of the pair's steps
     collect: Singles  # [origin, hub]
     distribute: Singles  # [hub, destination]
     allocation_setup: Floats  # [origin, hub], for all of the origin's flow
+    edge_setup: Floats  # [hub, hub], of the edges that are not forced; empty if there are none
+    named: Ints  # by origin: the first hub from which its routes pay for those edges, or -1
     nearest: Ints  # by origin: the hub that it reaches most cheaply
     origins_limit: int
     timing: Timing
@@ -36,6 +37,7 @@ class Multipliers(NamedTuple):
 
     link: Singles  # [origin, hub, destination]: the pair uses the hub
     entry: Singles  # the same: the pair enters there
+    edge: Singles  # the same, or empty: the pair goes from its origin's named hub to this one
     own: Singles  # [origin, rule, destination]
     capacity: Singles  # [hub]
 
@@ -49,6 +51,7 @@ class Solution(NamedTuple):
     gain: Floats  # [origin, hub]: what the origin's entry multipliers pay there
     allocated: Bools  # [origin, hub], if the hub is open
     entered: Bools  # the same, in any pass so far; elsewhere the entry multipliers are 0, and are skipped
+    joined: Bools  # [hub, hub]: the edge is worth its set-up
     threshold: Singles  # [hub, modules]: the knapsack takes the pairs whose link multiplier reaches this
 
 
@@ -110,6 +113,28 @@ def move_own(
         store(own, (JOINS, j), joins)
         charged += widened(load(pairs.demand, (i, j)) * (collects + joins))
     return total(charged)
+
+
+@inlined
+def move_edges(i: int, state: tuple, pairs: Pairs, move: Move, legs: tuple, paid: Floats) -> None:
+    """The subgradient is (the route goes from the origin's named hub to this one) - (that edge is worth it).
+
+    It fills the last of `legs`, and adds what the multipliers pay to `paid`, by [hub, hub].
+    """
+    centre, direction, solution, k = state[0].edge, state[1].edge, state[2], pairs.named[i]
+    for l in range(len(paid)):
+        earned, joined, has_setup = (
+            spread(0.0),
+            single(solution.joined[k, l]),
+            single(pairs.edge_setup[k, l] > 0),
+        )
+        for j in range(0, centre.shape[2], SINGLES):
+            used = (load(solution.first, (i, j)) == k) & (load(solution.last, (i, j)) == l)
+            slope = (where(used, ONE, ZERO) - joined) * has_setup
+            edge = _move(centre, direction, (i, l, j), EDGE_SCALE * load(pairs.scale, (i, j)), slope, move)
+            store(legs[3], (l, j), load(legs[2], (l, j)) + edge)
+            earned += widened(load(pairs.demand, (i, j)) * edge)
+        paid[k, l] += total(earned)
 
 
 @inlined

@@ -6,7 +6,7 @@ docs/method.md derives the formulas.
 import numpy as np
 
 from mshub_dist.problem.aliases import Floats, Ints, Singles
-from mshub_dist.problem.plan import NONSTOP, UNMET
+from mshub_dist.problem.plan import UNMET
 from mshub_dist.solver.compiling import inlined, kernel
 from mshub_dist.solver.lanes import SINGLES, load, spread, store, total, widened
 from mshub_dist.solver.relaxation.knapsack_kernel import BINS, add_to_bins, fill_knapsacks
@@ -19,6 +19,7 @@ from mshub_dist.solver.relaxation.multipliers_kernel import (
     Move,
     Pairs,
     chosen_sizes,
+    move_edges,
     move_entries,
     move_links,
     move_own,
@@ -31,7 +32,7 @@ from mshub_dist.solver.relaxation.routes_kernel import NOT_OFFERED, Hubs, cheape
 def _fill_legs(
     i: int, k: int, pairs: Pairs, hubs: Hubs, pi: float, link: Singles, own: Singles, legs: tuple
 ) -> None:
-    (start, alone, end), node = legs, hubs.node[k]
+    (start, alone, end, _), node = legs, hubs.node[k]
     access, bypass = pairs.collect[i, k] + pi, single(node != i)
     for j in range(0, len(link), SINGLES):
         leaving = load(pairs.distribute, (k, j)) + load(own, (RECEIVES, j))
@@ -45,21 +46,14 @@ def _fill_legs(
 def _join_hubs(
     i: int, home: int, pairs: Pairs, hubs: Hubs, legs: tuple, joins: Singles, routes: tuple
 ) -> None:
-    """Between two hubs the direct route pays the surcharge, and any other way but unmet pays `joins`."""
+    """Between two hubs, every way but their direct route and unmet demand pays `joins`."""
     (best, first, last), count = routes, len(hubs.node)
     for m in range(count):
         j = hubs.node[m]
         if m == home:
             continue
-        if pairs.surcharge[i, j] > 0 and first[j] == home and last[j] == m:  # the runner-up is needed
-            best[j], first[j], last[j] = pairs.outside[i, j], NONSTOP, NONSTOP
-            for k in range(count):
-                for l in range(count):
-                    cost = route_cost(hubs, pairs.timing, legs, i, k, l, j)
-                    if cost < best[j] and (k != home or l != m):
-                        best[j], first[j], last[j] = cost, k, l
         best[j] += joins[j]
-        direct = route_cost(hubs, pairs.timing, legs, i, home, m, j) + pairs.surcharge[i, j]
+        direct = route_cost(hubs, pairs.timing, legs, pairs.named[i], i, home, m, j)
         if direct < best[j]:
             best[j], first[j], last[j] = direct, home, m
         if pairs.unmet[i, j] <= best[j]:
@@ -84,16 +78,16 @@ def pass_origins(
 
     `state` holds the centre, the direction and the latest Solution. `shares` is what the hubs chose after the
     latest pass, by [candidate, modules]. sums[hub] is the knapsack's bins, then the hub's load and its
-    charge. Several ranges may run side by side.
+    charge, then what is paid for its edge to each hub. Several ranges may run side by side.
     """
     solution, width, count = state[2], pairs.demand.shape[1], len(hubs.node)
-    shares, sums = _rows(shares, hubs.candidate), np.zeros((count, BINS + 1, 2))
+    shares, sums = _rows(shares, hubs.candidate), np.zeros((count, BINS + 1 + len(pairs.edge_setup), 2))
     pi, closed = np.empty(count, single), np.zeros(width, single)
     for k in range(count):
         pi[k], closed[hubs.node[k]] = moved_capacity(k, hubs, state, shares, move)[2], shares[k, 0]
     chosen, paid = chosen_sizes(shares, solution.threshold), spread(0.0)
-    rows, costs = np.empty((6, width), single), np.full((3, hubs.transfer.shape[1], width), NOT_OFFERED)
-    own, link, best, legs = rows[:3], rows[3], rows[4], (costs[0], costs[1], costs[2])
+    rows, costs = np.empty((6, width), single), np.full((4, hubs.transfer.shape[1], width), NOT_OFFERED)
+    own, link, best, legs = rows[:3], rows[3], rows[4], (costs[0], costs[1], costs[2], costs[3])
     numbers = np.empty((3, count + 1), np.uint32)
     scratch = rows[5], numbers[0], numbers[1], numbers[2]
     for i in range(origins[0], origins[1]):
@@ -111,11 +105,21 @@ def pass_origins(
             if solution.entered[i, k]:
                 granted = (ONE - shares[k, 0]) * single(solution.allocated[i, k])
                 solution.gain[i, k] = move_entries(i, k, state, pairs, granted, move, legs[0])
+        if pairs.named[i] >= 0:
+            move_edges(i, state, pairs, move, legs, sums[:, BINS + 1 :, 0])
         for j in range(0, width, SINGLES):
             store(best, (j,), load(pairs.outside, (i, j)))
         if count:
             cheapest_routes(
-                hubs, pairs.timing, i, pairs.nearest[i], legs, demand, (best, first, last), scratch
+                hubs,
+                pairs.timing,
+                i,
+                pairs.nearest[i],
+                pairs.named[i],
+                legs,
+                demand,
+                (best, first, last),
+                scratch,
             )
         if home >= 0:
             _join_hubs(i, home, pairs, hubs, legs, own[JOINS], (best, first, last))
@@ -134,7 +138,7 @@ def pass_origins(
 def fill_incomes(
     pairs: Pairs, hubs: Hubs, state: tuple, shares: Singles, move: Move, sums: Floats, income: Floats
 ) -> tuple[float, float]:
-    """End a pass, given the `sums` of all origins. Gives the hubs' charges, and the size of their terms."""
+    """End a pass, given the `sums` of all origins. Gives what the constant loses, and the terms' size."""
     (centre, direction, solution), size, charges, terms = state, len(pairs.demand), 0.0, 0.0
     profit, shares = np.empty(size), _rows(shares, hubs.candidate)
     for k in range(len(shares)):
@@ -158,4 +162,9 @@ def fill_incomes(
         for q in range(1, shares.shape[1]):
             earned[q] += pi * hubs.module_size[k] * q + fixed
         charges, terms = charges + charged, terms + charged + abs(earned[-1])
+    for k in range(len(pairs.edge_setup)):
+        for l in range(k):
+            surplus = sums[k, BINS + 1 + l, 0] + sums[l, BINS + 1 + k, 0] - pairs.edge_setup[k, l]
+            solution.joined[k, l] = solution.joined[l, k] = surplus > 0
+            charges, terms = charges + max(surplus, 0), terms + max(surplus, 0)
     return charges, terms

@@ -1,8 +1,8 @@
 """The cheapest route of each pair from one origin, at given costs for entering and leaving the hubs.
 
 A route through hubs k and l costs start[k, j] + transfer[k, l] + end[l, j], and one through k alone costs
-start[k, j] + alone[k, j]. Eight destinations j are taken at once. Hubs are numbered among those that may
-open.
+start[k, j] + alone[k, j]. From one named first hub, with_edges[l, j] stands in for `end`.
+Eight destinations j are taken at once. Hubs are numbered among those that may open.
 """
 
 from typing import Any, NamedTuple
@@ -69,11 +69,11 @@ def _in_time(cost: Any, timing: Timing, i: int, k: int, l: int, j: int) -> Any:
 
 
 @inlined
-def route_cost(hubs: Hubs, timing: Timing, legs: tuple, i: int, k: int, l: int, j: int) -> Any:
-    start, alone, end = legs
+def route_cost(hubs: Hubs, timing: Timing, legs: tuple, named: int, i: int, k: int, l: int, j: int) -> Any:
+    """Through two hubs."""
     if timing.limit.size and timing.reach[i, k] + timing.hop[k, l] + timing.leave[l, j] > timing.limit[i, j]:
         return NOT_OFFERED
-    return start[k, j] + (alone[k, j] if k == l else hubs.transfer[k, l] + end[l, j])
+    return legs[0][k, j] + hubs.transfer[k, l] + (legs[3][l, j] if k == named else legs[2][l, j])
 
 
 @inlined
@@ -82,20 +82,28 @@ def cheapest_routes(
     timing: Timing,
     i: int,
     nearest: int,
+    named: int,
     legs: tuple,
     demand: Singles,
     routes: tuple,
     scratch: tuple,
 ) -> None:
     """`routes` is each pair's cost, first hub and last hub. They come in as the non-stop cost and the latest
-    pass's hubs. `nearest` is the first hub to be tried.
+    pass's hubs. `named` is the first hub whose routes pay for their edges, or -1.
     """
     best, first, last = routes
-    (start, alone, end), transfer, advantage, count = legs, hubs.transfer, hubs.advantage, len(hubs.node)
+    (start, alone, end, with_edges), transfer, advantage, count = (
+        legs,
+        hubs.transfer,
+        hubs.advantage,
+        len(hubs.node),
+    )
     target, waiting, hopeful, tried = scratch
     for j in range(len(best)):  # no route that is dearer than the latest one matters
         k, l = np.uint32(max(first[j], 0)), np.uint32(max(last[j], 0))
-        latest = (start[k, j] + transfer[k, l] + end[l, j]) * single(1.000001)
+        latest = (start[k, j] + transfer[k, l] + (with_edges[l, j] if k == named else end[l, j])) * single(
+            1.000001
+        )
         target[j] = latest if first[j] >= 0 else NOT_OFFERED
 
     for j in range(0, len(best), SINGLES):
@@ -109,9 +117,11 @@ def cheapest_routes(
         through_one, k, rows = least, np.uint32(nearest), 0
         while left:
             onward = _onward(transfer, end, k, j)
-            cost = load(start, (k, j)) + (
-                _second_hubs(hubs, timing, end, i, k, j)[0] if timing.limit.size else onward
-            )
+            if timing.limit.size:
+                cost = _second_hubs(hubs, timing, with_edges if k == named else end, i, k, j)[0]
+            else:
+                cost = _onward(transfer, with_edges, k, j) if k == named else onward
+            cost += load(start, (k, j))
             tried[rows] = k
             rows += bits(cost < least) != 0
             least, entry = min(cost, least), where(cost < least, k, entry)
@@ -128,7 +138,8 @@ def cheapest_routes(
         for k in tried[:rows]:
             own = (entry == k) & (least < through_one)
             if bits(own):
-                leaving = where(own, _second_hubs(hubs, timing, end, i, k, j)[1], leaving)
+                second = _second_hubs(hubs, timing, with_edges if k == named else end, i, k, j)[1]
+                leaving = where(own, second, leaving)
         store(best, (j,), least)
         store(first, (j,), entry)
         store(last, (j,), leaving)

@@ -14,6 +14,7 @@ from mshub_dist.solver.blocks import UNREACHABLE, Blocks, blocks_of, padded
 from mshub_dist.solver.lanes import SINGLES
 from mshub_dist.solver.relaxation.multipliers_kernel import (
     CAPACITY_SCALE,
+    EDGE_SCALE,
     ENTRY_SCALE,
     Move,
     Multipliers,
@@ -25,6 +26,7 @@ from mshub_dist.solver.relaxation.routes_kernel import NOT_OFFERED, UNROLLED, Hu
 
 COST_CAP = 1e12  # units; capping only lowers the bound
 LEAST_DEMAND = 1e-15  # of the whole; leaving smaller ones out only lowers it too
+MOSTLY_OPEN = 0.4
 SINGLE_ROUNDING = 1e-6  # of the terms' sizes, taken off for the kernel's single precision
 PART_SIZE = 3e5  # pairs x hubs that one thread takes at a time: about a millisecond
 
@@ -36,6 +38,7 @@ class Candidates:
     nodes: Ints
     may_open: Bools
     must_open: Bools
+    frequency: Floats  # how often the relaxation has opened them
     most_modules: int
 
 
@@ -45,19 +48,25 @@ class ScenarioRelaxation:
     def __init__(
         self, context: Context, scenario: int, candidates: Candidates, guess: Floats, packed: Arrays
     ) -> None:
-        blocks = blocks_of(context.instance)
-        unit, self.may_open = money_unit(blocks, scenario, candidates.nodes), candidates.may_open
-        self.pairs, self.hubs = _kernel_data(blocks, scenario, candidates, unit)
+        blocks, self.may_open = blocks_of(context.instance), candidates.may_open
+        unit, self.named = (
+            money_unit(blocks, scenario, candidates.nodes),
+            _named_hubs(blocks, scenario, candidates, packed),
+        )
+        self.pairs, self.hubs = _kernel_data(blocks, scenario, candidates, unit, self.named)
         (size, width), count = self.pairs.demand.shape, len(self.hubs.node)
-        self.shapes = [(size, len(self.may_open), width)] * 2 + [(size, 3, width), self.may_open.shape]
+        by_hub = size, len(self.may_open), width
+        self.shapes = [by_hub, by_hub, (len(self.named), *by_hub[1:]), (size, 3, width), self.may_open.shape]
         self.flat = np.zeros((2, sum(map(math.prod, self.shapes))), single)
-        sizes = np.maximum(blocks.module_size[blocks.data_row[scenario], candidates.nodes], 0.5)
         if packed:
             kept = np.flatnonzero(np.unpackbits(packed["kept"]).view(bool))
             self.flat[0][kept], self.flat[1][kept] = packed["centre"], packed["direction"]
+            for flat in self.flat:
+                self._views(flat).edge[self.named != packed["named"]] = 0
         else:
-            self._named(self.flat[0]).capacity[:] = np.minimum(guess / unit / sizes, COST_CAP)
-        centre, direction = (self._of_allowed(self._named(flat)) for flat in self.flat)
+            sizes = np.maximum(blocks.module_size[blocks.data_row[scenario], candidates.nodes], 0.5)
+            self._views(self.flat[0]).capacity[:] = np.minimum(guess / unit / sizes, COST_CAP)
+        centre, direction = (self._of_allowed(self._views(flat)) for flat in self.flat)
         first, last = np.full((2, size, width), NONSTOP, single)
         entered, threshold = (
             centre.entry.max(axis=2, initial=0) > 0,
@@ -67,7 +76,16 @@ class ScenarioRelaxation:
         self.state = (
             centre,
             direction,
-            Solution(first, last, np.zeros(count), gain, allocated, entered, threshold),
+            Solution(
+                first,
+                last,
+                np.zeros(count),
+                gain,
+                allocated,
+                entered,
+                np.zeros((count, count), dtype=bool),
+                threshold,
+            ),
         )
         parts = min(size, math.ceil(centre.link.size / PART_SIZE)) or 1
         self.ranges = list(pairwise(size * part // parts for part in range(parts + 1)))
@@ -94,19 +112,31 @@ class ScenarioRelaxation:
         centre, direction, solution = self.state
         if accepted_step:
             by_pair = self.pairs.scale[:, None]
-            scales = by_pair, ENTRY_SCALE * by_pair, by_pair, CAPACITY_SCALE / solution.threshold.shape[1]
+            scales = (
+                by_pair,
+                ENTRY_SCALE * by_pair,
+                EDGE_SCALE * by_pair[: len(self.named)],
+                by_pair,
+                CAPACITY_SCALE / solution.threshold.shape[1],
+            )
             for values, slope, scale in zip(centre, direction, scales):
                 values += single(accepted_step) * scale * slope
         for flat, own in zip(self.flat, () if self.may_open.all() else (centre, direction)):
-            flat[:], whole = 0, self._named(flat)
-            whole.link[:, self.may_open], whole.entry[:, self.may_open] = own.link, own.entry
+            flat[:], whole = 0, self._views(flat)
+            for wide, narrow in zip(whole[:3], own):
+                wide[:, self.may_open] = narrow
             whole.own[:], whole.capacity[self.may_open] = own.own, own.capacity
         kept = self.flat[0] > 0
         places = np.flatnonzero(kept)
         directions = np.clip(self.flat[1][places], -6e4, 6e4).astype(np.float16)
-        return {"kept": np.packbits(kept), "centre": self.flat[0][places], "direction": directions}
+        return {
+            "kept": np.packbits(kept),
+            "centre": self.flat[0][places],
+            "direction": directions,
+            "named": self.named,
+        }
 
-    def _named(self, flat: Singles) -> Multipliers:
+    def _views(self, flat: Singles) -> Multipliers:
         parts = np.split(flat, list(accumulate(map(math.prod, self.shapes[:-1]))))
         return Multipliers._make(part.reshape(shape) for part, shape in zip(parts, self.shapes))
 
@@ -114,8 +144,8 @@ class ScenarioRelaxation:
         """The kernel sees only the hubs that may open."""
         if self.may_open.all():
             return whole
-        link, entry = (each.compress(self.may_open, axis=1) for each in (whole.link, whole.entry))
-        return Multipliers(link, entry, whole.own.copy(), whole.capacity[self.may_open])
+        link, entry, edge = (each.compress(self.may_open, axis=1) for each in whole[:3])
+        return Multipliers(link, entry, edge, whole.own.copy(), whole.capacity[self.may_open])
 
 
 def money_unit(blocks: Blocks, scenario: int, hubs: Ints) -> float:
@@ -131,7 +161,24 @@ def _usual_setups(blocks: Blocks, scenario: int, hubs: Ints) -> Floats:
     return setups[:, len(hubs) // 4 :][:, :1].sum(axis=1) * blocks.demand[row].any(axis=1)
 
 
-def _kernel_data(blocks: Blocks, scenario: int, candidates: Candidates, unit: float) -> tuple[Pairs, Hubs]:
+def _named_hubs(blocks: Blocks, scenario: int, candidates: Candidates, packed: Arrays) -> Ints:
+    """For each origin, the nearest candidate that is mostly open, or -1. Empty if every edge is forced."""
+    row, hubs = blocks.data_row[scenario], candidates.nodes
+    if not (blocks.optional_edges.size and blocks.optional_edges[row][np.ix_(hubs, hubs)].any()):
+        return np.empty(0, np.int64)
+    frequency = np.where(candidates.may_open, candidates.frequency, -1)
+    collect = np.where(frequency >= MOSTLY_OPEN, blocks.collect[row][:, hubs], np.inf)
+    named = np.where(collect.min(axis=1) < UNREACHABLE, collect.argmin(axis=1), -1)
+    if packed:  # a new name costs the origin its multipliers
+        return np.where(
+            (packed["named"] >= 0) & (frequency[packed["named"]] >= MOSTLY_OPEN / 2), packed["named"], named
+        )
+    return named
+
+
+def _kernel_data(
+    blocks: Blocks, scenario: int, candidates: Candidates, unit: float, named: Ints
+) -> tuple[Pairs, Hubs]:
     row, hubs, nodes = (
         blocks.data_row[scenario],
         candidates.nodes[candidates.may_open],
@@ -157,17 +204,21 @@ def _kernel_data(blocks: Blocks, scenario: int, candidates: Candidates, unit: fl
     scale = 1 + scaled(_usual_setups(blocks, scenario, candidates.nodes), flow=leaving)[:, None]
     collect = scaled(blocks.collect[row][:, hubs], bypassing)
     unmet = scaled(blocks.unmet[row], flow=divisor)
+    optional = blocks.optional_edges[row][between] if len(named) else np.empty((0, 0))
     pairs = Pairs(
         widened(demand),
         widened(
             np.minimum(scaled(blocks.nonstop[row], is_hub[:, None] & is_hub, divisor), unmet) * (demand > 0)
         ),
         widened(unmet),
-        widened(scaled(blocks.surcharge[row])),
         widened(np.minimum(scale, COST_CAP) * (demand > 0)),
         collect,
         widened(scaled(blocks.distribute[row][hubs], bypassing.T)),
         np.ascontiguousarray(np.minimum(blocks.allocation_setup[row][:, hubs], UNREACHABLE * unit) / unit),
+        np.minimum(optional, UNREACHABLE * unit) / unit,
+        np.where(named >= 0, np.cumsum(candidates.may_open)[named] - 1, -1)
+        if len(named)
+        else np.full(blocks.size, -1),
         collect.argmin(axis=1) if len(hubs) else nodes,
         int(blocks.origins_limit[scenario]),
         _timing(blocks, row, hubs),

@@ -138,12 +138,13 @@ class RelaxationSearch:
         """One more segment for each."""
         tasks, starts = [], tuple(node.result for node in nodes)
         spread = len(nodes) < FEWEST_TASKS or self.root.result["bytes"] > TASK_BYTES
+        first_hubs = tuple(self.plans.chain[-1].tolist())
         for position, node in enumerate(nodes):
             is_root = node is self.root
             step = float(node.result["step"]) if node.passes else FIRST_STEP if is_root else CHILD_STEP
             age = node.passes + (0 if is_root else CHILD_AGE)
             segment = Segment(
-                self.data.submodel, node.branch, self.guesses, self.passes, self.cutoff, step, age
+                self.data.submodel, node.branch, self.guesses, self.passes, self.cutoff, step, age, first_hubs
             )
             tasks.append(
                 Task(

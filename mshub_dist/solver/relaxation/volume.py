@@ -34,6 +34,7 @@ class Segment:
     enough: float  # it ends at this bound
     step: float = FIRST_STEP
     age: int = 0  # the passes that the averages already hold
+    first_hubs: tuple[int, ...] = ()  # expected to open, where there is no result to start from
 
 
 def run_segment(context: Context, segment: Segment, position: int) -> Arrays:
@@ -46,12 +47,12 @@ def run_segment(context: Context, segment: Segment, position: int) -> Arrays:
     parts: dict[str, EdgeRelaxation | Coupling] = {"edges": master.edges, "coupling": master.coupling}
     known = [start[STATE + name] if STATE + name in start else part.start() for name, part in parts.items()]
     centres, directions = ([each[half] for each in known] for half in (0, 1))
-    frequency = start.get("frequency", np.zeros(master.upkeep.shape))
+    frequency = start.get("frequency", master.opened(segment.first_hubs))
     best = latest = master.first_answer()
     step, old_step, accepted_step, blend = segment.step, 0.0, 0.0, 0.0
 
     with context.open_shards(
-        context, ScenarioRelaxation, master.shard_arguments(segment.guesses, start)
+        context, ScenarioRelaxation, master.shard_arguments(segment.guesses, frequency, start)
     ) as shards:
         for number in range(segment.passes):
             # The first pass stays at the centre, whose value and solution are not known in this branch.

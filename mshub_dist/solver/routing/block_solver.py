@@ -12,7 +12,7 @@ from mshub_dist.problem.aliases import Arrays, Floats, Ints
 from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.plan import Routes
 from mshub_dist.problem.result import checked_bound
-from mshub_dist.solver.blocks import OVERLOAD, ROUNDING, blocks_of
+from mshub_dist.solver.blocks import OVERLOAD, ROUNDING, Blocks, blocks_of
 from mshub_dist.solver.pricing.origins import Multipliers
 from mshub_dist.solver.pricing.price import PricingRows, price_blocks
 from mshub_dist.solver.routing.narrowing import narrow
@@ -94,7 +94,7 @@ def route_block(context: Context, request: Request) -> BlockResult:
     if request.solve_level == DIVE and pairs.allowed.size > MANY_ROUTES and blocks.compiled:
         first = _route_narrowed(context, request, pairs)
         is_huge = pairs.allowed.size > TOO_MANY_ROUTES and first.routes is not None
-        if first.cost <= first.bound * (1 + CLOSE) or is_huge:
+        if _is_close(blocks, first) or is_huge:
             return first
     choices = with_all_routes(blocks, pairs)
     full = replace(nothing, bound=math.inf) if choices.stranded else _solve(context, request, choices)
@@ -142,9 +142,14 @@ def _route_narrowed(context: Context, request: Request, choices: Choices) -> Blo
         # The narrowed model's own bounds are void.
         if not narrowed.stranded and (found := _solve(context, request, narrowed)).cost < bounded.cost:
             bounded = replace(bounded, cost=found.cost, needs=found.needs, routes=found.routes)
-        if bounded.cost <= bounded.bound * (1 + CLOSE) or choices.allowed.size <= TOO_MANY_ROUTES:
+        if _is_close(blocks, bounded) or choices.allowed.size <= TOO_MANY_ROUTES:
             break
     return bounded
+
+
+def _is_close(blocks: Blocks, result: BlockResult) -> bool:
+    """Optional edges loosen the Lagrangian bound."""
+    return result.cost <= result.bound * (1 + CLOSE * (2 if blocks.optional_edges.size else 1))
 
 
 def _solve(context: Context, request: Request, choices: Choices) -> BlockResult:

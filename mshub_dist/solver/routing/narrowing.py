@@ -9,10 +9,12 @@ from mshub_dist.solver.pricing.origins import Multipliers
 from mshub_dist.solver.routing.paths import Choices
 
 DRAWS = 16
+WIDE = 0.1  # from this spread on, half the draws may use every edge
 
 
 def narrow(blocks: Blocks, pairs: Choices, multipliers: Multipliers, spread: float) -> Choices:
     """Allow what some pair would choose under the multipliers, perturbed by up to the share `spread`."""
+    from mshub_dist.solver.pricing.edges_kernel import bound_with_edges
     from mshub_dist.solver.pricing.origins_kernel import route_rows
 
     perturbation = np.random.default_rng(0).uniform(-spread, spread, (2, DRAWS, len(pairs.hubs)))
@@ -20,7 +22,17 @@ def narrow(blocks: Blocks, pairs: Choices, multipliers: Multipliers, spread: flo
     points = np.hstack(
         [np.maximum(own + part * (own + own.mean()), 0) for own, part in zip(multipliers, perturbation)]
     )
-    _, _, chosen, routes = route_rows(blocks.links, int(blocks.data_row[pairs.scenario]), pairs.hubs, points)
+    s, none = int(blocks.data_row[pairs.scenario]), np.zeros((len(pairs.hubs),) * 2)
+    barred = [none, none]
+    if blocks.optional_edges.size:  # without the edges that the pairs would not pay for
+        unpaid = bound_with_edges(blocks.links, s, pairs.hubs, points[0])[1]
+        barred = (
+            [ABSENT * (unpaid + unpaid.T > 0)] * 2
+            if spread < WIDE
+            else [ABSENT * (unpaid + unpaid.T > 0), none]
+        )
+    halves = [route_rows(blocks.links, s, pairs.hubs, *each) for each in zip(np.split(points, 2), barred)]
+    chosen, routes = (np.concatenate([half[part] for half in halves]) for part in (2, 3))
     first, last = routes[:, :, pairs.origin, pairs.destination].swapaxes(0, 1)  # [draw, pair]
     allowed, by_hubs = pairs.allowed.copy(), first >= 0
     allowed[np.nonzero(by_hubs)[1], first[by_hubs], last[by_hubs]] = True
