@@ -142,12 +142,11 @@ class Blocks:
 
 def padded(values: np.ndarray, multiple: int = 4) -> np.ndarray:
     """With zeros at the end of the last axis, up to a whole number of the kernels' lanes."""
-    missing = -values.shape[-1] % multiple
-    return (
-        np.concatenate([values, np.zeros((*values.shape[:-1], missing), values.dtype)], axis=-1)
-        if missing
-        else np.ascontiguousarray(values)
-    )
+    if not (missing := -values.shape[-1] % multiple):
+        return np.ascontiguousarray(values)
+    wide = np.zeros((*values.shape[:-1], values.shape[-1] + missing), values.dtype)
+    wide[..., :-missing] = values
+    return wide
 
 
 def whole_cost(demand: Floats, unit_cost: Floats) -> Floats:

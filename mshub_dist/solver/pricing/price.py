@@ -11,6 +11,7 @@ from mshub_dist.solver.blocks import MOST_OPEN, NO_HUB, OVERLOAD, ROUNDING, Bloc
 from mshub_dist.solver.pricing.ascent import Best, Duals, climb
 
 FINEST_TOLERANCE = 2e-5
+QUICK_STEPS = 6  # so few give a rough bound, which is not worth the work on optional edges
 TASK_WORK = 8e6  # pairs x hubs x rows x steps: about 20 ms
 
 
@@ -65,7 +66,7 @@ def price_blocks(
     else:
         climb(blocks, duals, steps, max(tolerance, FINEST_TOLERANCE), best)
 
-    if steps > 1 and blocks.compiled and blocks.optional_edges.size:
+    if steps > QUICK_STEPS and blocks.compiled and blocks.optional_edges.size:
         _add_optional_edges(blocks, duals, best)
 
     found = np.zeros((3, count, padded))
