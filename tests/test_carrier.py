@@ -12,6 +12,7 @@ import pytest
 
 from mshub_dist import InputError, describe, evaluate, export, load_run, resume, save, solve, value, verify
 from mshub_dist.cli.app import run as command
+from mshub_dist.methods.stand_ins import stand_in_notes
 from mshub_dist.submit.cluster import Cluster
 from tests.analysis.test_export import optimum_of
 from tests.carrier import BOOM, COST, FLAT, INF, TAIL, carrier
@@ -142,7 +143,13 @@ def test_submit_passes_the_risk_options(monkeypatch):
 
 def test_the_exported_model_has_the_objective(tmp_path):
     assert optimum_of(export(carrier(), tmp_path / "model.lp", **RISK)) == pytest.approx(OBJECTIVE)
-    assert optimum_of(export(carrier(), tmp_path / "model.mps")) == pytest.approx(COST)
+    with pytest.warns(UserWarning, match="changes nothing here without --risk-weight"):
+        assert optimum_of(export(carrier(), tmp_path / "model.mps", risk_tail=0.5)) == pytest.approx(COST)
+
+
+def test_a_huge_closing_cost_is_pointed_out():
+    (note,) = stand_in_notes(carrier(closing_cost=[INF, INF, 1e15, 0]))
+    assert note.startswith("closing_cost is 1e+15 for hub 'Old'") and note.endswith("leave the cell empty.")
 
 
 def test_fix_holds_only_where_it_says_for_a_hub_that_may_close():

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from mshub_dist.analysis.options import warn_of_idle_tail
 from mshub_dist.inputs.fix import read_limits
 from mshub_dist.inputs.instances.load import load
 from mshub_dist.problem.errors import InputError
@@ -34,6 +35,7 @@ def export(
     if out.is_dir():
         raise InputError(f"--out is {str(out)!r}, which is a folder")
     risk = Settings(risk_weight=risk_weight, risk_tail=risk_tail).risk
+    warn_of_idle_tail(risk)
     instance = instance if isinstance(instance, Instance) else load(instance)
     limits = read_limits(instance, fix)
 

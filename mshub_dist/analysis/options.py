@@ -1,14 +1,16 @@
-"""Checks what `evaluate` and `value` are both given."""
+"""Checks the options that `evaluate`, `value` and `export` share."""
 
 import os
 import time
+import warnings
 
 from mshub_dist.backends.choice import DIRECT_SOLVERS, check_direct_solver
 from mshub_dist.executor.resources import Resources
 from mshub_dist.inputs.faults import Faults
 from mshub_dist.inputs.instances.load import load
+from mshub_dist.problem.errors import InputWarning
 from mshub_dist.problem.instance import Instance
-from mshub_dist.problem.risk import Risk
+from mshub_dist.problem.risk import RISK_NEUTRAL, Risk
 from mshub_dist.problem.settings import Settings
 
 
@@ -35,3 +37,9 @@ def checked_instance(
         loaded = instance if isinstance(instance, Instance) else load(instance)
     faults.raise_any()
     return loaded
+
+
+def warn_of_idle_tail(risk: Risk) -> None:
+    """For the calls that report no tail cost."""
+    if risk != RISK_NEUTRAL and not risk.weight:
+        warnings.warn("--risk-tail changes nothing here without --risk-weight", InputWarning, stacklevel=3)

@@ -10,7 +10,7 @@ import numpy as np
 
 from mshub_dist import api
 from mshub_dist.analysis.derived import mean_instance, path_instance
-from mshub_dist.analysis.options import checked_instance
+from mshub_dist.analysis.options import checked_instance, warn_of_idle_tail
 from mshub_dist.inputs.instances.schema import ALL_HUB_COSTS
 from mshub_dist.methods.guard import beyond_fast_solver
 from mshub_dist.problem.aliases import Ints
@@ -71,6 +71,7 @@ def value(
     started = time.monotonic() if started is None else started
     risk = Risk(risk_weight, risk_tail)
     instance = checked_instance(instance, gap, solver, time_limit, risk, workers)
+    warn_of_idle_tail(risk)
     stages = instance.tree.stages
     if isinstance(fixed_stages, bool) or not isinstance(fixed_stages, int) or not 1 <= fixed_stages <= stages:
         raise InputError(f"--fixed-stages is {fixed_stages!r}; it must be a whole number from 1 to {stages}")

@@ -4,8 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mshub_dist.inputs.instances.schema import HUB_COSTS, UNIT_COSTS
+from mshub_dist.inputs.instances.schema import ALL_HUB_COSTS, HUB_COSTS, UNIT_COSTS
 from mshub_dist.problem.aliases import Floats
+from mshub_dist.problem.features import features
 from mshub_dist.problem.instance import Instance
 
 JUMP = 1e6
@@ -33,20 +34,22 @@ def least_stand_in(arrays: Sequence[Floats]) -> float:
 def stand_in_notes(instance: Instance) -> Iterator[str]:
     """One for each column that has such values."""
     scenarios = [(each, scenario) for each in instance.scenario_sets for scenario in each.scenarios]
+    used = features(instance)
+    unit_costs = [*UNIT_COSTS, *["unmet_cost"] * ("unmet_cost" in used)]
     columns = {
         name: [getattr(s, name) for _, s in scenarios]
-        for name in (*UNIT_COSTS, "allocation_setup", "edge_setup")
+        for name in (*unit_costs, "allocation_setup", "edge_setup")
     }
-    columns |= {name: [getattr(instance, name)] for name in HUB_COSTS}
-    fixed_costs = [name for name in columns if name not in UNIT_COSTS]
-    for kind in (UNIT_COSTS, fixed_costs):
+    columns |= {name: [getattr(instance, name)] for name in ALL_HUB_COSTS if name in (*HUB_COSTS, *used)}
+    fixed_costs = [name for name in columns if name not in unit_costs]
+    for kind in (unit_costs, fixed_costs):
         least = least_stand_in([values for name in kind for values in columns[name]])
         for name in kind if least < np.inf else ():
             found = [np.argwhere((values >= least) & (values < np.inf)) for values in columns[name]]
             if count := sum(map(len, found)):
                 position = next(place for place, cells in enumerate(found) if len(cells))
                 row, node = found[position][0]
-                if name in HUB_COSTS:
+                if name in ALL_HUB_COSTS:
                     place = f"hub {instance.nodes[node]!r} at tree node {instance.tree.names[row]!r}"
                 else:
                     scenario_set, scenario = scenarios[position]
@@ -54,7 +57,7 @@ def stand_in_notes(instance: Instance) -> Iterator[str]:
                     place += f" in scenario {scenario.name!r} of set {scenario_set.name!r}"
                 cure = (
                     "leave the cell empty"
-                    if name in UNIT_COSTS
+                    if name in (*unit_costs, "closing_cost", "removal_cost")
                     else "use --fix, or empty the link's unit costs"
                 )
                 yield stand_in_note(name, columns[name][position][row, node], place, count, cure)

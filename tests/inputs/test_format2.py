@@ -176,3 +176,10 @@ def test_format_1_passes_over_what_format_2_adds_with_a_warning(tmp_path, capsys
     assert len(warned) == 3
     assert run(["inspect", str(folder)], time.monotonic()) == 0
     assert "nodes.csv: the column module_capacity is ignored" in capsys.readouterr().err
+
+
+def test_a_misspelt_table_of_outages_is_not_passed_over():
+    files = edited()
+    files["hub_operation.csv"] = files.pop("hub_operations.csv")
+    with pytest.raises(InputError, match="is unknown; did you mean hub_operations"):
+        load_files(files)

@@ -170,13 +170,15 @@ def _pick(
     found = [entry for entry, stem in stems.items() if key(stem) == key(name)]
     # The workbook from which a table was exported often lies beside it.
     found = [entry for entry in found if entry.lower().endswith(_SUFFIXES[:2])] or found
+    known = {key(table) for table in (*TABLES, SETTINGS_SHEET)}
+    others = {stem: entry for entry, stem in stems.items() if key(stem) not in known}
     if len(found) > 1:
         faults.add(
             f"{where}: both {quoted(found[0])} and {quoted(found[1])} hold the {kind} {name}; keep one"
         )
+    elif not found and name == "hub_operations" and (near := nearest(name, others, 0.85)):
+        faults.add(f"{where}: the {kind} {quoted(others[near])} is unknown; did you mean {name}?")
     elif not found and required:
-        known = {key(table) for table in (*TABLES, SETTINGS_SHEET)}
-        others = {stem: entry for entry, stem in stems.items() if key(stem) not in known}
         near = nearest(name, others)
         files = f" ({name}.csv or {name}.parquet)" if kind == "table" else ""
         why = ", and max_link_distance needs it" if name in OPTIONAL_TABLES else ""
