@@ -25,7 +25,7 @@ def render_page(result: RunResult) -> str:
     result = _with_readable_nodes(result)
     context = _context(result)
     parts, layout = context["parts"], lay_out(result.instance)
-    script = "\n".join(map(_asset, _SCRIPTS))
+    script = "\n".join(_asset(f"scripts/{name}") for name in _SCRIPTS)
     left = unserved(result.instance, result.plan) if result.plan else []
     template = _templates().get_template("page.html")
     return template.render(
