@@ -50,10 +50,11 @@ def test_the_plan_is_the_one_worked_out_on_paper(solved):
     figures = result.cost, result.tail_cost, result.objective, result.lower_bound
     assert (result.status, figures) == ("optimal", pytest.approx((COST, TAIL, OBJECTIVE, OBJECTIVE)))
     assert (heard[-1].cost, heard[-1].objective, heard[-1].gap) == pytest.approx((COST, OBJECTIVE, 0))
-    assert any("whole Pyomo model" in (row.note or "") for row in heard)
 
 
-@pytest.mark.parametrize("options", [{"method": "dem"}, {"strategy": 3, "submodels": "milp"}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{}, {"method": "dem"}, {"strategy": 3}, {"strategy": 3, "submodels": "milp"}], ids=str
+)
 def test_risk_aversion_buys_what_pays_only_in_the_tail(options):
     # Old can close only now. Keeping it costs more than a lease, but serves all of the boom.
     instance = carrier(
@@ -63,8 +64,9 @@ def test_risk_aversion_buys_what_pays_only_in_the_tail(options):
     assert (neutral.best.modules[0, 2], averse.best.modules[0, 2]) == (0, 2)
 
 
-def test_sfr3_goes_back_on_a_closure_that_the_budget_cannot_undo():
-    heard = run(carrier(unmet_cost=INF, max_investment=20), strategy=1, submodels="milp", gap=0)
+@pytest.mark.parametrize("submodels", ["decomposed", "milp"])
+def test_sfr3_goes_back_on_a_closure_that_the_budget_cannot_undo(submodels):
+    heard = run(carrier(unmet_cost=INF, max_investment=20), strategy=1, submodels=submodels, gap=0)
     assert heard.best.modules[:, 2].tolist() == [2, 0, 2]
     assert any("Dead end" in note for note in heard.notes)
 
@@ -123,15 +125,9 @@ def test_the_stored_run_of_format_2_opens_and_resumes_from_its_checkpoints(tmp_p
         solve(carrier(), folder, resume=True, workers=1)
 
 
-def test_what_the_fast_solver_would_ignore_is_refused(mshub, folder, tmp_path):
-    for words, remedy in (("--method", "exact"), "--method dem"), (("--strategy", 1), "--submodels milp"):
-        status, text = mshub("solve", folder / "instance", "--out", tmp_path / "new", "--workers", 1, *words)
-        assert status == 2 and remedy in text and "closing_cost" in text
-    status, text = mshub(
-        "solve", CASES / "plain", "--out", tmp_path / "new", "--method=exact", "--risk-weight=.1"
-    )
-    assert status == 2 and "risk_weight" in text and not (tmp_path / "new").exists()
-    assert mshub("verify", folder, "--bound")[0] == 2
+def test_the_bound_on_the_objective_is_rechecked(folder):
+    verdict = verify(folder, bound=True)
+    assert verdict.violations == () and 0.9 * OBJECTIVE < verdict.rechecked_bound <= OBJECTIVE
 
 
 def test_submit_passes_the_risk_options(monkeypatch):

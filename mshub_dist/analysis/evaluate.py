@@ -18,7 +18,6 @@ from mshub_dist.analysis.options import checked_instance
 from mshub_dist.executor.seats import keeping_seat
 from mshub_dist.executor.signals import stop_requests
 from mshub_dist.executor.tasks import Clock, Context, Stopped
-from mshub_dist.methods.guard import beyond_fast_solver
 from mshub_dist.methods.infeasibility import explain_scenario
 from mshub_dist.problem.errors import MshubError
 from mshub_dist.problem.instance import Instance
@@ -132,7 +131,6 @@ class _Router:
         self.reasons: dict[_Place, str] = {}
         # The verifier forgives an overload that a bound does not.
         self._strict = replace(instance, site_capacity=instance.capacity / (1 + TOLERANCE - 1e-10))
-        self._by_model = beyond_fast_solver(instance)
         for place in self.alike:
             self._start(place, given)
 
@@ -160,10 +158,6 @@ class _Router:
     def _route(self, context: Context, place: _Place, gap: float) -> RoutedScenario:
         with suppress(Stopped):
             context.clock.check()
-            if self._by_model:
-                from mshub_dist.model.one_scenario import route_by_model
-
-                return RoutedScenario(*route_by_model(context, *place, self.modules[place[0]], gap))
             return route_scenario(context, *place, self.modules[place[0]], gap)
         return RoutedScenario(None, math.inf, 0.0)
 

@@ -12,7 +12,6 @@ from mshub_dist import api
 from mshub_dist.analysis.derived import mean_instance, path_instance
 from mshub_dist.analysis.options import checked_instance, warn_of_idle_tail
 from mshub_dist.inputs.instances.schema import ALL_HUB_COSTS
-from mshub_dist.methods.guard import beyond_fast_solver
 from mshub_dist.problem.aliases import Ints
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.instance import Instance
@@ -98,8 +97,6 @@ def value(
             f"Each cost is an objective, with a weight of {risk.weight:g} on the dearest "
             f"{100 * risk.tail:g}% of the paths."
         )
-    if reason := beyond_fast_solver(instance, risk):
-        notes.append(f"The whole Pyomo model was solved, as {reason}.")
     if _has_weightless_part(instance):
         notes.append(
             "Branches and scenarios of probability 0 add nothing to a cost or a mean, but every plan for the "

@@ -11,7 +11,6 @@ import numpy as np
 from mshub_dist.backends.choice import check_direct_solver, licence_is_busy
 from mshub_dist.executor.seats import LicenceBusy
 from mshub_dist.executor.tasks import Clock, Context, Pool, Stopped
-from mshub_dist.methods.guard import beyond_fast_solver, guarded
 from mshub_dist.methods.infeasibility import explain_infeasibility
 from mshub_dist.methods.memory import check_memory
 from mshub_dist.methods.parameters import Parameters
@@ -41,9 +40,7 @@ def run_method(
     settings: Settings, pool: Pool, reporter: Reporter, tighter_gaps: Sequence[float] = ()
 ) -> None:
     """Solve to `settings.gap`, then to each of `tighter_gaps`. Results go to `reporter`."""
-    instance, asked = pool.context.instance, settings
-    if (settings := guarded(instance, asked)) is not asked:
-        reporter.note(f"Solving the whole Pyomo model, as {beyond_fast_solver(instance, asked.risk)}.")
+    instance = pool.context.instance
     for note in stand_in_notes(instance):
         reporter.note(note)
     if reason := explain_infeasibility(instance, pool.context.limits):
@@ -69,7 +66,6 @@ def run_method(
 
 def check_method(instance: Instance, settings: Settings) -> None:
     """Refuse, with an InputError, a run that cannot work."""
-    settings = guarded(instance, settings)
     check_memory(instance, settings)
     if settings.decomposed:
         check_direct_solver(settings.solver)
@@ -86,7 +82,6 @@ def check_method(instance: Instance, settings: Settings) -> None:
 
 def repays_workers(instance: Instance, settings: Settings) -> bool:
     """Whether the run is likely to last long enough to start Ray for."""
-    settings = guarded(instance, settings)
     if settings.method == "dem":
         return False
     if settings.submodels == "milp":

@@ -107,9 +107,11 @@ class Submodels:
     def _fan_out(self, jobs: list[SubmodelJob]) -> list[Answer]:
         shared = None
         if self.cut_pool is not None:
-            # Hubs never close, so only sets that hold some job's existing hubs can matter.
+            # Only sets that hold the hubs that some job must keep can matter.
+            stays = np.isinf(self.pool.context.instance.closing_cost).all(axis=0)
             existing = [
-                set(np.flatnonzero(each).tolist()) for each in {job.submodel.before.modules for job in jobs}
+                set(np.flatnonzero(stays * each).tolist())
+                for each in {job.submodel.before.modules for job in jobs}
             ]
             useful = {
                 key: known

@@ -19,7 +19,6 @@ from mshub_dist.executor.signals import StopRequest, stop_requests
 from mshub_dist.executor.tasks import Clock, Context, Stopped, Task
 from mshub_dist.executor.threads import start_abandonable
 from mshub_dist.methods import run as methods
-from mshub_dist.methods.guard import guarded
 from mshub_dist.problem.errors import Infeasible, InputError, MshubError, NoPlan, StorageError
 from mshub_dist.problem.result import Progress, RunResult
 from mshub_dist.problem.statement import Problem
@@ -71,7 +70,7 @@ class Attempt:
             placement,
             shard_room(problem, resources, placement),
             self.recorder,
-            Task("warming up", methods.warm_up) if guarded(instance, settings).decomposed else None,
+            Task("warming up", methods.warm_up) if settings.decomposed else None,
         )
         self.pool.give_up_at = deadlines.stragglers
         self._problem, self._listener, self._stop = problem, listener, stop

@@ -3,9 +3,7 @@
 import math
 from dataclasses import replace
 
-from mshub_dist.methods.guard import beyond_fast_solver
 from mshub_dist.methods.whole import find_multipliers
-from mshub_dist.problem.errors import InputError
 from mshub_dist.runs.folder.reading import read_summary, verify_folder
 from mshub_dist.runs.folder.run_folder import SUMMARY_FILE, RunFolder
 from mshub_dist.runs.folder.saved_states import read_states
@@ -18,8 +16,6 @@ TOLERANCE = 1e-9
 
 def verify_with_bound(folder: RunFolder) -> Verdict:
     problem, summary, faults = folder.problem, read_summary(folder), list[str]()
-    if reason := beyond_fast_solver(problem.instance, problem.settings.risk):
-        raise InputError(f"the bound cannot be rechecked, as {reason}. Run mshub verify without --bound")
     claim = None if summary is None else summary["lower_bound"]
     if summary is not None and summary["cost"] is None and claim is not None:  # a bound without a plan
         verdict = Verdict((), UNPRICED)
