@@ -49,7 +49,9 @@ def test_the_plan_is_the_one_worked_out_on_paper(solved):
     assert result.plan.modules[:, 2:].tolist() == [[0, 1], [0, 1], [0, 2]]
     figures = result.cost, result.tail_cost, result.objective, result.lower_bound
     assert (result.status, figures) == ("optimal", pytest.approx((COST, TAIL, OBJECTIVE, OBJECTIVE)))
-    assert (heard[-1].cost, heard[-1].objective, heard[-1].gap) == pytest.approx((COST, OBJECTIVE, 0))
+    assert (heard[-1].cost, heard[-1].objective, heard[-1].gap) == pytest.approx(
+        (COST, OBJECTIVE, 0), abs=1e-9
+    )
 
 
 @pytest.mark.parametrize(

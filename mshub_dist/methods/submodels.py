@@ -110,7 +110,7 @@ class Submodels:
             # Only sets that hold the hubs that some job must keep can matter.
             stays = np.isinf(self.pool.context.instance.closing_cost).all(axis=0)
             existing = [
-                set(np.flatnonzero(stays * each).tolist())
+                set(np.flatnonzero(np.logical_and(stays, each)).tolist())
                 for each in {job.submodel.before.modules for job in jobs}
             ]
             useful = {

@@ -4,20 +4,20 @@ At an optimum, a hub's expected capacity multiplier is close to the marginal cos
 So that cost is split over the scenarios, on one reference set of hubs.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from mshub_dist.executor.tasks import Context, Pool, Task
 from mshub_dist.problem.aliases import Arrays, Bools, Floats, Ints
-from mshub_dist.problem.submodel import Submodel
 from mshub_dist.solver.blocks import MOST_OPEN, NO_HUB, UNREACHABLE, blocks_of
-from mshub_dist.solver.pricing.price import PricingRows, price_blocks
+from mshub_dist.solver.pricing.price import PricingRows, price_blocks, rows_per_task
 from mshub_dist.solver.submodel_data import SubmodelData, WeightedScenarios
 
 GRID = np.concatenate([[0], np.geomspace(0.004, 2, 11)])  # times the routing cost of a module of flow
 HIGHEST_MULTIPLIER = 1000  # times the least transport cost of a module of flow
-FEW_HUBS = 10
+FEW_HUBS, CHAIN_STEPS = 10, 4
 SAMPLE, SAMPLE_WORK = 6, 1e8  # scenarios on which the reference hubs are chosen; fewer on a large network
 
 
@@ -35,13 +35,17 @@ def guess_multipliers(
     pool: Pool, data: SubmodelData
 ) -> tuple[dict[WeightedScenarios, MultiplierGuess], Ints]:
     """The guesses, and the chain of growing hub sets on which they were fitted."""
-    found = pool.map([Task("guess multipliers", _guess, (data.submodel,))])[0]
-    guesses, start = {}, 0
-    for scenario_set, modules in zip(data.scenario_sets, found["modules"].tolist()):
-        own = slice(start, start := start + len(scenario_set.scenarios))
-        slope = scenario_set.weights @ found["capacity"][own]
-        guesses[scenario_set] = MultiplierGuess(found["capacity"][own], found["origins"][own], slope, modules)
-    return guesses, found["chain"]
+    chain, module_costs, tasks = _reference_chain(pool, data), _module_costs(data), []
+    for each in data.scenario_sets:
+        hubs = chain[min(data.max_hubs[each.nodes[0]], len(chain) - 1)]
+        target = module_costs[list(each.nodes)].sum(axis=0) / (data.weight[list(each.nodes)].sum() or 1)
+        tasks.append(Task("guess multipliers", _guess, (each, chain, hubs, target), data.blocks.compiled))
+    return {
+        each: MultiplierGuess(
+            found["capacity"], found["origins"], each.weights @ found["capacity"], float(found["modules"])
+        )
+        for each, found in zip(data.scenario_sets, pool.map(tasks))
+    }, chain
 
 
 def bound_at_guess(
@@ -63,31 +67,32 @@ def bound_at_guess(
     return (at_most + (guessed * most).sum(axis=1)).reshape(-1, count), impossible.reshape(-1, count)
 
 
-def _guess(context: Context, submodel: Submodel) -> Arrays:
-    data = SubmodelData(context, submodel)
-    chain, module_costs = _reference_chain(context, data), _module_costs(data)
-    capacity, origins, levels = [], [], []
-    for scenario_set in data.scenario_sets:
-        hubs = chain[min(data.max_hubs[scenario_set.nodes[0]], len(chain) - 1)]
-        weights = data.weight[list(scenario_set.nodes)].sum()
-        target = module_costs[list(scenario_set.nodes)].sum(axis=0) / (weights or 1)
-        usual = target[hubs[hubs != NO_HUB]].mean() if hubs[0] != NO_HUB else 0.0
-        split, level = _split_over_scenarios(context, scenario_set, hubs, usual)
-        levels.append(level)
-        by_hub = np.clip(target, 0.2 * usual, 5 * usual) / usual if usual else np.ones(len(target))
-        capacity.append(split[:, None] * by_hub)
-        rows = np.tile(chain, (len(scenario_set.scenarios), 1))
-        limited = data.blocks.origins_limit[scenario_set.scenarios[0]] < data.blocks.size
-        floor = np.take_along_axis(np.repeat(capacity[-1], len(chain), axis=0), rows, axis=1)
-        found = (
-            _price(context, np.repeat(scenario_set.scenarios, len(chain)), rows, floor, 15)["origins"]
-            if limited
-            else 0 * floor
-        )
-        mean = (found.sum(axis=1) / np.maximum((rows != NO_HUB).sum(axis=1), 1)).reshape(-1, len(chain))
-        origins.append(mean[:, np.minimum(np.arange(data.blocks.width + 1), len(chain) - 1)])
-    guessed = {"capacity": np.concatenate(capacity), "origins": np.concatenate(origins)}
-    return guessed | {"chain": chain, "modules": np.array(levels)}
+def _guess(
+    context: Context, scenario_set: WeightedScenarios, chain: Ints, hubs: Ints, target: Floats
+) -> Arrays:
+    """`target` is what one more module costs, by network node."""
+    blocks, scenarios = blocks_of(context.instance), scenario_set.scenarios
+    usual = target[hubs[hubs != NO_HUB]].mean() if hubs[0] != NO_HUB else 0.0
+    split, level = _split_over_scenarios(context, scenario_set, hubs, usual)
+    capacity = split[:, None] * (
+        np.clip(target, 0.2 * usual, 5 * usual) / usual if usual else np.ones(len(target))
+    )
+    rows = np.tile(chain, (len(scenarios), 1))
+    found = np.zeros(rows.shape)
+    if blocks.origins_limit[scenarios[0]] < blocks.size:
+        floor = np.take_along_axis(np.repeat(capacity, len(chain), axis=0), rows, axis=1)
+        found = _price(context, np.repeat(scenarios, len(chain)), rows, floor, 15)["origins"]
+    mean = (found.sum(axis=1) / np.maximum((rows != NO_HUB).sum(axis=1), 1)).reshape(-1, len(chain))
+    origins = mean[:, np.minimum(np.arange(blocks.width + 1), len(chain) - 1)]
+    return {"capacity": capacity, "origins": origins, "modules": np.array(level)}
+
+
+def _try_hubs(context: Context, scenarios: Ints, trials: Ints) -> Arrays:
+    rows = np.repeat(trials, len(scenarios), axis=0)
+    bounds = _price(context, np.tile(scenarios, len(trials)), rows, np.zeros(rows.shape), CHAIN_STEPS)[
+        "bound"
+    ]
+    return {"costs": bounds.reshape(len(trials), -1).mean(axis=1)}
 
 
 def _price(
@@ -99,7 +104,7 @@ def _price(
     return {**found, "bound": found["constant"] - (found["capacity"] * most).sum(axis=1)}
 
 
-def _reference_chain(context: Context, data: SubmodelData) -> Ints:
+def _reference_chain(pool: Pool, data: SubmodelData) -> Ints:
     """Row h holds h hubs, padded: the existing ones, then greedily the best for routing."""
     blocks, scenarios = data.blocks, np.concatenate([each.scenarios for each in data.scenario_sets])
     sample = int(
@@ -110,9 +115,12 @@ def _reference_chain(context: Context, data: SubmodelData) -> Ints:
     cost, most = np.inf, min(blocks.width, MOST_OPEN)
     while len(order) < most and (others := [hub for hub in data.others if hub not in order]):
         trials = np.array([blocks.pad(tuple(sorted([*order, hub])), NO_HUB) for hub in others])
-        rows = np.repeat(trials, len(scenarios), axis=0)
-        bounds = _price(context, np.tile(scenarios, len(others)), rows, np.zeros(rows.shape), 4)["bound"]
-        costs = bounds.reshape(len(others), -1).mean(axis=1) * data.weight.sum()
+        count = min(len(trials), math.ceil(len(trials) * len(scenarios) / rows_per_task(blocks, CHAIN_STEPS)))
+        tasks = [
+            Task("guess hubs", _try_hubs, (scenarios, part), blocks.compiled)
+            for part in np.array_split(trials, count)
+        ]
+        costs = np.concatenate([found["costs"] for found in pool.map(tasks)]) * data.weight.sum()
         # A generous max_hubs is no reason to go on once hubs stop paying for themselves.
         best = int(costs.argmin())
         works = cost < blocks.ceiling[scenarios].min() * data.weight.sum()

@@ -51,7 +51,7 @@ class LocalSearch:
             for skipped in (0, 1, 3):
                 if self.incumbent.best.modules is None:
                     kept = np.isin(np.arange(scores.shape[1]), order[skipped : skipped + size])
-                    self._try(self.patterns.from_scores(scores * kept, 0), self.data.most / 2, FIRST_ROUNDS)
+                    self._try([self.patterns.from_scores(scores * kept, 0)], self.data.most / 2, FIRST_ROUNDS)
                     self._route()
 
     def improve(self, frequency: Floats, thorough: bool) -> None:
@@ -60,8 +60,9 @@ class LocalSearch:
         is_open[:, self.data.hubs] = 1 - frequency[:, :, 0]
         modules[:, self.data.hubs] = frequency @ np.arange(frequency.shape[2])
         modules /= np.maximum(is_open, 0.01)
-        for threshold in (0.1, 0.5, 0.25)[: 2 + thorough]:
-            self._try(self.patterns.from_scores(is_open, threshold), modules)
+        self._try(
+            [self.patterns.from_scores(is_open, each) for each in (0.1, 0.5, 0.25)[: 2 + thorough]], modules
+        )
         while thorough and self.promise < math.inf and not self.incumbent.proven:
             if self.promise < self.routed_promise * (1 - ROUTED_AT_ONCE) or self._may_prove():
                 self._route()
@@ -103,17 +104,24 @@ class LocalSearch:
             if lower == math.inf and repairs_left:  # more modules may be all that it needs
                 self.schedule, self.promise = self.tuner.tune(self.schedule, math.inf, FIRST_ROUNDS)
 
-    def _try(self, pattern: Bools, wanted: Floats, rounds: int = ROUNDS) -> bool:
-        """Tune the modules of a new pattern, and keep it if it promises less."""
-        self.evaluator.tolerance = self.incumbent.gap / 20
-        start = self.tuner.nearest(pattern, wanted) if self.patterns.is_valid(pattern) else None
-        if start is None or start.tobytes() in self.tried:
-            return False
-        self.tried |= {start.tobytes(), pattern.tobytes()}
-        schedule, promise = self.tuner.tune(start, self.promise, rounds)
-        if better := promise < self.promise * (1 - 1e-6):
-            self.schedule, self.promise = schedule, promise
-        return better
+    def _try(
+        self, patterns: list[Bools], wanted: Floats, rounds: int = ROUNDS, until_gain: bool = False
+    ) -> bool:
+        """Tune the modules of new patterns, and keep what promises least. Tells whether any gained."""
+        self.evaluator.tolerance, starts, before = self.incumbent.gap / 20, [], self.promise
+        for pattern in filter(self.patterns.is_valid, patterns):
+            start = self.tuner.nearest(pattern, wanted)
+            if start is not None and start.tobytes() not in self.tried:
+                starts.append((pattern, start))
+        # All starts are priced in one fan-out.
+        self.evaluator.price(each for _, start in starts for each in self.evaluator.configurations(start))
+        for pattern, start in starts:
+            if start.tobytes() not in self.tried and not (until_gain and self.promise < before):
+                self.tried |= {start.tobytes(), pattern.tobytes()}
+                schedule, promise = self.tuner.tune(start, self.promise, rounds)
+                if promise < self.promise * (1 - 1e-6):
+                    self.schedule, self.promise = schedule, promise
+        return self.promise < before
 
     def _move(self, may_enter: Bools, modules: Floats) -> bool:
         """Guessed multipliers rank the moves, and the best few are tuned until one gains."""
@@ -124,7 +132,7 @@ class LocalSearch:
             options = [
                 options[place] for place in np.argsort(self._scores(options, steps), kind="stable")[:keep]
             ]
-        return any(self._try(moved, np.where(pattern, self.schedule, modules)) for moved in options)
+        return self._try(options, np.where(pattern, self.schedule, modules), until_gain=True)
 
     def _scores(self, patterns: list[Bools], steps: int) -> list[float]:
         data, missing = self.data, dict[WeightedScenarios, dict[Hubs, None]]()
