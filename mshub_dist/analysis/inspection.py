@@ -4,15 +4,16 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from mshub_dist.api import load_run
 from mshub_dist.inputs.instances.load import is_instance_workbook, load
 from mshub_dist.inputs.instances.schema import SETTINGS_FILE
-from mshub_dist.inputs.networks.network import Network
-from mshub_dist.inputs.networks.read import read_network
+from mshub_dist.inputs.networks.joins.gaps import missing_distances
+from mshub_dist.inputs.networks.network import Network, Role, RowCounts
+from mshub_dist.inputs.networks.read import read_as
+from mshub_dist.inputs.networks.reading import Reading, Where
 from mshub_dist.inputs.tables.text import read_bytes
 from mshub_dist.inputs.tables.workbook import Workbook, is_workbook
 from mshub_dist.methods.stand_ins import least_stand_in, stand_in_note, stand_in_notes
@@ -34,6 +35,11 @@ class NetworkFacts:
     node_names: tuple[str, ...]
     notes: tuple[str, ...]  # how the files were understood
     lacks: tuple[str, ...]  # what must be added before an instance can be generated
+    roles: dict[str, Role]  # of the columns of a lane table and a node table
+    rows: RowCounts | None  # of the lane table
+    periods: tuple[str, ...]
+    pairs_without_distance: int | None
+    warnings: tuple[str, ...]  # what may keep a solve from finding a plan
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,16 +87,23 @@ def describe(
     flows: Location | None = None,
     distances: Location | None = None,
     node_table: Location | None = None,
+    origin: str | None = None,
+    destination: str | None = None,
+    node_key: str | None = None,
+    where: Where | None = None,
+    period: str | None = None,
+    fill_distances: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> NetworkFacts | InstanceFacts | RunFacts:
     """Read and check whatever `path` holds. The options are those of `read_network`."""
-    options: dict[str, Any] = {"flows": flows, "distances": distances, "node_table": node_table}
+    reading = Reading.among(locals())
     if not _is_run(path) and _is_network(Path(path)):
-        return network_facts(read_network(path, **options, decimal=decimal, encoding=encoding))
-    if os.path.exists(path) and any((*options.values(), decimal, encoding)):
+        return network_facts(read_as(path, reading))
+    if os.path.exists(path) and reading.given():
+        flags = ", ".join(f"--{name.replace('_', '-')}" for name in reading.given())
         raise InputError(
-            f"{path}: --flows, --distances, --node-table, --decimal and --encoding are for network files; "
+            f"{path}: it is not a network file, which {flags} would be for; "
             f"an instance states decimal and encoding in {SETTINGS_FILE}"
         )
     if _is_run(path):
@@ -110,6 +123,11 @@ def network_facts(network: Network) -> NetworkFacts:
         node_names=network.nodes,
         notes=(*network.notes, *_distance_notes(network)),
         lacks=tuple(network.lacks()),
+        roles=dict(network.roles),
+        rows=network.rows,
+        periods=tuple(network.period_flows),
+        pairs_without_distance=None if distances is None else int(np.isinf(distances).sum()),
+        warnings=tuple(filter(None, [missing_distances(network)])),
     )
 
 

@@ -2,22 +2,41 @@
 
 import json
 import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from mshub_dist.cli import options
 from mshub_dist.cli.text import clean, count, duration, gap_percent, number, say, table, tell
+from mshub_dist.problem.errors import InputError
 
 if TYPE_CHECKING:
     from mshub_dist.analysis.inspection import InstanceFacts, NetworkFacts, RunFacts
+    from mshub_dist.inputs.networks.reading import Reading
 
 NAMES_SHOWN = 6
-Flows = Annotated[str | None, Option(metavar="NAME|FILE", help="The matrix or file with the flows.")]
+Flows = Annotated[
+    str | None, Option(metavar="NAME|FILE", help="The column, matrix or file with the flows, or: rows.")
+]
 Distances = Annotated[
-    str | None, Option(metavar="NAME|FILE", help="The matrix or file with the distances, or: coordinates.")
+    str | None,
+    Option(metavar="NAME|FILE", help="The column, matrix or file with the distances, or: coordinates."),
+]
+Origin = Annotated[str | None, Option(metavar="COLUMN", help="The column with the origins.")]
+Destination = Annotated[str | None, Option(metavar="COLUMN", help="The column with the destinations.")]
+Where = Annotated[
+    list[str] | None, Option(metavar="COLUMN=VALUE", help="Keep only such rows. May be repeated.")
+]
+Period = Annotated[str | None, Option(metavar="COLUMN", help="Make a scenario of each of its values.")]
+NodeKey = Annotated[
+    str | None, Option(metavar="COLUMN", help="The node table's column with the names that the flows use.")
+]
+FillDistances = Annotated[
+    str | None, Option(metavar="coordinates|paths", help="How to fill in the distances that are missing.")
 ]
 NodeTable = Annotated[
     str | None, Option(metavar="FILE", help="A file with the nodes' names and coordinates.")
@@ -29,6 +48,7 @@ Encoding = Annotated[str | None, Option(metavar="NAME", help="The code page of t
 
 
 def init(
+    context: Context,
     network: Annotated[
         Path | None,
         Argument(metavar="[NETWORK]", help="Your network file. Without it, an example is written."),
@@ -45,7 +65,13 @@ def init(
     stages: Annotated[int, Option(metavar="N", help="Moments at which hubs can be built.")] = 3,
     flows: Flows = None,
     distances: Distances = None,
+    origin: Origin = None,
+    destination: Destination = None,
+    where: Where = None,
+    period: Period = None,
     node_table: NodeTable = None,
+    node_key: NodeKey = None,
+    fill_distances: FillDistances = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
     overwrite: options.Overwrite = False,
@@ -54,10 +80,16 @@ def init(
     from mshub_dist.analysis.inspection import network_facts
     from mshub_dist.inputs.studies import starter
 
-    started = starter.init(
-        network, out, candidates=candidates, hubs=hubs, stages=stages, overwrite=overwrite,
-        flows=flows, distances=distances, node_table=node_table, decimal=decimal, encoding=encoding,
-    )  # fmt: skip
+    with _reading(context) as reading:
+        started = starter.init(
+            network,
+            out,
+            candidates=candidates,
+            hubs=hubs,
+            stages=stages,
+            overwrite=overwrite,
+            **reading.given(),
+        )
     say(_network(network_facts(started.network)))
     written = f"{started.study_file}" + (f" and {started.network_file}" if network is None else "")
     say(f"\nWrote {written}. The study's growth, module size and costs are placeholders: put in your own.")
@@ -66,6 +98,7 @@ def init(
 
 
 def generate(
+    context: Context,
     network: Annotated[Path, Argument(metavar="NETWORK", help="A file with flows and distances.")],
     out: Annotated[Path, Option(metavar="INSTANCE", help="The folder to write, or a workbook, NAME.xlsx.")],
     study: Annotated[
@@ -77,7 +110,13 @@ def generate(
     tables: Annotated[str, Option(metavar="csv|parquet", help="The form of the folder's tables.")] = "csv",
     flows: Flows = None,
     distances: Distances = None,
+    origin: Origin = None,
+    destination: Destination = None,
+    where: Where = None,
+    period: Period = None,
     node_table: NodeTable = None,
+    node_key: NodeKey = None,
+    fill_distances: FillDistances = None,
     distance_scale: Annotated[
         float | None, Option(metavar="FACTOR", help="Multiplies every distance, to change its unit.")
     ] = None,
@@ -86,34 +125,41 @@ def generate(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Make an instance from a network and a study."""
-    from mshub_dist.analysis.inspection import instance_facts
+    from mshub_dist.analysis.inspection import instance_facts, network_facts
     from mshub_dist.inputs.produce import produce
 
-    instance, read = produce(
-        network, out, study=study, testbed=testbed, tables=tables, overwrite=overwrite, flows=flows,
-        distances=distances, node_table=node_table, distance_scale=distance_scale, decimal=decimal,
-        encoding=encoding,
-    )  # fmt: skip
-    tell(f"Read {clean(network)}\n" + "".join(f"  {clean(note)}\n" for note in read.notes))
+    with _reading(context) as reading:
+        instance, read = produce(
+            network, out, study=study, testbed=testbed, tables=tables, overwrite=overwrite,
+            distance_scale=distance_scale, reading=reading,
+        )  # fmt: skip
+    remarks = (*read.notes, *(f"Warning: {warning}" for warning in network_facts(read).warnings))
+    tell(f"Read {clean(network)}\n" + "".join(f"  {clean(remark)}\n" for remark in remarks))
     say(_instance(instance_facts(instance)))
     say(f"\nWrote {clean(out)}. Next: mshub solve {shlex.quote(str(out))} --out run")
 
 
 def inspect(
+    context: Context,
     path: Annotated[str, Argument(metavar="PATH", help="An instance, a network file or a run folder.")],
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
     flows: Flows = None,
     distances: Distances = None,
+    origin: Origin = None,
+    destination: Destination = None,
+    where: Where = None,
+    period: Period = None,
     node_table: NodeTable = None,
+    node_key: NodeKey = None,
+    fill_distances: FillDistances = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
 ) -> None:
     """Check an instance, a network or a run, and say what it holds."""
     from mshub_dist.analysis import inspection
 
-    facts = inspection.describe(
-        path, flows=flows, distances=distances, node_table=node_table, decimal=decimal, encoding=encoding
-    )
+    with _reading(context) as reading:
+        facts = inspection.describe(path, **reading.given())
     if as_json:
         say(json.dumps(asdict(facts), indent=2))
     elif isinstance(facts, inspection.NetworkFacts):
@@ -122,6 +168,35 @@ def inspect(
         say(_instance(facts))
     else:
         say(_run(facts))
+
+
+@contextmanager
+def _reading(context: Context) -> Iterator["Reading"]:
+    """The command's reading options. A question about them ends in the command that would settle it."""
+    from mshub_dist.inputs.networks.reading import Question, Reading
+
+    filters: dict[str, list[str]] = {}
+    for entry in context.params["where"] or ():
+        column, is_pair, value = entry.partition("=")
+        if not is_pair or not column.strip():
+            raise InputError(f"--where is {entry!r}; it must be COLUMN=VALUE, such as mode=truck")
+        filters.setdefault(column.strip(), []).append(value)
+    try:
+        yield Reading.among(context.params | {"where": filters})
+    except Question as question:
+        words = ["mshub", context.command.name or ""]
+        for parameter in context.command.params:
+            flag, value = parameter.opts[0], context.params.get(parameter.name or "")
+            if (
+                value is None
+                or str(value) == str(parameter.default)
+                or (flag in question.answer and flag != "--where")
+            ):
+                continue
+            for each in value if isinstance(value, list | tuple) else [value]:
+                words += [flag] * flag.startswith("-") + [str(each)] * (each is not True)
+        command = clean(shlex.join([*words, *question.answer]))
+        raise InputError([*question.faults[:-1], f"{question.faults[-1]}\nFor example: {command}"]) from None
 
 
 def _network(facts: "NetworkFacts") -> str:
@@ -134,7 +209,16 @@ def _network(facts: "NetworkFacts") -> str:
         rows.append(("longest distance", number(facts.longest_distance)))
     rows.append(("coordinates", facts.coordinates or "none"))
     lines = [f"Network {clean(facts.name)}", table((), rows)]
-    for title, remarks in (("Understood", facts.notes), ("Still needed", facts.lacks)):
+    if facts.roles:
+        roles = [
+            (name.replace("_", " "), role.column, _joined(role.sample)) for name, role in facts.roles.items()
+        ]
+        lines += ["Columns", table((), roles)]
+    for title, remarks in (
+        ("Understood", facts.notes),
+        ("Warning", facts.warnings),
+        ("Still needed", facts.lacks),
+    ):
         lines += [title, *(f"  {clean(remark)}" for remark in remarks)] if remarks else []
     return "\n".join(lines)
 
@@ -185,6 +269,8 @@ def _run(facts: "RunFacts") -> str:
 
 
 def _nodes(names: tuple[str, ...]) -> str:
-    return (
-        f"{len(names):,}: " + ", ".join(names[:NAMES_SHOWN]) + (", ..." if len(names) > NAMES_SHOWN else "")
-    )
+    return f"{len(names):,}: {_joined((*names[:NAMES_SHOWN], *['...'] * (len(names) > NAMES_SHOWN)))}"
+
+
+def _joined(names: tuple[str, ...]) -> str:
+    return ("; " if any("," in name for name in names) else ", ").join(names)

@@ -61,6 +61,10 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     return "" if match is None else f"; did you mean {quoted(match)}?"
 
 
+def counted(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}" + "s" * (amount != 1)
+
+
 def listed(names: Iterable[object], most: int = 8) -> str:
     shown = [quoted(name) for name in islice(names, most + 1)]
     return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")

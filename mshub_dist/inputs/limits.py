@@ -4,7 +4,9 @@ from mshub_dist.problem.errors import InputError
 
 FILE_BYTES = 1024**3
 SETTINGS_FILE_BYTES = 4 * 1024**2  # instance.toml and study files
-NETWORK_FILE_BYTES = 128 * 1024**2
+NETWORK_FILE_BYTES = 128 * 1024**2  # unless it is one table with a header, which is read by column
+LANE_ROWS = 25_000_000
+ARCHIVE_FILES = 100
 UNPACKED_WORKBOOK_BYTES = 256 * 1024**2
 UNPACKED_PARQUET_BYTES = 4 * 1024**3
 WORKBOOK_CELLS = 20_000_000

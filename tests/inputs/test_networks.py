@@ -155,7 +155,6 @@ def test_an_ambiguous_decimal_mark(file):
         (as_text(labelled(FLOWS)).replace("Oslo", "Olso", 1), "no column for 'Oslo'; did you mean 'Olso'"),
         (as_text(labelled(FLOWS, 0, range(1, 6))), "may be labels or values"),
         (as_text([*NODE_TABLE[:-1], *labelled(FLOWS)]), "the node 'Oslo' is not among the nodes"),
-        (as_text([*NODE_TABLE, *labelled([row[:4] for row in FLOWS], names=NAMES[:4])]), "'Oslo', which"),
     ],
     ids=lambda value: value[:20],
 )

@@ -1,13 +1,38 @@
 """A network: what a study turns into an instance."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from mshub_dist.inputs.faults import listed
+from mshub_dist.inputs.tables.records import Records
 from mshub_dist.problem.aliases import Floats, freeze
 
 EARTH_RADIUS_KM = 6371.0088
+
+
+@dataclass(frozen=True)
+class Role:
+    """The column that plays a role."""
+
+    column: str  # as an option names it
+    sample: tuple[str, ...]
+
+    @classmethod
+    def of(cls, table: Records, positions: Sequence[int]) -> "Role":
+        rows = (" ".join(cells[at].strip() for at in positions).strip() for _, cells in table.sample)
+        return cls(" + ".join(map(table.call, positions)), tuple(dict.fromkeys(filter(None, rows)))[:3])
+
+
+@dataclass(frozen=True)
+class RowCounts:
+    """What became of the rows of a lane table. The last three add up to the first."""
+
+    read: int
+    used: int  # the first for each pair
+    summed: int  # further rows of a pair
+    left_out: dict[str, int]  # by reason
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,9 +47,15 @@ class Network:
     geographic: bool = False
     node_values: Mapping[str, Floats] = field(default_factory=dict)  # other columns, such as a hub cost
     notes: tuple[str, ...] = ()  # how the files were understood
+    period_flows: Mapping[str, Floats] = field(default_factory=dict)  # by period; they add up to `flows`
+    roles: Mapping[str, Role] = field(default_factory=dict)  # the columns, by what they hold
+    rows: RowCounts | None = None  # of the lane table that holds the flows
+    unused: tuple[str, ...] = ()  # the matrices and columns of numbers that have no role
 
     def __post_init__(self) -> None:
         freeze(self)
+        for flows in self.period_flows.values():
+            flows.flags.writeable = False
 
     @property
     def total_flow(self) -> float | None:
@@ -33,12 +64,13 @@ class Network:
     def lacks(self) -> list[str]:
         """What must still be given before an instance can be made."""
         faults = []
+        unused = f". Not used so far: {listed(self.unused, 20)}" if self.unused else ""
         if self.flows is None:
-            faults.append("no flows were found; name their matrix or file with --flows")
+            faults.append(f"no flows were found; name their column, matrix or file with --flows{unused}")
         if self.distances is None:
             faults.append(
-                "no distances were found; name their matrix or file with --distances, "
-                "or a table of coordinates with --node-table"
+                "no distances were found; name their column, matrix or file with --distances, "
+                f"or a table of coordinates with --node-table{unused}"
             )
         return faults
 

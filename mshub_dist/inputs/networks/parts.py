@@ -1,7 +1,6 @@
 """What can be found in a network file, before it is known which part plays which role."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,10 +8,13 @@ import numpy as np
 from mshub_dist.inputs import limits
 from mshub_dist.inputs.faults import Faults
 from mshub_dist.inputs.tables.cells import Cells
-from mshub_dist.inputs.tables.table import Row, Table, TextColumn
+from mshub_dist.inputs.tables.numbers import is_no_value
+from mshub_dist.inputs.tables.records import SAMPLE_ROWS, Records, fitted, rows_loader
+from mshub_dist.inputs.tables.table import Row, Table, TextColumn, key
 from mshub_dist.problem.aliases import Floats
 
-TOTALS = ("total", "totals", "sum", "grandtotal")  # labels of rows and columns that are no nodes
+TOTALS = ("total", "totals", "grandtotal", "subtotal")  # labels of rows and columns that are no nodes
+_PERHAPS_TOTALS = ("sum", "all", "tot", "world", "summe", "gesamt")  # SUM and ALL are airports too
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,26 +28,25 @@ class Sheet:
     stated_decimal: str | None
     is_grid: bool = False  # cells cannot shift, so a short row is one that ends in empty cells
     is_spaced: bool = False  # cut at spaces, so a title falls into as many cells as it has words
+    among: Container[str] | None = None  # the only nodes that matter, where they are known already
 
     def place(self, row: Row) -> str:
         return f"{self.source}, row {row[0]}"
 
-    @contextmanager
-    def cells(self, rows: Sequence[Row], columns: dict[str, int]) -> Iterator[Cells]:
-        """Some columns of `rows`, by name. Their faults are raised on leaving."""
-        texts = {
-            name: TextColumn.of(cell_at(cells, position) for _, cells in rows)
-            for name, position in columns.items()
-        }
-        table = Table(self.source, dict(texts), np.array([line for line, _ in rows]), self.usual_decimal)
-        faults = Faults()
-        yield Cells(table, faults, self.stated_decimal)
-        faults.raise_any()
+    def records(self, header: Row, rows: list[Row], title: str) -> Records:
+        names = tuple(" ".join(cell.split()) for cell in header[1])
+        rows = fitted(rows, names, self.source, self.is_grid)
+        spread = rows[:SAMPLE_ROWS] + rows[SAMPLE_ROWS :: 1 + len(rows) // SAMPLE_ROWS]
+        sample = [row for row in spread if row[1] != header[1]]
+        return Records(
+            self.source, header[0], title, names, sample, rows_loader(rows), self.usual_decimal,
+            self.stated_decimal,
+        )  # fmt: skip
 
     def numbers(self, rows: Sequence[Row], low: float = 0) -> Floats:
-        """Every cell of `rows` in reading order, with infinity for an empty one."""
+        """Every cell of `rows` in reading order, with infinity for one that has no value."""
         lines = np.repeat([line for line, _ in rows], [len(cells) for _, cells in rows])
-        column = TextColumn.of(cell for _, cells in rows for cell in cells)
+        column = TextColumn.of("" if is_no_value(cell) else cell for _, cells in rows for cell in cells)
         faults = Faults()
         table = Table(self.source, {"the value": column}, lines, self.usual_decimal)
         values = Cells(table, faults, self.stated_decimal).numbers("the value", np.inf, low=low)
@@ -70,10 +71,28 @@ class NodeTable:
     source: str
     size: int
     labels: tuple[str, ...] | None = None
-    ids: tuple[str, ...] | None = None  # second names, by which matrices may refer to the nodes
+    aliases: tuple[
+        tuple[str, ...], ...
+    ] = ()  # other names for the same nodes, by which matrices may call them
     coordinates: Floats | None = None
     geographic: bool = False
     values: dict[str, Floats] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Place:
+    """A node as a table describes it."""
+
+    name: str
+    details: frozenset[str] = frozenset()  # what stands beside the name, such as a state, in lower case
+    marks: tuple[str, ...] = ()  # those details that set it apart from others of the same name
+
+    @property
+    def label(self) -> str:
+        return ", ".join((self.name, *self.marks))
+
+    def agrees_with(self, details: Container[str]) -> bool:
+        return all(mark.casefold() in details for mark in self.marks)
 
 
 @dataclass(frozen=True)
@@ -83,7 +102,7 @@ class NodeCount:
 
 
 # A string is a note for the user.
-Part = Matrix | NodeTable | NodeCount | str
+Part = Matrix | Records | NodeTable | NodeCount | str
 
 
 def cell_at(cells: Sequence[str], position: int) -> str:
@@ -96,3 +115,21 @@ def filled(cells: Sequence[str]) -> list[str]:
 
 def refuse_many_nodes(count: int, where: str) -> None:
     limits.refuse_over(limits.NODES, count, "nodes", where)
+
+
+def may_be_total(label: str) -> bool:
+    return key(label) in _PERHAPS_TOTALS
+
+
+def proven_totals(labels: Sequence[str], values: Floats) -> list[int]:
+    """The positions of those labels that may be a node or a total, and whose values are the sums."""
+    found = []
+    for at in (at for at, label in enumerate(labels) if may_be_total(label)):
+        others = np.arange(len(labels)) != at
+        inner = np.nan_to_num(values[np.ix_(others, others)], posinf=0)
+        stated = np.concatenate([values[others, at], values[at, others]])
+        sums = np.concatenate([inner.sum(axis=1), inner.sum(axis=0)])
+        given = np.isfinite(stated) & (stated > 0)
+        if given.sum() > 1 and np.allclose(stated[given], sums[given], rtol=0.01):
+            found.append(at)
+    return found

@@ -1,4 +1,4 @@
-"""Which matrix holds the flows and which the distances. Every choice comes with its reason."""
+"""Which column or matrix holds the flows and which the distances. Every choice comes with its reason."""
 
 import re
 from collections.abc import Sequence
@@ -6,79 +6,101 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mshub_dist.inputs.faults import quoted
+from mshub_dist.inputs.networks import words
+from mshub_dist.inputs.networks.lanes.summing import Column
 from mshub_dist.inputs.networks.parts import Matrix
+from mshub_dist.inputs.networks.reading import COORDINATES, Question, ask
+from mshub_dist.inputs.tables.table import key
 from mshub_dist.problem.aliases import Floats
-from mshub_dist.problem.errors import InputError
 
-_WORDS = {
-    "flows": "flow demand volume traffic trip passenger pax parcel shipment tonne ton quantity w wij fij",
-    "distances": "distance dist km kilometre kilometer mile mileage dij",
-}
-_COST_WORDS = "cost c cij time minute hour"
+Source = Matrix | Column
 _SAMPLE_NODES = 100
+_MONEY_OR_SHARE = re.compile("[$\u20ac\u00a3\u00a5%]")
 
 
 @dataclass(frozen=True)
 class Choice:
-    matrix: Matrix
+    source: Source
     reason: str
 
 
-def call(matrix: Matrix, among: Sequence[Matrix]) -> str:
+def call(source: Source, among: Sequence[Source]) -> str:
     """What an option may call it: its name, or failing that its number."""
-    is_clear = matrix.name and sum(other.name == matrix.name for other in among) == 1
-    return quoted(matrix.name) if is_clear else str(among.index(matrix) + 1)
+    is_clear = source.name and sum(key(other.name) == key(source.name) for other in among) < 2
+    return source.name if is_clear or source not in among else str(among.index(source) + 1)
 
 
-def choose_flows(free: list[Matrix], matrices: Sequence[Matrix], has_distances: bool) -> Choice | None:
-    """`free` are those of the file's `matrices` that have no role yet."""
-    named = [matrix for matrix in free if _says(matrix, "flows")]
-    originals = [matrix for matrix in named if not any(_is_share_of(matrix, other) for other in named)]
+def measure(source: Source) -> str | None:
+    """What its name says that it holds. A section's only column may go by the heading."""
+    if isinstance(source, Matrix):
+        # The literature's c or cij is a cost by name, but is the distance.
+        return None if _is_cij(source) else words.measure_of(source.name)
+    if source.position is None:
+        return None
+    if any(map(_MONEY_OR_SHARE.search, source.table.shown(source.position))):
+        return "other"
+    title = source.table.header[source.position]
+    return words.column_measure(title) or words.measure_of(source.name.removesuffix(title))
+
+
+def choose_flows(free: list[Source], sources: Sequence[Source], has_distances: bool) -> Choice | None:
+    """`free` are those of the file's `sources` that have no role yet."""
+    named = [source for source in free if measure(source) == "flows"]
+    unnamed = [source for source in free if measure(source) is None and not _is_cij(source)]
+    originals = [source for source in named if not any(_is_share_of(source, other) for other in named)]
+    exact = [source for source in originals if {"flow", "flows", "demand"} & set(words.words_of(source.name))]
+    if len(exact) == 1 and len(words.words_of(exact[0].name)) == 1:
+        originals = exact
     if len(originals) == 1:
-        shares = ", ".join(call(matrix, matrices) for matrix in named if matrix not in originals)
+        first = originals[0]
+        # A name such as "Weight tolerance" settles nothing while another column may be the amount.
+        if isinstance(first, Column) and unnamed and not words.is_plain_flow(first.name):
+            raise _ambiguous("flows", [first, *unnamed], sources)
+        shares = [repr(call(source, sources)) for source in named if _is_share_of(source, first)]
         return Choice(
-            originals[0], "by its name" + (f"; {shares} is the same divided by its total" if shares else "")
+            first, "by its name" + f"; {', '.join(shares)} is the same divided by its total" * bool(shares)
         )
     if named:
-        raise _ambiguous("flows", named, matrices)
-    free = [
-        matrix for matrix in free if not _says(matrix, "distances") and not _has_word(matrix, _COST_WORDS)
-    ]
-    unlike = [matrix for matrix in free if not is_like_distances(matrix.values)]
-    usual = [matrix for matrix in free if matrix.usual_role == "flows"]
+        raise _ambiguous("flows", named, sources)
+    matrices = [source for source in unnamed if isinstance(source, Matrix)]
+    if len(matrices) < len(unnamed):  # the values of a column are never taken as a sign of its role
+        if len(unnamed) > 1:
+            raise _ambiguous("flows", unnamed, sources)
+        return Choice(unnamed[0], "as the only column of numbers left")
+    unlike = [matrix for matrix in matrices if not is_like_distances(matrix.values)]
+    usual = [matrix for matrix in matrices if matrix.usual_role == "flows"]
     if len(usual) == 1 and (usual[0] in unlike or not unlike):
         return Choice(usual[0], "by its place in that layout")
-    if len(free) == 1 and (has_distances or any(_says(matrix, "distances") for matrix in matrices)):
-        return Choice(free[0], "as the only matrix left")
+    if len(matrices) == 1 and (has_distances or any(measure(source) == "distances" for source in sources)):
+        return Choice(matrices[0], "as the only matrix left")
     if len(unlike) == 1 and not usual:
         return Choice(unlike[0], "as the only matrix that is unlike distances")
-    if len(free) > 1:
-        raise _ambiguous("flows", free, matrices)
+    if len(matrices) > 1:
+        raise _ambiguous("flows", unnamed, sources)
     return None
 
 
-def choose_distances(free: list[Matrix], matrices: Sequence[Matrix], has_coordinates: bool) -> Choice | None:
-    named = [matrix for matrix in free if _says(matrix, "distances")]
+def choose_distances(free: list[Source], sources: Sequence[Source], has_coordinates: bool) -> Choice | None:
+    named = [source for source in free if measure(source) == "distances"]
     if len(named) == 1:
         return Choice(named[0], "by its name")
     if named:
-        raise _ambiguous("distances", named, matrices)
-    free = [
+        raise _ambiguous("distances", named, sources)
+    matrices = [source for source in free if isinstance(source, Matrix) and measure(source) != "flows"]
+    likely = [
         matrix
-        for matrix in free
-        if not _says(matrix, "flows")
-        and (matrix.usual_role or _has_word(matrix, _COST_WORDS) or is_like_distances(matrix.values))
+        for matrix in matrices
+        if matrix.usual_role or _is_cij(matrix) or is_like_distances(matrix.values)
     ]
-    if len(free) == 1 and not has_coordinates:
-        if free[0].usual_role == "distances":
-            return Choice(free[0], "by its place in that layout")
-        if is_like_distances(free[0].values):
-            return Choice(free[0], "since it is symmetric and few detours are shorter")
-        if _has_word(free[0], _COST_WORDS):
-            return Choice(free[0], "as the only matrix of costs or times")
-    if free:
-        raise _ambiguous("distances", free, matrices, ["coordinates"] * has_coordinates)
+    if len(likely) == 1 and not has_coordinates and measure(likely[0]) is None:
+        if likely[0].usual_role == "distances":
+            return Choice(likely[0], "by its place in that layout")
+        if is_like_distances(likely[0].values):
+            return Choice(likely[0], "since it is symmetric and few detours are shorter")
+        if _is_cij(likely[0]):
+            return Choice(likely[0], "by its name")
+    if likely:
+        raise _ambiguous("distances", likely, sources, [COORDINATES] * has_coordinates)
     return None
 
 
@@ -97,17 +119,13 @@ def is_like_distances(values: Floats) -> bool:
     return bool(odd.mean() <= 0.1)
 
 
-def _says(matrix: Matrix, role: str) -> bool:
-    other = next(name for name in _WORDS if name != role)
-    return _has_word(matrix, _WORDS[role]) and not _has_word(matrix, f"{_WORDS[other]} cost")
+def _is_cij(source: Source) -> bool:
+    return isinstance(source, Matrix) and bool({"c", "cij"} & set(words.words_of(source.name)))
 
 
-def _has_word(matrix: Matrix, words: str) -> bool:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", matrix.name).casefold()
-    return any(word.removesuffix("s") in words.split() for word in re.findall(r"[^\W\d_]+", spaced))
-
-
-def _is_share_of(matrix: Matrix, other: Matrix) -> bool:
+def _is_share_of(matrix: Source, other: Source) -> bool:
+    if not isinstance(matrix, Matrix) or not isinstance(other, Matrix):
+        return False
     if matrix.values.shape != other.values.shape or matrix.labels != other.labels:
         return False
     shares, whole = (np.nan_to_num(each.values, posinf=0) for each in (matrix, other))
@@ -118,11 +136,14 @@ def _is_share_of(matrix: Matrix, other: Matrix) -> bool:
 
 
 def _ambiguous(
-    role: str, among: list[Matrix], matrices: Sequence[Matrix], also: Sequence[str] = ()
-) -> InputError:
-    options = " or ".join(
-        f"--{role} {name}" for name in (*(call(matrix, matrices) for matrix in among[:10]), *also)
+    role: str, among: Sequence[Source], sources: Sequence[Source], also: Sequence[str] = ()
+) -> Question:
+    first = among[0]
+    kind = "column" if isinstance(first, Column) else "matrix"
+    return ask(
+        f"{first.source}: it is not clear which {kind} holds the {role}",
+        [[f"--{role}", name] for name in (*(call(source, sources) for source in among[:9]), *also)],
+        first.table if isinstance(first, Column) else None,
+        # Unreadable numbers may be the true cause, since matrices are told apart by their values.
+        (fault for source in among if isinstance(source, Matrix) for fault in source.faults[:1]),
     )
-    doubt = f"{among[0].source}: it is not clear which matrix holds the {role}; say so with {options}"
-    # Unreadable numbers may be the true cause, since the roles are told apart by the values.
-    return InputError([*(fault for matrix in among for fault in matrix.faults[:1]), doubt])

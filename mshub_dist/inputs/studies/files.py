@@ -9,8 +9,9 @@ from typing import Any
 
 from mshub_dist.inputs.faults import quoted, suggestion
 from mshub_dist.inputs.instances.header import check_format, toml_value
+from mshub_dist.inputs.networks.reading import find_file
 from mshub_dist.inputs.studies.rules import value_faults
-from mshub_dist.inputs.studies.study import FORMAT, Branch, Study
+from mshub_dist.inputs.studies.study import FORMAT, Branch, Study, format_of
 from mshub_dist.inputs.tables.text import read_toml
 from mshub_dist.problem.errors import InputError
 
@@ -23,6 +24,9 @@ def read_study(path: str | os.PathLike[str]) -> Study:
     values = read_toml(path)
     check_format(values.pop("format", FORMAT), FORMAT, str(path))
     faults = []
+    for name in ("flows", "distances", "origin", "destination", "period"):
+        if type(values.get(name)) is int:  # a year, or a column's number
+            values[name] = str(values[name])
     tables = values.get("branches")
     if isinstance(tables, list) and all(isinstance(table, dict) for table in tables):
         for number, table in enumerate(tables, 1):
@@ -31,7 +35,7 @@ def read_study(path: str | os.PathLike[str]) -> Study:
     faults += _faults(Study, values)
     for name in FILE_KEYS:
         value = values.get(name)
-        if isinstance(value, str) and value and (name == "periods" or os.path.isfile(path.parent / value)):
+        if isinstance(value, str) and value and (name == "periods" or find_file(value, path.parent)):
             values[name] = str(path.parent / value)
     # Keys that contradict one another can be found even beside an unknown key.
     known = {key.name: values[key.name] for key in fields(Study) if key.name in values}
@@ -62,13 +66,13 @@ def write_text(path: Path, text: str, overwrite: bool) -> None:
 
 def study_text(study: Study, folder: Path, hints: Mapping[str, object] | None = None) -> str:
     """With `hints`, the keys that are not set are shown too, commented out, with these or stock examples."""
-    lines = [f"format = {FORMAT}"]
+    lines = [f"format = {format_of(study)}"]
     section = ""
     for key in fields(Study):
         about, value = key.metadata, getattr(study, key.name)
         section = about["section"] or section
-        if key.name in FILE_KEYS and value is not None and os.path.isfile(value):
-            value = Path(os.path.relpath(value, folder)).as_posix()
+        if key.name in FILE_KEYS and value is not None and (file := find_file(value, Path())):
+            value = Path(os.path.relpath(file[0], folder)).as_posix() + (f":{file[1]}" if file[1] else "")
         example = None if hints is None else hints.get(key.name, about["example"])
         if value == key.default and example is None:
             continue

@@ -8,13 +8,15 @@ import numpy as np
 from mshub_dist.inputs.faults import Faults
 from mshub_dist.inputs.instances.schema import HUB_COSTS
 from mshub_dist.inputs.networks.network import Network
-from mshub_dist.inputs.networks.read import read_network
+from mshub_dist.inputs.networks.read import read_as
+from mshub_dist.inputs.networks.reading import Reading
 from mshub_dist.inputs.studies.files import read_study
 from mshub_dist.inputs.studies.futures import Futures, grow
 from mshub_dist.inputs.studies.hubs import hub_costs, modules
 from mshub_dist.inputs.studies.operations import Patterns, demand_of, read_patterns, refuse_huge, scenario_set
 from mshub_dist.inputs.studies.places import Places
-from mshub_dist.inputs.studies.study import Study
+from mshub_dist.inputs.studies.study import Study, format_of
+from mshub_dist.inputs.tables.cells import clean_name
 from mshub_dist.problem.aliases import Location
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.instance import Instance, ScenarioSet
@@ -44,14 +46,10 @@ def generate_named(network: Network, study: Study, source: str) -> Instance:
 
 def network_for(study: Study, path: Location) -> Network:
     """The network, read as the study says."""
-    return read_network(
-        path,
-        flows=study.flows,
-        distances=study.distances,
-        node_table=study.node_table,
-        decimal=study.decimal,
-        encoding=study.encoding,
-    )
+    lists = (study.nodes, study.candidates, tuple(study.existing or ()))
+    named = frozenset(clean_name(str(name)) for names in lists if isinstance(names, tuple) for name in names)
+    # In format 1, the places of a node table are nodes even if a list of pairs does not mention them.
+    return read_as(path, Reading.among(vars(study)), named, keep_all=format_of(study) == 1)
 
 
 def _instance(network: Network, study: Study) -> Instance:
@@ -71,7 +69,9 @@ def _instance(network: Network, study: Study) -> Instance:
         for number, (name, outlook) in enumerate(futures.outlooks.items())
     )
     max_hubs = _by_stage(study.max_hubs, study.stages)
-    capacity = _module_capacity(study, futures, patterns, sets, max(max_hubs)) * study.capacity_scale
+    # Hubs never close, so the last stage's limit is the most that can ever be open.
+    hubs = min(max_hubs[-1], int(np.count_nonzero(max_modules)))
+    capacity = _module_capacity(study, futures, patterns, sets, hubs) * study.capacity_scale
     refuse_huge(np.array(capacity), "module_capacity")
     if not capacity > 0:
         raise InputError("module_capacity comes to 0, since there is no demand; state it as a number")

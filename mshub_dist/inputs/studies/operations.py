@@ -13,7 +13,7 @@ from mshub_dist.inputs.instances.schema import LINK_VALUES, UNIT_COSTS
 from mshub_dist.inputs.studies.draws import Purpose, factors
 from mshub_dist.inputs.studies.futures import Outlook, discount
 from mshub_dist.inputs.studies.places import Places
-from mshub_dist.inputs.studies.study import Study
+from mshub_dist.inputs.studies.study import SCENARIO_KEYS, Study
 from mshub_dist.inputs.tables.cells import Cells
 from mshub_dist.inputs.tables.table import Layout
 from mshub_dist.inputs.tables.text import read_bytes
@@ -34,7 +34,9 @@ class Patterns:
 
 
 def read_patterns(study: Study, places: Places, sets: int) -> Patterns:
-    if study.periods is not None:
+    if study.period is not None or places.network.period_flows:
+        names, demand = _by_period(study, places, sets)
+    elif study.periods is not None:
         names, demand = _observed(study, Path(study.periods), places, sets)
     else:
         levels = study.levels or (1.0,) * (study.scenarios or 1)
@@ -112,6 +114,18 @@ def _refuse_large(scenarios: int, places: Places) -> None:
     limits.refuse_over(
         limits.LINKS, scenarios * len(places.names) ** 2, "links (scenarios times nodes squared)", where
     )
+
+
+def _by_period(study: Study, places: Places, sets: int) -> tuple[list[str], Floats]:
+    periods = places.network.period_flows
+    if not periods:
+        raise InputError(f"period is {quoted(study.period)}, but the network was read without it")
+    for name in SCENARIO_KEYS:
+        if getattr(study, name) is not None:
+            raise InputError(f"{name} and the network's periods each define the scenarios; keep one")
+    _refuse_large(sets * len(periods), places)
+    kept = np.ix_(places.kept, places.kept)
+    return list(periods), np.array([flows[kept] for flows in periods.values()]) * places.flow_scale
 
 
 def _observed(study: Study, path: Path, places: Places, sets: int) -> tuple[list[str], Floats]:

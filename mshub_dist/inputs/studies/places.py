@@ -29,7 +29,8 @@ class Places:
         self.kept = self._keep(study, network.flows)
         self.names = tuple(network.nodes[node] for node in self.kept)
         self.index = {name: position for position, name in enumerate(self.names)}
-        self.flows = network.flows[np.ix_(self.kept, self.kept)]
+        # Of several periods, the mean stands for one.
+        self.flows = network.flows[np.ix_(self.kept, self.kept)] / max(1, len(network.period_flows))
         self.distances = network.distances[np.ix_(self.kept, self.kept)] * study.distance_scale
         if not self.flows.any():
             faults.add(f"there is no flow between the nodes {listed(self.names)}")

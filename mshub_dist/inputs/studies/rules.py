@@ -65,6 +65,8 @@ FRACTION = number("a number from 0 to 1 (0.3 is 30%)", lambda value: 0 <= value 
 GROWTH = number("a number from -1 to below 5 (0.05 is 5% up)", lambda value: -1 <= value < 5)
 RATE = number("a number from 0 to below 2 (0.05 is 5%)", lambda value: 0 <= value < 2)
 NAMES = list_of(TEXT | whole(0, 10**18), "a list of names")
+_CELL = Rule(lambda value: isinstance(value, str | Integral) and not isinstance(value, bool), "")
+FILTERS = by_node(_CELL | list_of(_CELL, ""), 'a table of values by column, such as { mode = "truck" }')
 AMOUNT_BY_HUB = AMOUNT | by_node(AMOUNT, "a table of such by hub")
 COUNT_BY_STAGE = whole(0, limits.NODES) | list_of(whole(0, limits.NODES), "a list with one for each stage")
 MODULES_BY_HUB = by_node(whole(0, limits.MODULES), "a table of whole numbers by hub")

@@ -10,8 +10,10 @@ import numpy as np
 
 from mshub_dist.inputs import limits
 from mshub_dist.inputs.faults import Faults, quoted
+from mshub_dist.inputs.networks.joins.gaps import missing_distances
 from mshub_dist.inputs.networks.network import Network
-from mshub_dist.inputs.networks.read import read_network
+from mshub_dist.inputs.networks.read import read_as
+from mshub_dist.inputs.networks.reading import COORDINATES, PATHS, Reading, Where
 from mshub_dist.inputs.studies.files import study_text, write_text
 from mshub_dist.inputs.studies.places import busiest
 from mshub_dist.inputs.studies.rules import whole
@@ -48,37 +50,41 @@ def init(
     flows: Location | None = None,
     distances: Location | None = None,
     node_table: Location | None = None,
+    origin: str | None = None,
+    destination: str | None = None,
+    node_key: str | None = None,
+    where: Where | None = None,
+    period: str | None = None,
+    fill_distances: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     overwrite: bool = False,
 ) -> Started:
     """Write a commented study for `network`, or for an example network that is written beside it.
 
-    `out` is a .toml file, or a folder to put study.toml in. The study remembers the reading options.
+    `out` is a .toml file, or a folder to put study.toml in. The study remembers the reading options,
+    which are those of `read_network`, and the role of each column.
     """
+    reading = Reading.among(locals())
     study_file = Path(out) if Path(out).suffix.lower() == ".toml" else Path(out) / "study.toml"
     example = Path(str(files(__package__) / "example-network.csv"))
     if network is not None and os.path.isdir(network):
         raise InputError(
             f"{network}: it is a folder, not a network file; to write there, use --out {network}"
         )
-    read = read_network(
-        example if network is None else network,
-        flows=flows, distances=distances, node_table=node_table, decimal=decimal, encoding=encoding,
-    )  # fmt: skip
+    read = read_as(example if network is None else network, reading)
     network_file = study_file.with_name(EXAMPLE_NETWORK) if network is None else Path(network)
     if network is None:
         read = replace(read, name="example")
-    study = replace(
-        starter_study(read, candidates, hubs, stages),
-        flows=_option(flows),
-        distances=_option(distances),
-        node_table=_option(node_table),
-        decimal=decimal,
-        encoding=encoding,
-    )
+    roles = Reading.among({name: role.column for name, role in read.roles.items()}).given()
+    # Matrices that name their nodes as the node table does need no key, and so no newer format.
+    if read.rows is None and reading.node_table is None:
+        roles.pop("node_key", None)
+    study = replace(starter_study(read, candidates, hubs, stages), **(roles | reading.given()))
     assert isinstance(study.candidates, tuple)
     hints: dict[str, object] = {"existing": {study.candidates[0]: 2}, "nodes": max(1, len(read.nodes) // 2)}
+    if missing_distances(read) and study.fill_distances is None:
+        hints["fill_distances"] = PATHS if read.coordinates is None else COORDINATES
     if read.node_values:
         hints["build_cost_by"] = next(iter(read.node_values))
     texts = {study_file: _PREFACE + study_text(study, study_file.parent, hints)}
@@ -105,7 +111,8 @@ def starter_study(network: Network, candidates: int | None, hubs: int | None, st
     for name, value, most in options:
         if value is not None and not (rule := whole(1, max(1, most))).holds(value):
             faults.add(f"--{name} is {quoted(value)}; it must be {rule.wanted}")
-    haul = float((network.flows * np.nan_to_num(network.distances, posinf=0)).sum())
+    periods = [float(flows.sum()) for flows in network.period_flows.values()]
+    haul = float((network.flows * np.nan_to_num(network.distances, posinf=0)).sum()) / max(1, len(periods))
     if haul < 1 / limits.LARGEST_NUMBER:
         faults.add(f"{network.name}: no flow travels any distance, so there is nothing to plan")
     faults.raise_any()
@@ -113,7 +120,7 @@ def starter_study(network: Network, candidates: int | None, hubs: int | None, st
     hubs = hubs or min(3, candidates)
 
     rate = 10.0 ** (6 - math.floor(math.log10(haul)))  # a stage's transport then costs some millions
-    peak = float(network.flows.sum()) * _PEAK_LEVEL * (1 + _HIGH_GROWTH) ** (stages - 1)
+    peak = max(periods, default=float(network.flows.sum()) * _PEAK_LEVEL) * (1 + _HIGH_GROWTH) ** (stages - 1)
     # Low enough that each allowed hub can repay itself, since the last one saves the least.
     build = _rounded(0.1 * rate * haul * stages / hubs**1.5)
     return Study(
@@ -124,8 +131,8 @@ def starter_study(network: Network, candidates: int | None, hubs: int | None, st
             Branch(name="low", probability=0.6, demand_growth=0.05, hub_cost_growth=0.02),
         ),
         discount_rate=0.05,
-        levels=(0.9, _PEAK_LEVEL),
-        probabilities=(0.7, 0.3),
+        levels=None if periods else (0.9, _PEAK_LEVEL),
+        probabilities=None if periods else (0.7, 0.3),
         candidates=tuple(network.nodes[node] for node in busiest(network.flows, candidates)),
         max_hubs=hubs,
         max_modules=_MODULES,
@@ -145,7 +152,3 @@ def _rounded(value: float) -> float:
     step = 10.0 ** (math.floor(math.log10(value)) - 1)
     rounded = float(f"{math.ceil(value / step - 1e-9) * step:.2g}")
     return int(rounded) if 10 <= rounded < 1e15 else rounded
-
-
-def _option(value: Location | None) -> str | None:
-    return None if value is None else os.fspath(value)

@@ -5,11 +5,13 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import MISSING, dataclass
+from pathlib import Path
 
 import numpy as np
 
 from mshub_dist.inputs import limits
 from mshub_dist.inputs.instances.checks.probabilities import wrong_sum
+from mshub_dist.inputs.networks.reading import ROWS, Where, find_file
 from mshub_dist.inputs.studies import rules
 from mshub_dist.inputs.studies.rules import (
     AMOUNT,
@@ -25,7 +27,10 @@ from mshub_dist.inputs.studies.rules import (
 )
 from mshub_dist.problem.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
+# The keys that format 1 has not got.
+FORMAT_2_KEYS = ("origin", "destination", "node_key", "where", "period", "fill_distances")
+SCENARIO_KEYS = ("levels", "scenarios", "periods")  # each defines the scenarios, as a period column does
 OTHER_HUBS = "default"  # in a table by hub, the entry for those not named
 ByHub = float | Mapping[str, float]
 
@@ -56,9 +61,16 @@ class Study:
     name: str | None = key(None, TEXT)
     seed: int = key(0, rules.whole(0, 2**63 - 1), "The same seed gives the same random draws.", 0)
 
-    flows: str | None = key(None, TEXT, "The matrix or file with the flows.", section="Network")
-    distances: str | None = key(None, TEXT, 'The matrix or file with the distances, or "coordinates".')
+    flows: str | None = key(None, TEXT, "The column, matrix or file with the flows.", section="Network")
+    distances: str | None = key(
+        None, TEXT, 'The column, matrix or file with the distances, or "coordinates".')
+    origin: str | None = key(None, TEXT, "The column with the origins.")
+    destination: str | None = key(None, TEXT, "The column with the destinations.")
+    where: Where | None = key(None, rules.FILTERS, "Only the rows with these values count.")
     node_table: str | None = key(None, TEXT, "A file with the nodes' names and coordinates.")
+    node_key: str | None = key(None, TEXT, "The node table's column with the names that the flows use.")
+    fill_distances: str | None = key(
+        None, rules.word("coordinates", "paths"), 'Fill missing distances from "coordinates" or by "paths".')
     decimal: str | None = key(None, rules.word(".", ","), "The decimal mark, where 1,234 could mean either.")
     encoding: str | None = key(None, TEXT, "The code page of text files that are not Unicode.")
     nodes: int | tuple[str, ...] | None = key(
@@ -90,6 +102,7 @@ class Study:
     periods: str | None = key(
         None, TEXT, "One scenario for each period of a table: period, origin, destination, flow.",
         "periods.csv")
+    period: str | None = key(None, TEXT, "One scenario for each value in this column of the lane table.")
     probabilities: tuple[float, ...] | None = key(
         None, rules.list_of(FRACTION, "a list of numbers from 0 to 1"), "Of the scenarios; else equal.")
     demand_noise: float = key(
@@ -154,14 +167,14 @@ class Study:
             value = getattr(self, name)
             if isinstance(value, tuple) and len(value) != self.stages:
                 yield f"{name} has {len(value)} values, but there are {self.stages} stages"
-        given = [name for name in ("levels", "scenarios", "periods") if getattr(self, name) is not None]
+        given = [name for name in (*SCENARIO_KEYS, "period") if getattr(self, name) is not None]
         if len(given) > 1:
             yield f"{' and '.join(given)} each define the scenarios; keep one"
         if (self.scenarios or 1) > 1 and not self.demand_noise and not self.noise:
             yield f"scenarios is {self.scenarios}, but they would all be the same; set demand_noise"
         if self.probabilities is not None:
             count = len(self.levels) if self.levels else self.scenarios or 1
-            if self.periods is None and len(self.probabilities) != count:
+            if self.periods is None and self.period is None and len(self.probabilities) != count:
                 yield f"probabilities has {len(self.probabilities)} values, but there are {count} scenarios"
             if miss := wrong_sum(np.array(self.probabilities)):
                 yield f"probabilities {miss}"
@@ -183,3 +196,11 @@ class Study:
                 yield f"the probabilities of {which} {miss}"
             if len(set(names)) < len(names):
                 yield f"two of {which} have the same name"
+
+
+def format_of(study: Study) -> int:
+    """The oldest format that can hold it."""
+    if any(getattr(study, name) for name in FORMAT_2_KEYS):
+        return 2
+    files = (find_file(option, Path()) for option in (study.flows, study.distances) if option)
+    return 2 if study.flows == ROWS or any(file and file[1] for file in files) else 1

@@ -13,7 +13,7 @@ from mshub_dist.problem.errors import InputError
 
 
 def read_parquet(data: bytes, layout: Layout, source: str) -> Table:
-    with _opened(data, layout.max_rows, source) as file:
+    with opened(data, layout.max_rows, source) as file:
         header = file.schema_arrow.names
         wanted = [header[position] for position in find_columns(header, layout, source).values()]
         table = file.read(wanted, use_threads=False)
@@ -21,13 +21,15 @@ def read_parquet(data: bytes, layout: Layout, source: str) -> Table:
         return from_arrow(table, layout, source)
 
 
-def parquet_rows(data: bytes, source: str) -> list[Row]:
-    """The header and every row as text, for a file whose columns are not known beforehand."""
-    with _opened(data, limits.NODES**2, source) as file:
-        limits.refuse_over(
-            limits.WORKBOOK_CELLS, file.metadata.num_rows * file.metadata.num_columns, "cells", source
-        )
-        table = file.read(use_threads=False)
+def parquet_rows(data: bytes, source: str, most: int | None = None) -> list[Row]:
+    """The header and the rows as text, or only the first `most`, where the columns are not known."""
+    with opened(data, limits.LANE_ROWS, source) as file:
+        count = min(file.metadata.num_rows, most or limits.LANE_ROWS)
+        limits.refuse_over(limits.WORKBOOK_CELLS, count * file.metadata.num_columns, "cells", source)
+        if count < file.metadata.num_rows:
+            table = pa.Table.from_batches([next(file.iter_batches(count, use_threads=False))])
+        else:
+            table = file.read(use_threads=False)
         table.validate(full=True)
         rows = zip(*(_column(column).texts() for column in table.columns))
         return [
@@ -38,7 +40,7 @@ def parquet_rows(data: bytes, source: str) -> list[Row]:
 
 
 @contextmanager
-def _opened(data: bytes, max_rows: int, source: str) -> Iterator[pq.ParquetFile]:
+def opened(data: bytes, max_rows: int, source: str) -> Iterator[pq.ParquetFile]:
     try:
         file = pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True)
         about = file.metadata
@@ -81,6 +83,11 @@ def _column(column: pa.ChunkedArray) -> Column:
         # A fourth decimal keeps a typed 1.234 from being read as a thousand and more.
         suffix = "0" if pa.types.is_decimal(column.type) and column.type.scale == 3 else ""
         return TextColumn.of("" if cell is None else f"{cell}{suffix}" for cell in cells)
+    return number_column(column)
+
+
+def number_column(column: pa.ChunkedArray) -> NumberColumn:
+    """`column` holds doubles, and is not empty."""
     array = pa.concat_arrays(column.chunks)
     valid, data = array.buffers()
     span = slice(array.offset, array.offset + len(array))

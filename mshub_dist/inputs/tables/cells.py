@@ -34,6 +34,13 @@ def clean_name(text: str) -> str:
     return unicodedata.normalize("NFC", text.strip().strip("\ufeff\u200b").replace("\u00a0", " "))
 
 
+def comparable(name: str) -> str:
+    """A value as it is looked up: letter case does not count, and 1, 01 and 1.0 agree."""
+    name = clean_name(name).casefold()
+    digits = name.removesuffix(".0")
+    return (digits.lstrip("0") or "0") if digits.isdecimal() else name
+
+
 class Cells:
     """A faulty number comes back as NaN and an unknown name as -1, so that checking can go on."""
 

@@ -10,6 +10,11 @@ from mshub_dist.problem.aliases import Bools, Floats
 
 _GAPS = " '\u2019\u00a0\u202f\u2009"  # what may stand between groups of digits, besides a point or comma
 _CURRENCY = "$\u20ac\u00a3\u00a5\u20ba\u20b9"
+# As spreadsheets, R, databases and statistical offices write that there is no value.
+_NO_VALUE = frozenset(
+    ("", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "\\n", "none", "missing", "inf", "+inf",
+     "infinity", "+infinity", "\u221e", "-", "--", "\u2013", "\u2014", ":", ".", "..", "...", "?")
+)  # fmt: skip
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 
 
@@ -31,6 +36,10 @@ class AmbiguousNumber(ValueError):
 def is_number(text: str) -> bool:
     digits = _digits(text)
     return any(form.fullmatch(digits) for form in _FORMS.values())
+
+
+def is_no_value(text: str) -> bool:
+    return text.strip().lower() in _NO_VALUE
 
 
 def parse_number(text: str, decimal: str | None) -> float:

@@ -1,16 +1,24 @@
 """Matrices with the names of the nodes along the top and down the side."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mshub_dist.inputs.faults import Faults, quoted, suggestion
-from mshub_dist.inputs.networks.parts import TOTALS, Matrix, Part, Sheet, cell_at, filled, refuse_many_nodes
+from mshub_dist.inputs.networks.parts import (
+    TOTALS,
+    Matrix,
+    Part,
+    Sheet,
+    cell_at,
+    filled,
+    may_be_total,
+    proven_totals,
+    refuse_many_nodes,
+)
 from mshub_dist.inputs.tables.cells import clean_name
-from mshub_dist.inputs.tables.numbers import is_number
+from mshub_dist.inputs.tables.numbers import is_no_value, is_number
 from mshub_dist.inputs.tables.table import Row, key
-
-_DASHES = ("-", "\u2013", "\u2014", "x", "X")
 
 
 @dataclass(frozen=True)
@@ -24,12 +32,32 @@ class Frame:
 
 
 def find_frame(sheet: Sheet, at: int) -> Frame | None:
-    """The matrix whose header is row `at`, if the same names run down one of the first columns below it."""
+    """The matrix whose header is row `at`, if the same names run down one side below it."""
+    return _labelled_left(sheet, at) or _labelled_right(sheet, at)
+
+
+def _labelled_right(sheet: Sheet, at: int) -> Frame | None:
+    """The last column is moved to the front."""
+    (line, header), below = sheet.rows[at], sheet.rows[at + 1 : at + 3 + 2 * len(sheet.rows[at][1])]
+    last = max((len(cells) for _, cells in below[:1]), default=0) - 1
+    names = {clean_name(cell).casefold() for cell in filled(header[:last])}
+    if last < 2 or is_number(cell_at(header, last)) or len(header) > last + 1:
+        return None
+    if not any(clean_name(cell_at(cells, last)).casefold() in names for _, cells in below[:2]):
+        return None
+    rows = [(number, [cell_at(cells, last), *cells[:last]]) for number, cells in ((line, header), *below)]
+    frame = _labelled_left(replace(sheet, rows=rows), 0)
+    return None if frame is None or frame.label_column else replace(frame, end=at + frame.end)
+
+
+def _labelled_left(sheet: Sheet, at: int) -> Frame | None:
     header = [clean_name(cell) for cell in sheet.rows[at][1]]
     if len(filled(header)) < 2:
         return None
     # A corner that is a number is the first cell of a bare matrix, whose first row and column may well agree.
-    if is_number(header[0]) and not (at + 1 < len(sheet.rows) and len(sheet.rows[at + 1][1]) > len(header)):
+    if _opens_with_value(header) and not (
+        at + 1 < len(sheet.rows) and len(sheet.rows[at + 1][1]) > len(header)
+    ):
         return None
     header = _spelt_as_below(header, sheet.rows[at + 1 : at + 2 + len(header)])
     names = set(filled(header))
@@ -58,13 +86,21 @@ def read_labelled(sheet: Sheet, frame: Frame, heading: str) -> list[Part]:
         label = clean_name(cell_at(row[1], frame.label_column))
         if rows.setdefault(label, row) is not row:
             faults.add(f"{sheet.place(row)}: the node {quoted(label)} is a duplicate of row {rows[label][0]}")
-    has_totals = any(key(label) in TOTALS for label in (*rows, *frame.header))
-    rows = {label: row for label, row in rows.items() if key(label) not in TOTALS}
+    names = {*rows, *filled(frame.header[frame.label_column + 1 :])}
+    totals = {
+        name
+        for name in names
+        if key(name) in TOTALS or (may_be_total(name) and (name in rows) != (name in frame.header))
+    }
+    unused = set() if sheet.among is None else {name for name in names - totals if name not in sheet.among}
+    if unused >= rows.keys() - totals:  # the join says that no name is known
+        unused = set()
+    rows = {label: row for label, row in rows.items() if label not in totals and label not in unused}
     refuse_many_nodes(len(rows), sheet.source)
-    first = next(at for at, name in enumerate(frame.header) if at > frame.label_column and name in rows)
+    first = next((at for at, name in enumerate(frame.header) if at > frame.label_column and name in rows), 0)
     columns: dict[str, int] = {}
     for at, name in enumerate(frame.header):
-        if at <= frame.label_column or not name or key(name) in TOTALS:
+        if at <= frame.label_column or not name or name in totals or name in unused:
             continue
         if name in rows and columns.setdefault(name, at) != at:
             faults.add(f"{sheet.source}: the matrix has two columns for {quoted(name)}")
@@ -80,7 +116,7 @@ def read_labelled(sheet: Sheet, frame: Frame, heading: str) -> list[Part]:
     )
     faults.raise_any()
 
-    ordered, last = [], max(columns.values())
+    ordered, last = [], max(columns.values(), default=0)
     for label, (line, cells) in rows.items():
         # A row may stop at the diagonal, as those of a triangle do.
         short = len(cells) <= last and len(cells) - columns[label] not in (0, 1)
@@ -89,15 +125,27 @@ def read_labelled(sheet: Sheet, frame: Frame, heading: str) -> list[Part]:
                 f"{sheet.source}, row {line}: {len(cells)} cells under a header of {len(frame.header)}"
             )
         texts = {name: cell_at(cells, columns[name]) for name in rows}
-        texts[label] = "" if texts[label] in _DASHES else texts[label]
+        texts[label] = "" if texts[label] in ("x", "X") else texts[label]
         ordered.append((line, list(texts.values())))
     faults.raise_any()
     values = sheet.numbers(ordered).reshape(len(rows), len(rows))
+    summed = proven_totals(list(rows), values)
+    labels = tuple(label for at, label in enumerate(rows) if at not in summed)
+    values = np.delete(np.delete(values, summed, 0), summed, 1)
     corner = frame.header[0] if frame.label_column == 0 and not heading else ""
-    parts: list[Part] = [Matrix(heading or corner, "a matrix with labels", sheet.source, values, tuple(rows))]
-    if has_totals:
+    parts: list[Part] = [Matrix(heading or corner, "a matrix with labels", sheet.source, values, labels)]
+    if totals or summed:
         parts.append("the totals beside the matrix are not used")
+    if unused:
+        parts.append(f"not used, having no flow: {len(unused):,} of the places in {sheet.source}")
     return parts if np.isfinite(values).any() else []
+
+
+def _opens_with_value(cells: list[str]) -> bool:
+    """A dash or "inf" before numbers is a cell of the diagonal, unless they count upwards as labels do."""
+    if not cells[0] or not all(is_number(cell) or is_no_value(cell) for cell in cells):
+        return is_number(cells[0])
+    return is_number(cells[0]) or cells[1:] != [str(number) for number in range(1, len(cells))]
 
 
 def _spelt_as_below(header: list[str], below: list[Row]) -> list[str]:

@@ -1,0 +1,1 @@
+"""Joins flows, distances and node tables into a network."""

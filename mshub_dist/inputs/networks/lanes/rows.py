@@ -1,0 +1,114 @@
+"""Which rows of a lane table count. Each one that does not is left out for a stated reason."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from mshub_dist.inputs.faults import listed, quoted, suggestion
+from mshub_dist.inputs.networks import words
+from mshub_dist.inputs.networks.lanes.columns import Ends
+from mshub_dist.inputs.networks.parts import TOTALS
+from mshub_dist.inputs.networks.reading import ask
+from mshub_dist.inputs.tables.cells import clean_name, comparable
+from mshub_dist.inputs.tables.records import Block, Records
+from mshub_dist.inputs.tables.table import key
+from mshub_dist.problem.aliases import Bools
+from mshub_dist.problem.errors import InputError
+
+_MOST_UNITS = 12  # a column "unit" with more values numbers the trucks
+_NO_PLACE = ("", "#n/a", "n/a", "null", "nan", "<na>", "\\n", "-", "?", "(blank)")  # NA is Namibia
+
+
+class Tally:
+    """The rows that still count, and how many were left out for each reason."""
+
+    def __init__(self, count: int) -> None:
+        self.kept: Bools = np.ones(count, dtype=bool)
+        self.left_out: dict[str, int] = {}
+
+    def leave_out(self, rows: Bools, reason: str) -> None:
+        if count := int(np.count_nonzero(rows & self.kept)):
+            self.left_out[reason] = self.left_out.get(reason, 0) + count
+            self.kept = self.kept & ~rows
+
+    def reasons(self) -> str:
+        return ", ".join(f"{count:,} left out {reason}" for reason, count in self.left_out.items())
+
+    def require_some(self, table: Records) -> None:
+        if not self.kept.any():
+            raise InputError(f"{table.place}: no row of the table can be used: {self.reasons()}")
+
+
+def is_total(label: str) -> bool:
+    return key(label) in TOTALS
+
+
+def mixing_columns(table: Records, taken: set[int]) -> list[int]:
+    """Those whose rows may not be added up: a column of units, and one that has a total beside its parts."""
+    return [
+        at
+        for at, name in enumerate(table.header)
+        if at not in taken
+        and at not in table.number_columns
+        and (words.is_unit_column(name) or any(map(is_total, set(table.examples(at)))))
+    ]
+
+
+def sort_rows(block: Block, ends: Ends, filters: Mapping[int, list[str]], periods: list[int]) -> Tally:
+    table, tally = block.table, Tally(len(block.lines))
+    origin, destination = (block.names[at] for at in ends.names)
+    titles = [clean_name(table.header[at]) for at in ends.names]
+    tally.leave_out(
+        origin.holds(titles[0].__eq__) & destination.holds(titles[1].__eq__), "as the header again"
+    )
+    for position, values in filters.items():
+        column, name = block.names[position], table.call(position)
+        present = column.map(comparable)
+        for value in values:
+            if comparable(value) not in present.values:
+                raise InputError(
+                    f"{table.place}: --where asks for {quoted(value)} in {quoted(name)}, which has only "
+                    f"{listed(column.values)}{suggestion(value, column.values)}"
+                )
+        wanted = set(map(comparable, values))
+        tally.leave_out(~present.holds(wanted.__contains__), f"with another {quoted(name)}")
+    for at in (*ends.names, *periods):
+        tally.leave_out(block.names[at].holds(is_total), "as totals")
+    no_origin, no_destination = (
+        end.holds(lambda name: name.lower() in _NO_PLACE) for end in (origin, destination)
+    )
+    _refuse_outline(block, ends.names[0], tally.kept & ~no_destination, no_origin)
+    _refuse_outline(block, ends.names[1], tally.kept & ~no_origin, no_destination)
+    tally.leave_out(no_origin | no_destination, "with no origin or no destination")
+    for at in periods:
+        tally.leave_out(block.names[at].holds("".__eq__), "with no period")
+    tally.require_some(table)
+    return tally
+
+
+def refuse_mixed(block: Block, columns: list[int], rows: Bools) -> None:
+    for at in columns:
+        name = block.table.call(at)
+        values = [value for value in block.names[at].at(rows).values if value]
+        totals = list(filter(is_total, values))
+        if totals and len(values) > len(totals):
+            doubt = f"has the total {quoted(totals[0])} beside its parts, which would count twice"
+        elif not totals and 1 < len(set(map(comparable, values))) <= _MOST_UNITS:
+            doubt = f"has the units {listed(values)}, which cannot be added"
+        else:
+            continue
+        raise ask(
+            f"{block.table.place}: the column {quoted(name)} {doubt}. To keep only some rows",
+            [["--where", f"{name}={value}"] for value in (totals or values)[:3]],
+        )
+
+
+def _refuse_outline(block: Block, position: int, rows: Bools, blank: Bools) -> None:
+    """A pivot table names each origin once, above the blank cells that stand for it."""
+    gaps = np.flatnonzero(rows & blank)
+    named = block.names[position].codes[rows & ~blank]
+    if len(gaps) >= len(named) > 1 and not blank[np.argmax(rows)] and np.bincount(named).max() == 1:
+        raise InputError(
+            f"{block.place(gaps[0])}: {quoted(block.table.call(position))} is given only where it changes, "
+            f"and is empty in {len(gaps):,} rows; repeat it on every row"
+        )

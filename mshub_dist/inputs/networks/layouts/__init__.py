@@ -1,0 +1,1 @@
+"""Finds the tables on a sheet, and reads those that are known by their shape."""
