@@ -23,6 +23,7 @@ from tests.inputs.layouts import DISTANCES, FLOWS, NAMES
 
 ROOT = Path(__file__).parents[2]
 STORED = Path(__file__).parent / "format1" / "study"
+STORED_2 = Path(__file__).parent / "format2" / "study"
 SHARED = ROOT.parent / "shared"
 NETWORK = Network("five", tuple(NAMES), np.array(FLOWS, dtype=float), np.array(DISTANCES))
 RECIPE = recipe(nodes=None, max_hubs=2, scenarios=2, stages=3)
@@ -46,6 +47,22 @@ def test_the_stored_study_gives_the_values_worked_out_by_hand():
     unit = 5 * 2 * 0.1 * 1.2 * 0.64  # A to B: distance, its scale, the rate, its growth, the discount
     costs = [getattr(summer, name)[0, 1] for name in LINK_VALUES[1:]]
     assert costs == pytest.approx([3 * unit, 0.5 * unit, 2 * unit, 4 * unit, 1.2 * 0.64, 6 * 1.2 * 0.64])
+
+
+def test_the_stored_study_of_format_2_gives_the_values_worked_out_by_hand():
+    instance = generate(STORED_2 / "shipments.csv", STORED_2 / "study.toml")
+    assert instance.nodes == ("AVO", "BRO", "CLI") and instance.build_cost.tolist() == [[200, 300, 400]]
+    assert instance.distances.tolist() == [[0, 100, 250], [100, 0, 150], [250, 150, 0]]
+    january, february = instance.scenarios_at(0)
+    assert (january.name, january.probability) == ("1", 0.25)
+    assert january.demand.tolist() == [[0, 15, 0], [0, 0, 20], [0, 0, 0]]
+    assert february.demand.tolist() == [[0, 30, 0], [0, 0, 0], [0, 8, 0]]
+    assert instance.module_capacity == (0.25 * 35 + 0.75 * 38) / (2 * 2)
+
+
+def test_an_auto_capacity_heeds_that_hubs_never_close():
+    instance = generate(NETWORK, Study(stages=2, max_hubs=(4, 2)))
+    assert instance.module_capacity == np.sum(FLOWS) / (2 * 2)
 
 
 def test_the_testbed_recipe_term_by_term():
@@ -150,11 +167,22 @@ def test_a_bare_study_is_a_p_hub_median():
     assert not scenario.edge_setup.any() and not scenario.allocation_setup.any()
 
 
-@pytest.mark.parametrize("study", [testbed_study("i13"), read_study(STORED / "study.toml")])
-def test_a_written_study_reads_back_the_same(tmp_path, study):
+@pytest.mark.parametrize(
+    ("study", "version"),
+    [
+        (testbed_study("i13"), 1),
+        (read_study(STORED / "study.toml"), 1),
+        (read_study(STORED_2 / "study.toml"), 2),
+    ],
+)
+def test_a_written_study_reads_back_the_same_in_the_oldest_format(tmp_path, study, version):
     write_study(study, tmp_path / "copy.toml")
+    assert (tmp_path / "copy.toml").read_text().startswith(f"format = {version}\n")
     copy = read_study(tmp_path / "copy.toml")
-    assert replace(copy, periods=copy.periods and str(Path(copy.periods).resolve())) == study
+    files = {
+        key: str(Path(path).resolve()) for key in ("periods", "node_table") if (path := getattr(copy, key))
+    }
+    assert replace(copy, **files) == study
 
 
 def test_all_faults_of_a_study_file_come_at_once(tmp_path):

@@ -12,7 +12,16 @@ from mshub_dist.inputs import limits
 from mshub_dist.inputs.tables.arrow import number_column, opened
 from mshub_dist.inputs.tables.delimited import split_rows
 from mshub_dist.inputs.tables.numbers import decimal_mark
-from mshub_dist.inputs.tables.records import Amounts, Coded, Loaded, Loader, Records, fitted, without_footer
+from mshub_dist.inputs.tables.records import (
+    Amounts,
+    Coded,
+    Loaded,
+    Loader,
+    Records,
+    fitted,
+    is_comment,
+    without_footer,
+)
 from mshub_dist.inputs.tables.table import Row
 from mshub_dist.inputs.tables.text import open_text
 from mshub_dist.problem.aliases import Floats
@@ -20,13 +29,15 @@ from mshub_dist.problem.errors import InputError
 
 _MOST_ODD_ROWS = 100_000
 _BLOCK_BYTES = 1 << 22
+_TAIL_BYTES = 1 << 16
+_CODED = pa.dictionary(pa.int32(), pa.string())
 
 
 def text_loader(data: bytes, delimiter: str, top: Records, top_rows: list[Row]) -> Loader:
     """`data` is UTF-8. `top` is the table as its first rows show it, and `top_rows` are those rows."""
-    skipped = top_rows[0][0] - 1
+    skipped, end = top_rows[0][0] - 1, table_end(data, delimiter)
     width = Counter(len(cells) for _, cells in top_rows).most_common(1)[0][0]
-    line_count = data.count(b"\n") + (not data.endswith(b"\n")) - skipped
+    line_count = data.count(b"\n", 0, end) + 1 - skipped
     limits.refuse_over(limits.LANE_ROWS, line_count, "rows", top.source)
 
     def load(names: Sequence[int], numbers: Sequence[int]) -> Loaded:
@@ -36,21 +47,21 @@ def text_loader(data: bytes, delimiter: str, top: Records, top_rows: list[Row]) 
             odd.append((row.number, row.text))
             return "skip" if len(odd) <= _MOST_ODD_ROWS else "error"
 
-        wanted = sorted({*names, *numbers})
+        kinds = {str(at): _CODED for at in names} | {str(at): pa.string() for at in numbers}
         try:
             table = csv.read_csv(
-                pa.BufferReader(data),
+                pa.BufferReader(pa.py_buffer(data)[:end]),
                 csv.ReadOptions(
                     column_names=[str(at) for at in range(width)], skip_rows=skipped, use_threads=False,
                     block_size=_BLOCK_BYTES,
                 ),
                 csv.ParseOptions(
-                    delimiter, newlines_in_values=True, ignore_empty_lines=False,
+                    delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False,
                     invalid_row_handler=set_aside,
                 ),
                 csv.ConvertOptions(
-                    include_columns=list(map(str, wanted)), include_missing_columns=True,
-                    column_types={str(at): pa.string() for at in wanted}, check_utf8=False,
+                    include_columns=list(kinds), include_missing_columns=True, column_types=kinds,
+                    check_utf8=False,
                 ),
             )  # fmt: skip
         except pa.ArrowException as error:
@@ -61,23 +72,40 @@ def text_loader(data: bytes, delimiter: str, top: Records, top_rows: list[Row]) 
         count = table.num_rows + len(odd)
         if count != line_count:
             _check_quotes(data, delimiter, top.source)
-        lines = np.delete(np.arange(count) + skipped + 1, [line - skipped - 1 for line, _ in odd])
+        lines = np.delete(
+            np.arange(skipped + 1, skipped + 1 + count), [line - skipped - 1 for line, _ in odd]
+        )
         rows = [(line, cells) for line, text in odd for _, cells in split_rows([text], delimiter, top.source)]
-        within = [row for row in rows if row[0] < lines[-1] and not _is_comment(row[1])]
-        last = next(split_rows(open_text(_line_before(data, odd), "utf-8"), delimiter, top.source), (0, []))
-        rows = within + without_footer([row for row in rows if row[0] > lines[-1]], last[1])
-        if rows := fitted(rows, top.header, top.source):
-            more = pa.table({str(at): [cells[at] for _, cells in rows] for at in wanted})
+        if rows := fitted([row for row in rows if not is_comment(row[1])], top.header, top.source):
+            more = pa.table({at: [cells[int(at)] for _, cells in rows] for at in kinds}, table.schema)
             lines = np.append(lines, [line for line, _ in rows])
             table, lines = pa.concat_tables([table, more]).take(np.argsort(lines)), np.sort(lines)
         mark = decimal_mark(top.sampled_numbers(), None)
-        return (
+        loaded = (
             lines,
             [_coded(table[str(at)]) for at in names],
             [_amounts(table[str(at)], mark) for at in numbers],
         )
+        del table
+        pa.default_memory_pool().release_unused()  # NumPy goes on from here, and has its own memory
+        return loaded
 
     return load
+
+
+def table_end(data: bytes, delimiter: str) -> int:
+    """Where the last row ends, before blank lines and remarks."""
+    lines = data[-_TAIL_BYTES:].split(b"\n")
+    rows: list[Row] = []
+    for at, line in enumerate(lines[1:], 1):
+        text = line.decode().rstrip("\r")
+        # A line with an open quotation mark is part of a cell of several lines.
+        if text.count('"') % 2 or "\r" in text:
+            rows.append((at, ["", text]))
+        else:
+            rows += [(at, cells) for _, cells in split_rows([text], delimiter, "", strict=False)]
+    last = max((at for at, _ in without_footer(rows, [])), default=0)
+    return len(data) - sum(len(line) + 1 for line in lines[last + 1 :])
 
 
 def parquet_loader(data: bytes, top: Records) -> Loader:
@@ -107,25 +135,17 @@ def _check_quotes(data: bytes, delimiter: str, source: str) -> None:
     deque(split_rows(open_text(data, "utf-8"), delimiter, source), maxlen=0)
 
 
-def _is_comment(cells: list[str]) -> bool:
-    return len(cells) == 1 and cells[0].startswith("# ")
-
-
-def _line_before(data: bytes, odd: list[tuple[int, str]]) -> bytes:
-    """The line above the last of the odd rows."""
-    end = data.rfind(b"\n" + odd[-1][1].encode()) if odd else 0
-    return data[data.rfind(b"\n", 0, max(end, 0)) + 1 : max(end, 0)]
-
-
 def _coded(column: pa.ChunkedArray) -> Coded[str]:
-    if pa.types.is_dictionary(column.type):
-        column = column.cast(column.type.value_type)
-    encoded = column.dictionary_encode(null_encoding="encode").combine_chunks()
+    encoded = column if pa.types.is_dictionary(column.type) else column.dictionary_encode()
+    encoded = encoded.combine_chunks()
     values = encoded.dictionary
     if pa.types.is_floating(values.type):
         values = values.cast(pa.string())  # 3, and not 3.0
     texts = ["" if value is None else str(value) for value in values.to_pylist()]
-    return Coded(texts, np.from_dlpack(encoded.indices).astype(np.int32))
+    indices = encoded.indices.cast(pa.int32())
+    if indices.null_count:
+        indices, texts = indices.fill_null(len(texts)), [*texts, ""]
+    return Coded(texts, np.from_dlpack(indices).astype(np.int32))
 
 
 def _amounts(column: pa.ChunkedArray, mark: str | None) -> Amounts:

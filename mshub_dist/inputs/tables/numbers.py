@@ -42,6 +42,11 @@ def is_no_value(text: str) -> bool:
     return text.strip().lower() in _NO_VALUE
 
 
+def is_value(text: str) -> bool:
+    """Whether it may stand in a column of numbers."""
+    return is_no_value(text) or is_number(text)
+
+
 def parse_number(text: str, decimal: str | None) -> float:
     """`decimal` decides only where the text can be read both ways. Raises ValueError."""
     digits = _digits(text)

@@ -147,6 +147,15 @@ class Block:
         column = self.names[position]
         return column.values[column.codes[row]]
 
+    def has_amount(self) -> Bools:
+        """The rows with anything in a column of numbers; all, if none was read."""
+        found = np.full(len(self.lines), not self.amounts)
+        for column in self.amounts.values():
+            found |= ~column.texts.holds(is_no_value)
+            if column.parsed is not None:
+                found |= ~np.isnan(column.parsed)
+        return found
+
     def numbers(
         self, position: int, rows: Bools, faults: Faults, low: float = 0, high: float = limits.LARGEST_NUMBER
     ) -> Floats:
@@ -195,6 +204,10 @@ def fitted(rows: list[Row], header: Sequence[str], source: str, is_grid: bool = 
     )
     faults.raise_any()
     return [row if len(row[1]) == width else (row[0], (row[1] + [""] * width)[:width]) for row in rows]
+
+
+def is_comment(cells: Sequence[str]) -> bool:
+    return cells[0].startswith("# ") and not "".join(cells[1:]).strip()
 
 
 def without_footer(rows: list[Row], above: Sequence[str]) -> list[Row]:

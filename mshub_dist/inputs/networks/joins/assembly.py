@@ -133,13 +133,22 @@ class _Assembly:
     def _read_distances(self, among: Mapping[str, Place] | None) -> Found | None:
         if self.lanes and self.lanes.distance and self.chosen.distances:
             return Found(self.chosen.distances, self.lanes.distances(), self.lanes)
-        if (choice := self.chosen.distances_among(among)) is None:
+        if self.chosen.reading.fill_distances == PATHS and among is not None:
+            # A path may lead through places that have no flow.
+            try:
+                return self._read_apart(among, keeps_others=True)
+            except InputError as error:
+                self.notes.append(f"paths lead only through nodes with flow, since {error.faults[0]}")
+        return self._read_apart(among, keeps_others=False)
+
+    def _read_apart(self, among: Mapping[str, Place] | None, keeps_others: bool) -> Found | None:
+        if (choice := self.chosen.distances_among(None if keeps_others else among)) is None:
             return None
         if isinstance(choice.source, Matrix):
             return Found(choice, choice.source, None)
         table, reading, strict = choice.source.table, self.chosen.reading, self.lanes is None
         ends = find_ends(table, reading, strict and bool(reading.origin or reading.destination))
-        lanes = Lanes(table, ends, reading, None, choice.source, strict, among)
+        lanes = Lanes(table, ends, reading, None, choice.source, strict, among, keeps_others)
         return Found(choice, lanes.distances(), lanes)
 
     def _refuse_idle_options(self) -> None:
@@ -202,13 +211,16 @@ class _Assembly:
         if self.distances is None:
             return straight
         matrix, fill = self.distances.matrix, self.chosen.reading.fill_distances
-        if matrix.labels and (extra := len(matrix.labels) - len(self.roster.names)) > 0:
+        if fill != PATHS and (extra := len(matrix.values) - len(self.roster.names)) > 0:
             self.notes.append(f"not used, having no flow: {extra:,} of the places in {matrix.source}")
         distances = gaps.mirrored(self.roster.matrix(matrix, more=True), self.notes)
         if zeros := int(np.count_nonzero(distances == 0)) - len(distances):
             self.notes.append(f"the distance is 0 for {counted(zeros, 'pair')} of different nodes")
         if fill == PATHS and np.isinf(distances).any():
-            distances = gaps.filled(distances, self._paths(distances), "by shortest paths", self.notes)
+            paths = replace(matrix, values=gaps.shortest_paths(gaps.mirrored(matrix.values, [])))
+            distances = gaps.filled(
+                distances, self.roster.matrix(paths, more=True), "by shortest paths", self.notes
+            )
         elif fill == COORDINATES and straight is not None:
             factor = gaps.detour_factor(distances, straight)
             how = f"from coordinates, times {factor:.4g}, which is the median for the distances given"
@@ -216,20 +228,6 @@ class _Assembly:
         if absent := int(np.isinf(distances).sum()):
             self.notes.append(f"{absent:,} pairs have no distance, and so no link")
         return distances
-
-    def _paths(self, distances: Floats) -> Floats:
-        """A path may lead through those places of a distance table that have no flow."""
-        if not (self.lanes and self.lanes.distance):
-            try:
-                found = self._read_distances(None)
-                if found and len(found.matrix.values) > len(distances):
-                    paths = gaps.shortest_paths(gaps.mirrored(found.matrix.values, []))
-                    distances = np.minimum(
-                        distances, self.roster.matrix(replace(found.matrix, values=paths), True, True)
-                    )
-            except InputError as error:
-                self.notes.append(f"paths lead only through nodes with flow, since {error.faults[0]}")
-        return gaps.shortest_paths(distances)
 
     def _node_values(self) -> dict[str, Floats]:
         values: dict[str, Floats] = {}

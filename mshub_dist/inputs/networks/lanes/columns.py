@@ -153,7 +153,14 @@ def _candidates(table: Records, side: str, taken: set[int]) -> dict[int, tuple[i
             and not all(map(_DATE.match, cells))
         ):
             ranks[at] = found[1]
-    return ranks
+    # "Origin cluster" names an end beside "Destination cluster". "Origin population" does not.
+    others = {_rest(table, at) for at, name in enumerate(table.header) if (_rank(name) or [side])[0] != side}
+    return {
+        at: rank
+        for at, rank in ranks.items()
+        if rank[2] != _UNKNOWN
+        or (_rest(table, at) in others and (at not in table.number_columns or _rest(table, at) & words.IDS))
+    }
 
 
 def _best(table: Records, side: str, taken: set[int]) -> list[int]:

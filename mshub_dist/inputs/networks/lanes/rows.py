@@ -77,8 +77,9 @@ def sort_rows(block: Block, ends: Ends, filters: Mapping[int, list[str]], period
     no_origin, no_destination = (
         end.holds(lambda name: name.lower() in _NO_PLACE) for end in (origin, destination)
     )
-    _refuse_outline(block, ends.names[0], tally.kept & ~no_destination, no_origin)
-    _refuse_outline(block, ends.names[1], tally.kept & ~no_origin, no_destination)
+    valued = tally.kept & block.has_amount()
+    _refuse_outline(block, ends.names[0], valued & ~no_destination, no_origin)
+    _refuse_outline(block, ends.names[1], valued & ~no_origin, no_destination)
     tally.leave_out(no_origin | no_destination, "with no origin or no destination")
     for at in periods:
         tally.leave_out(block.names[at].holds("".__eq__), "with no period")

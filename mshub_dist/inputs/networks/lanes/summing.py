@@ -48,6 +48,7 @@ class Lanes:
     distance: Column | None
     strict: bool  # whether it must have the columns that --where names; if not, those that it has count
     among: Mapping[str, Place] | None = None  # by label, the only nodes that matter
+    keeps_others: bool = False  # the places beyond those too
     _notes: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -106,8 +107,8 @@ class Lanes:
         if len(differ := np.flatnonzero(longest > shortest)):
             worst = differ[np.argmax((longest - shortest)[differ])]
             self._notes["distances"] = (
-                f"the rows of {counted(len(differ), 'pair')} differ in distance, and the shortest is taken; most for "
-                f"{quoted(self.labels[worst // size])} to {quoted(self.labels[worst % size])}, "
+                f"the rows of {counted(len(differ), 'pair')} differ in distance, and the shortest is taken; "
+                f"most for {quoted(self.labels[worst // size])} to {quoted(self.labels[worst % size])}, "
                 f"from {shortest[worst]:g} to {longest[worst]:g}"
             )
         return self._matrix(self.distance, shortest.reshape(size, size))
@@ -141,7 +142,7 @@ class Lanes:
         faults.raise_any()
         if moved := np.count_nonzero(spread):
             self._notes["points"] = (
-                f"the coordinates of {counted(int(moved), 'node')} differ a little by row; the middle is taken"
+                f"the coordinates of {counted(int(moved), 'node')} vary a little; the middle is taken"
             )
         return NodeTable(source, len(self.labels), self.labels, (), ((low + high) / 2).T, geographic)
 
@@ -198,6 +199,7 @@ class Lanes:
         ends = named.ends
         if self.among is not None:
             ends = [end.map(partial(same_place, by_name(self.among))) for end in ends]
+        if self.among is not None and not self.keeps_others:
             is_used = np.logical_and(*(end.holds(set(self.among.values()).__contains__) for end in ends))
             self._leave_out(~is_used, "for a place that has no flow")
             ends = [end.at(is_used) for end in ends]

@@ -20,7 +20,7 @@ from mshub_dist.inputs.networks.parts import (
     refuse_many_nodes,
 )
 from mshub_dist.inputs.tables.cells import clean_name
-from mshub_dist.inputs.tables.numbers import is_no_value, is_number
+from mshub_dist.inputs.tables.numbers import is_no_value, is_number, is_value
 from mshub_dist.inputs.tables.table import Row, key
 from mshub_dist.problem.errors import InputError
 
@@ -132,7 +132,7 @@ def _is_blank_lane(cells: list[str]) -> bool:
 
 
 def _has_words(cells: Iterable[str]) -> bool:
-    return any(not is_no_value(cell) and not is_number(cell) for cell in cells)
+    return not all(map(is_value, cells))
 
 
 def _has_names(rows: list[Row], column: int) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 
 from mshub_dist.inputs import limits
 from mshub_dist.inputs.networks.parts import Matrix, NodeTable, Part, Sheet, filled, refuse_many_nodes
-from mshub_dist.inputs.tables.numbers import is_no_value, is_number
+from mshub_dist.inputs.tables.numbers import is_number, is_value
 from mshub_dist.inputs.tables.table import Row
 from mshub_dist.problem.errors import InputError
 
@@ -31,7 +31,7 @@ def read_counted(sheet: Sheet) -> list[Part] | None:
     count = header[0].removesuffix(".0")
     if len(header) > 1 + _MOST_PARAMETERS or not count.isdecimal() or len(count) > 18 or int(count) < 2:
         return None
-    if not all(_is_value(filled(cells)[0]) for _, cells in sheet.rows[start + 1 :]):
+    if not all(is_value(filled(cells)[0]) for _, cells in sheet.rows[start + 1 :]):
         return None
     size, rows = int(count), [(line, filled(cells)) for line, cells in sheet.rows[start + 1 :]]
     if len(header) == 1 and len(rows[0][1]) > 1:
@@ -106,7 +106,7 @@ def _bare_pairs(sheet: Sheet, rows: list[Row], size: int) -> list[Part]:
     """Flow and distance for each pair in turn, known by the distance of 0 from each node to itself."""
     if size < 3 or len(rows) != size**2 or any(len(cells) != 2 for _, cells in rows):
         return []
-    if not all(_is_value(cell) for _, cells in rows for cell in cells):
+    if not all(is_value(cell) for _, cells in rows for cell in cells):
         return []
     refuse_many_nodes(size, sheet.source)
     values = sheet.numbers(rows, -limits.LARGEST_NUMBER).reshape(size, size, 2)
@@ -120,10 +120,6 @@ def _bare_pairs(sheet: Sheet, rows: list[Row], size: int) -> list[Part]:
 
 def _count(rows: list[Row]) -> int:
     return sum(len(cells) for _, cells in rows)
-
-
-def _is_value(cell: str) -> bool:
-    return is_number(cell) or is_no_value(cell)
 
 
 def _is_other_table(rows: list[Row], size: int) -> bool:

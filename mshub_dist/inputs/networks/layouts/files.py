@@ -18,7 +18,7 @@ from mshub_dist.inputs.tables import delimited
 from mshub_dist.inputs.tables.archives import is_archive, unpack
 from mshub_dist.inputs.tables.delimited import split_rows, usual_decimal
 from mshub_dist.inputs.tables.numbers import is_no_value, is_number
-from mshub_dist.inputs.tables.records import SAMPLE_ROWS, Records
+from mshub_dist.inputs.tables.records import SAMPLE_ROWS, Records, is_comment
 from mshub_dist.inputs.tables.table import Row
 from mshub_dist.inputs.tables.text import find_encoding, open_text, read_bytes
 from mshub_dist.inputs.tables.workbook import Workbook, is_workbook
@@ -92,8 +92,8 @@ class _File:
         notes = (
             [] if encoding.startswith("utf") else [f"{self.source} is not Unicode and was read as {encoding}"]
         )
-        if len(self.data) > delimited.BULK_BYTES and (table := self._long_text(encoding)):
-            return [*notes, table]
+        if len(self.data) > delimited.BULK_BYTES and (parts := self._long_text(encoding)):
+            return [*notes, *parts]
         limits.refuse_over(
             limits.NETWORK_FILE_BYTES,
             len(self.data),
@@ -107,9 +107,9 @@ class _File:
             return [*notes, *read_tntp(lines, self.source)]
         return [*notes, *find_parts(self._sheet(lines, _delimiter(lines, self.source)), self.reading)]
 
-    def _long_text(self, encoding: str) -> Records | None:
+    def _long_text(self, encoding: str) -> list[Part] | None:
         """The table, if its first rows and a glance at the rest show that the file holds nothing else."""
-        from mshub_dist.inputs.tables.long import text_loader
+        from mshub_dist.inputs.tables.long import table_end, text_loader
 
         top = open_text(self.data, encoding).read(_TOP_BYTES)
         lines = top.split("\n")[: -1 if len(top) == _TOP_BYTES else None][:SAMPLE_ROWS]
@@ -121,7 +121,7 @@ class _File:
         except InputError:
             return None
         # The last row may have been cut within a cell of several lines.
-        rows = [row for row in rows[: max(2, len(rows) - 1)] if not _is_comment(row[1])]
+        rows = [row for row in rows[: max(2, len(rows) - 1)] if not is_comment(row[1])]
         table = self._lone_table(replace(self.blank, rows=rows, usual_decimal=usual_decimal(delimiter)))
         if table is None:
             return None
@@ -129,7 +129,10 @@ class _File:
         if len(self.data) <= limits.NETWORK_FILE_BYTES and self._has_other_tables(data, delimiter, table):
             return None
         below = [row for row in rows if row[0] > table.line]
-        return replace(table, load=text_loader(data, delimiter, table, below))
+        parts: list[Part] = [replace(table, load=text_loader(data, delimiter, table, below))]
+        if data[table_end(data, delimiter) :].strip(f" \r\n{delimiter}".encode()):
+            parts.append(f"the text below the table in {self.source} is not used")
+        return parts
 
     def _has_other_tables(self, data: bytes, delimiter: str, table: Records) -> bool:
         """A later header has no digits, and unlike a blank lane it has text where numbers belong."""
@@ -160,13 +163,9 @@ class _File:
         return replace(self.blank, rows=_gathered(rows), usual_decimal=usual_decimal(delimiter))
 
 
-def _is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith("# ") and len(filled(cells)) == 1
-
-
 def _gathered(rows: Iterable[Row]) -> list[Row]:
     """Without comment lines and an empty margin on the left."""
-    kept = [row for row in rows if not _is_comment(row[1])]
+    kept = [row for row in rows if not is_comment(row[1])]
     margin = min((next(i for i, cell in enumerate(cells) if cell.strip()) for _, cells in kept), default=0)
     return [(line, cells[margin:]) for line, cells in kept] if margin else kept
 

@@ -9,8 +9,9 @@ from mshub_dist.inputs.networks.layouts.bare import end_of_run, is_data, is_matr
 from mshub_dist.inputs.networks.layouts.labelled import find_frame
 from mshub_dist.inputs.networks.parts import Part, Sheet, cell_at, filled
 from mshub_dist.inputs.networks.reading import Reading
-from mshub_dist.inputs.tables.numbers import is_no_value, is_number
+from mshub_dist.inputs.tables.numbers import is_number, is_value
 from mshub_dist.inputs.tables.records import without_footer
+from mshub_dist.inputs.tables.table import HEADER_SEARCH_ROWS
 from mshub_dist.problem.errors import InputError
 
 _YEAR = re.compile(r"(19|20)\d\d(0\d|1[0-2])?")
@@ -27,27 +28,41 @@ def heads_table(sheet: Sheet, at: int, reading: Reading) -> bool:
         return is_known and len(filled(below)) == 1
     ahead = [cells for _, cells in sheet.rows[at + 1 : at + 1 + _ROWS_AHEAD]]
     if sheet.is_spaced:
-        if len(below) != len(cells) or not any(is_number(cell) or is_no_value(cell) for cell in below):
+        if len(below) != len(cells) or not any(is_value(cell) for cell in below):
             return False
         is_known = is_known or (":=" not in cells and any(map(words.measure_of, cells[2:])))
         return is_known and not (is_data(cells) and not _is_known_header(cells, reading))
     is_fuller = len(filled(below)) >= len(filled(cells))
-    if (is_fuller and _is_known_header(below, reading)) or find_frame(sheet, at + 1) is not None:
+    if is_fuller and _is_text(below) and _is_known_header(below, reading) and _stands_apart(sheet, at + 1):
+        return False
+    if _is_matrix_header(sheet, at + 1):
         return False
     if is_known:
         return True
     # A header in words that are not known: text alone, above as many columns that hold some numbers.
-    if any(is_number(cell) and not _YEAR.fullmatch(cell.strip()) for cell in cells) or is_number(cells[0]):
+    if not _is_text(cells):
         return False
     if len(filled(cells)) < len(filled(below)) - 1 or (len(below) != len(cells) and not sheet.is_grid):
         return False
     if not any(is_number(cell) for row in (ahead[:1] if is_fuller else ahead) for cell in row):
         return False
-    if any(map(is_number, cells)) and not _are_years(cells, ahead):
+    # A first lane without a header has text too, and may have a flow of 2000.
+    if any(map(is_number, cells)) and not _stands_apart(sheet, at):
         return False
     if any(map(words.measure_of, cells[1:])) or not starts_run(sheet, at + 1):
         return True
     return not is_matrix(sheet.rows[at + 1 : end_of_run(sheet, at + 1)], len(filled(cells)))
+
+
+def opens_with_table(sheet: Sheet, reading: Reading) -> bool:
+    """Whether a table starts before the first row of numbers alone, which then counts no nodes."""
+    for at, (_, cells) in enumerate(sheet.rows[:HEADER_SEARCH_ROWS]):
+        if all(map(is_number, filled(cells))):
+            break
+        if len(filled(cells)) > 1 and heads_table(sheet, at, reading):
+            # Other words above a row of numbers may name the count and the parameters.
+            return names_ends(cells, reading) or not all(map(is_number, filled(sheet.rows[at + 1][1])))
+    return False
 
 
 def end_of_table(sheet: Sheet, header: int, reading: Reading) -> int:
@@ -55,24 +70,31 @@ def end_of_table(sheet: Sheet, header: int, reading: Reading) -> int:
     titles = sheet.rows[header][1]
     first = next((c for _, c in sheet.rows[header + 1 : header + _ROWS_AHEAD] if any(map(is_number, c))), [])
     numeric = [at for at, cell in enumerate(first) if is_number(cell)][-2:]
-    has_text = not all(map(is_number, filled(first)))
+    has_text, has_first = not all(map(is_number, filled(first))), bool(cell_at(first, 0))
     heading = None  # the first of the lone texts just above
     for at in range(header + 2, len(sheet.rows)):
         cells = sheet.rows[at][1]
         if len(filled(cells)) == 1 < len(filled(titles)) and not is_number(filled(cells)[0]):
             heading = heading or at
             continue
-        is_wider = len(cells) > len(titles)
-        if heading is not None and is_data(cells):
-            is_narrower = len(cells) < len(titles) and not sheet.is_grid
-            if is_wider or is_narrower or (has_text and _is_square(sheet, at)):
+        is_other_width = len(cells) > len(titles) or (len(cells) < len(titles) and not sheet.is_grid)
+        if cells == titles:
+            starts = heading is not None
+        elif is_other_width or not all(is_value(cell_at(cells, position)) for position in numeric):
+            starts = _is_known_header(cells, reading) and heads_table(sheet, at, reading)
+            starts = (starts and (is_other_width or _stands_apart(sheet, at))) or bool(find_frame(sheet, at))
+            starts = starts or (heading is not None and is_other_width and is_data(cells))
+        else:  # it may be a row of this table, so only a whole matrix counts
+            starts = has_first and not cells[0].strip() and _is_matrix_header(sheet, at)
+            starts = starts or (heading is not None and has_text and _is_square(sheet, at))
+        if starts and heading is None:
+            return at
+        if starts and heading is not None:
+            # A name from the rows above is a lane that has lost its other cells.
+            above = {cell for _, row in sheet.rows[header + 1 : heading] for cell in row}
+            heading = next((h for h in range(heading, at) if filled(sheet.rows[h][1])[0] not in above), at)
+            if heading < at or cells != titles:
                 return heading
-        texts = (cell_at(cells, position) for position in numeric)
-        is_odd = is_wider or not cells[0].strip() or not all(is_number(t) or is_no_value(t) for t in texts)
-        if (is_odd or not numeric) and (cells != titles or heading is not None):
-            is_header = _is_known_header(cells, reading) and (numeric or len(cells) != len(titles))
-            if (is_header and heads_table(sheet, at, reading)) or (is_odd and find_frame(sheet, at)):
-                return heading or at
         heading = None
     return len(sheet.rows)
 
@@ -91,8 +113,14 @@ def _is_known_header(cells: list[str], reading: Reading) -> bool:
     if not any(map(is_number, cells)):
         return names_ends(cells, reading) or is_node_header(cells)
     plain = [cell for cell in cells if cell in (reading.origin, reading.destination) or _is_plain_end(cell)]
-    is_years = all(_YEAR.fullmatch(cell.strip()) for cell in cells if is_number(cell))
+    is_years = _is_text(cells)
     return names_ends(cells if is_years else plain, reading) or (is_years and is_node_header(cells[:1]))
+
+
+def _is_text(cells: list[str]) -> bool:
+    """Words, and no number but years."""
+    years = [_YEAR.fullmatch(cell.strip()) for cell in cells if is_number(cell)]
+    return all(years) and len(years) < len(filled(cells))
 
 
 def _is_plain_end(cell: str) -> bool:
@@ -100,9 +128,19 @@ def _is_plain_end(cell: str) -> bool:
     return side is not None and (side[2] or bool({"from", "to"} & set(words.words_of(cell))))
 
 
-def _are_years(cells: list[str], below: list[list[str]]) -> bool:
-    """As against a lane without a header whose flow happens to be 2000: its names come again below."""
-    return not {cell for cell in filled(cells) if not is_number(cell)} & {c for row in below for c in row}
+def _stands_apart(sheet: Sheet, at: int) -> bool:
+    """The words of a header do not come again in the rows below it."""
+    cells = sheet.rows[at][1]
+    below = {cell for _, row in sheet.rows[at + 1 : at + _ROWS_AHEAD] if row != cells for cell in row}
+    return below.isdisjoint(cell for cell in cells if not is_value(cell))
+
+
+def _is_matrix_header(sheet: Sheet, at: int) -> bool:
+    """Lanes name the same nodes again and again, where a matrix has one row for each of its columns."""
+    if (frame := find_frame(sheet, at)) is None:
+        return False
+    labels = [cell_at(row, frame.label_column) for _, row in frame.rows]
+    return len(set(labels)) == len(labels) >= len(filled(frame.header[frame.label_column + 1 :])) - 1
 
 
 def _is_square(sheet: Sheet, at: int) -> bool:

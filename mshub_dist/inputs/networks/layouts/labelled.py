@@ -17,7 +17,7 @@ from mshub_dist.inputs.networks.parts import (
     refuse_many_nodes,
 )
 from mshub_dist.inputs.tables.cells import clean_name
-from mshub_dist.inputs.tables.numbers import is_no_value, is_number
+from mshub_dist.inputs.tables.numbers import is_number, is_value
 from mshub_dist.inputs.tables.table import Row, key
 
 
@@ -74,7 +74,7 @@ def _labelled_left(sheet: Sheet, at: int) -> Frame | None:
         shared = len(labels & set(filled(frame.header[frame.label_column + 1 :])))
         return (shared if 2 * shared > len(labels) else 0), -len(labels)
 
-    frames = [frame for frame in frames if not is_number(cell_at(frame.header, frame.label_column))]
+    frames = [frame for frame in frames if _holds_values(frame)]
     best = max(frames, key=agreement, default=None)
     return best if best is not None and agreement(best)[0] >= 2 else None
 
@@ -141,9 +141,18 @@ def read_labelled(sheet: Sheet, frame: Frame, heading: str) -> list[Part]:
     return parts if np.isfinite(values).any() else []
 
 
+def _holds_values(frame: Frame) -> bool:
+    """A lane's names come again down the side too, but it has a number for a corner or names below them."""
+    labels = {clean_name(cell_at(cells, frame.label_column)) for _, cells in frame.rows}
+    columns = [at for at, name in enumerate(frame.header) if at > frame.label_column and name in labels]
+    texts = [cell_at(cells, at) for _, cells in frame.rows[:20] for at in columns[:20]]
+    values = sum(is_value(text) or text in ("x", "X") for text in texts)
+    return 2 * values > len(texts) and not is_number(cell_at(frame.header, frame.label_column))
+
+
 def _opens_with_value(cells: list[str]) -> bool:
     """A dash or "inf" before numbers is a cell of the diagonal, unless they count upwards as labels do."""
-    if not cells[0] or not all(is_number(cell) or is_no_value(cell) for cell in cells):
+    if not cells[0] or not all(map(is_value, cells)):
         return is_number(cells[0])
     return is_number(cells[0]) or cells[1:] != [str(number) for number in range(1, len(cells))]
 

@@ -3,7 +3,7 @@
 from mshub_dist.inputs.faults import Faults
 from mshub_dist.inputs.networks.layouts.bare import end_of_run, read_bare, starts_run
 from mshub_dist.inputs.networks.layouts.counted import read_counted
-from mshub_dist.inputs.networks.layouts.headed import end_of_table, heads_table, read_headed
+from mshub_dist.inputs.networks.layouts.headed import end_of_table, heads_table, opens_with_table, read_headed
 from mshub_dist.inputs.networks.layouts.labelled import find_frame, read_labelled
 from mshub_dist.inputs.networks.parts import NodeCount, Part, Sheet, filled
 from mshub_dist.inputs.networks.reading import Reading
@@ -13,7 +13,7 @@ _MOST_PROSE_ROWS = 1000
 
 
 def find_parts(sheet: Sheet, reading: Reading) -> list[Part]:
-    counted = read_counted(sheet)
+    counted = None if opens_with_table(sheet, reading) else read_counted(sheet)
     if counted is not None:
         return counted
     faults = Faults()
