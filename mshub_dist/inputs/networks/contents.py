@@ -12,6 +12,7 @@ from mshub_dist.inputs.networks.layouts.files import read_parts
 from mshub_dist.inputs.networks.parts import Matrix, NodeCount, NodeTable
 from mshub_dist.inputs.networks.reading import ROWS, Reading
 from mshub_dist.inputs.networks.roles import Source
+from mshub_dist.inputs.tables.numbers import is_no_value
 from mshub_dist.inputs.tables.records import SAMPLE_ROWS, Records
 from mshub_dist.inputs.tables.table import key
 
@@ -90,7 +91,7 @@ def _columns(table: Records, ends: tuple[int, int]) -> list[Column]:
     ]
     for at, name in enumerate(table.header):
         if at not in (*positions, *ends) and words.column_measure(name) in ("flows", "distances"):
-            cells = table.examples(at)
+            cells = [cell for cell in table.examples(at) if not is_no_value(cell)]
             if any(cell[0].isdigit() for cell in cells) or (
                 not cells and 2 * len(table.sample) > SAMPLE_ROWS
             ):

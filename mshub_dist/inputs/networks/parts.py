@@ -10,11 +10,12 @@ from mshub_dist.inputs.faults import Faults
 from mshub_dist.inputs.tables.cells import Cells
 from mshub_dist.inputs.tables.numbers import is_no_value
 from mshub_dist.inputs.tables.records import SAMPLE_ROWS, Records, fitted, rows_loader
-from mshub_dist.inputs.tables.table import Row, Table, TextColumn, key
-from mshub_dist.problem.aliases import Floats
+from mshub_dist.inputs.tables.table import Row, Table, TextColumn
+from mshub_dist.problem.aliases import Bools, Floats
 
 TOTALS = ("total", "totals", "grandtotal", "subtotal")  # labels of rows and columns that are no nodes
 _PERHAPS_TOTALS = ("sum", "all", "tot", "world", "summe", "gesamt")  # SUM and ALL are airports too
+_MOST_TOTALS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,18 +119,25 @@ def refuse_many_nodes(count: int, where: str) -> None:
 
 
 def may_be_total(label: str) -> bool:
-    return key(label) in _PERHAPS_TOTALS
+    words = label.casefold().split()
+    return bool(words) and (words[0] in (*_PERHAPS_TOTALS, *TOTALS) or words[-1] in TOTALS)
 
 
 def proven_totals(labels: Sequence[str], values: Floats) -> list[int]:
     """The positions of those labels that may be a node or a total, and whose values are the sums."""
-    found = []
-    for at in (at for at, label in enumerate(labels) if may_be_total(label)):
-        others = np.arange(len(labels)) != at
-        inner = np.nan_to_num(values[np.ix_(others, others)], posinf=0)
-        stated = np.concatenate([values[others, at], values[at, others]])
-        sums = np.concatenate([inner.sum(axis=1), inner.sum(axis=0)])
-        given = np.isfinite(stated) & (stated > 0)
-        if given.sum() > 1 and np.allclose(stated[given], sums[given], rtol=0.01):
-            found.append(at)
-    return found
+    doubtful = np.array([may_be_total(label) for label in labels], dtype=bool)
+    values = np.nan_to_num(values, posinf=0)
+
+    def adds_up(at: int, parts: Bools) -> bool:
+        inner = values[np.ix_(parts, parts)]
+        stated = np.concatenate([values[parts, at], values[at, parts], [values[at, at]]])
+        sums = np.concatenate([inner.sum(axis=1), inner.sum(axis=0), [inner.sum()]])
+        given = stated > 0
+        # One sum may be chance, so it is not enough against a code such as SUM or a name such as All Saints.
+        is_code = len(labels[at]) == 3 and labels[at].isupper()
+        last = labels[at].casefold().split()[-1]
+        least = 2 if is_code or last not in (*_PERHAPS_TOTALS, *TOTALS, "origins", "destinations") else 1
+        return bool(given.sum() >= least and np.allclose(stated[given], sums[given], rtol=0.01))
+
+    positions = np.flatnonzero(doubtful)[:_MOST_TOTALS].tolist()
+    return [at for at in positions if adds_up(at, ~doubtful) or adds_up(at, np.arange(len(labels)) != at)]

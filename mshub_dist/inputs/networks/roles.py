@@ -33,11 +33,13 @@ def call(source: Source, among: Sequence[Source]) -> str:
 def measure(source: Source) -> str | None:
     """What its name says that it holds. A section's only column may go by the heading."""
     if isinstance(source, Matrix):
-        # The literature's c or cij is a cost by name, but is the distance.
+        # In the literature w is the flow, and c or cij is a cost by name but is the distance.
+        if "w" in words.words_of(source.name):
+            return words.measure_of(source.name) or "flows"
         return None if _is_cij(source) else words.measure_of(source.name)
     if source.position is None:
         return None
-    if any(map(_MONEY_OR_SHARE.search, source.table.shown(source.position))):
+    if (shown := source.table.shown(source.position)) and all(map(_MONEY_OR_SHARE.search, shown)):
         return "other"
     title = source.table.header[source.position]
     return words.column_measure(title) or words.measure_of(source.name.removesuffix(title))

@@ -19,8 +19,8 @@ _PLAIN_ENDS = {
 }
 _LOOSE_ENDS = {
     "origin": _set(
-        "from source src o i org ori start pickup pu shipper sender departure dep loading exporter home pol "
-        "von quelle van desde"
+        "from source src o i org ori start pickup pick pu shipper sender departure dep loading exporter pol "
+        "home residence von quelle van desde"
     ),
     "destination": _set(
         "to target dst d j des end delivery dropoff drop do consignee receiver recipient arrival arr "
@@ -62,7 +62,7 @@ _DISTANCES = _set(
 _PRICES = _set(
     "cost rate price tariff fare charge surcharge fee toll spend revenue margin paid discount usd eur gbp "
     "dollar euro $ \u20ac \u00a3 kosten preis costo precio prix cout "
-    "time duration minute min hr second delay speed dauer zeit co emission fuel tkm tmile"
+    "rpm cpm invoice tt time duration minute min hr second delay speed dauer zeit co emission fuel tkm tmile"
 )
 # These make a column something other than an amount, whatever stands beside them.
 _ATTRIBUTES = _set(
@@ -71,15 +71,20 @@ _ATTRIBUTES = _set(
 )
 _PERIODS = _set("year yr quarter month week day hour period annum")
 _LABELS = (
-    _set("transit lead no nr number mode carrier lane route row line seq version unnamed phone") | POSTCODES
+    _set("linehaul transit lead no nr number mode carrier lane route row line seq version unnamed phone")
+    | POSTCODES
 )
 _AVERAGES = _set("avg average mean median")
-_TIMES_TRAVELLED = _set("total sum empty deadhead")
+_TIMES_TRAVELLED = _set("total sum weighted empty deadhead")
 _FLOW_FILLERS = _set(
     "total sum of no nr number num n in per annual yearly monthly weekly daily gross net metric short t od"
 )
-_GLUED = re.compile("(origin|orig|destination|dest|from|to|source|target|o|d)(.{3,}|id|x|y)")
-_AFTER_GLUE = NAMES | IDS | POSTCODES | AREAS | PLACES | frozenset().union(*_AXES.values())
+_KNOWN = frozenset().union(
+    *_PLAIN_ENDS.values(), *_LOOSE_ENDS.values(), *_AXES.values(), NAMES, IDS, AREAS, PLACES, _FLOWS,
+    _COUNTED, _DISTANCES, _PRICES, _ATTRIBUTES, _PERIODS, _LABELS, _AVERAGES, _TIMES_TRAVELLED,
+    _FLOW_FILLERS, _set("ship travel drive road"),
+)  # fmt: skip
+_LONGEST_GLUED = 24
 
 
 @lru_cache(maxsize=4096)
@@ -87,14 +92,20 @@ def words_of(name: str) -> tuple[str, ...]:
     """In lower case, without accents and digits."""
     plain = "".join(c for c in unicodedata.normalize("NFKD", name[:200]) if not unicodedata.combining(c))
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", plain).replace("/", " per ")
-    words: list[str] = []
-    for word in re.findall(r"[^\W\d_]+|[%$\u20ac\u00a3]", spaced.casefold()):
-        glued = _GLUED.fullmatch(word)
-        if glued and glued[2] in _AFTER_GLUE:
-            words += glued.groups()
-        else:
-            words += {"shipfrom": ["from"], "shipto": ["to"]}.get(word, [word])
-    return tuple(words)
+    words = re.findall(r"[^\W\d_]+|[%$\u20ac\u00a3]", spaced.casefold())
+    return tuple(part for word in words for part in _unglued(word) or [word])
+
+
+def _unglued(word: str) -> list[str]:
+    """The known words that make up one such as "shipfrom" or "travelcost", if they make up all of it."""
+    if _has([word], _KNOWN):
+        return [word]
+    if word[0] in "od" and word[1:] in frozenset().union(*_AXES.values(), PLACES, POSTCODES, AREAS):
+        return [word[0], word[1:]]
+    for cut in range(len(word) - 2, 1, -1) if len(word) <= _LONGEST_GLUED else ():
+        if word[:cut] in _KNOWN and (rest := _unglued(word[cut:])):
+            return [word[:cut], *rest]
+    return []
 
 
 def side_of(name: str) -> tuple[str, frozenset[str], bool] | None:

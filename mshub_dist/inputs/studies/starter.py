@@ -77,8 +77,7 @@ def init(
     if network is None:
         read = replace(read, name="example")
     roles = Reading.among({name: role.column for name, role in read.roles.items()}).given()
-    # Matrices that name their nodes as the node table does need no key, and so no newer format.
-    if read.rows is None and reading.node_table is None:
+    if read.rows is None:  # a study of matrices stays of format 1
         roles.pop("node_key", None)
     study = replace(starter_study(read, candidates, hubs, stages), **(roles | reading.given()))
     assert isinstance(study.candidates, tuple)

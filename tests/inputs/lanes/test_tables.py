@@ -26,6 +26,8 @@ def lanes(network, values="flows"):
         "Origin zip,Origin city,Dest city,Dest zip,Shipment,Weight|10,A,B,20,7001,1|20,B,A,10,7002,2",
         "origin,destination,Freight,Pieces|A,B,$30,1|B,A,$40,2",
         "origin,destination,flow,Weight|A,B,1,30|B,A,2,40",
+        "SHIPTO,SHIPFROM,ratepermile,tripduration,Movers|B,A,7,7,1|A,B,7,7,2",
+        "from,to,kg|A,B,1|B,A,2|A,All destinations,1|All origins,B,1|All origins,A,2",
         "dst src flow|B A 1|A B 2",
         "origin,destination,flow|A,B,1|A,,|B,,|B,A,2|,,3|Source: our own|Printed on Monday",
         "origin,destination,flow|A,B,1|A,SUM,1|B,A,2|B,SUM,2|A Total,,1",
@@ -165,6 +167,17 @@ def test_naming_the_columns_merges_namesakes_with_a_note(file):
     network = read_network(file(f"o,o_state,d,d_state,kg|{PORTLANDS}"), origin="o", destination="d")
     assert lanes(network) == {"Portland>Boise": 3, "Boise>Portland": 4}
     assert "give --origin 'o + o_state' --destination 'd + d_state'" in network.notes[-1]
+
+
+@pytest.mark.parametrize("header", ["to,lat,lon,from,lat,lon", "d,dlat,dlon,o,lat_o,lon_o"])
+def test_coordinates_on_the_lanes(file, header):
+    network = read_network(file(f"{header},kg|B,51,5,A,50,4,1|A,50.2,4,B,,,2"))
+    assert network.nodes == ("A", "B") and network.coordinates.tolist() == [[4, 50.1], [5, 51]]
+
+
+def test_a_lone_state_column_is_remarked_on(file):
+    network = read_network(file("from,state,to,kg|Portland,OR,Boise,1|Portland,ME,Boise,2"))
+    assert any("though its 'state' differs: 'Portland'" in note for note in network.notes)
 
 
 def test_only_the_used_places_count_towards_limits_and_checks(file, both_readers):

@@ -32,6 +32,7 @@ class Roster:
             labels, matrix = max(labelled, key=lambda pair: (not pair[1].may_omit_nodes, len(pair[0])))
             if used is not None:
                 labels = tuple(dict.fromkeys(name for name in (*labels, *labelled[0][0]) if name in used))
+                matrix = labelled[0][1]
             return cls(labels, (), matrix.source)
         size, source = (
             (len(matrices[0].values), matrices[0].source) if matrices else (tables[0].size, tables[0].source)

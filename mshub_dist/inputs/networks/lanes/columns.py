@@ -112,15 +112,19 @@ def alike_columns(table: Records) -> list[tuple[int, int]]:
     ]
 
 
-def coordinate_columns(table: Records) -> tuple[list[int], bool] | None:
+def coordinate_columns(table: Records, ends: tuple[int, int] = (0, 1)) -> tuple[list[int], bool] | None:
     """The origin's two axes and then the destination's, and whether they are longitude and latitude."""
-    found: dict[tuple[str, str | None], int] = {}
+    found: dict[tuple[str, str], list[int]] = {}
     for at, name in enumerate(table.header):
-        if (side := words.side_of(name)) and table.examples(at):
-            found.setdefault((side[0], words.axis_of(name)), at)
+        if (axis := words.axis_of(name)) and table.examples(at):
+            found.setdefault(((words.side_of(name) or [""])[0], axis), []).append(at)
     for axes in words.COORDINATE_SYSTEMS:
         if all((side, axis) in found for side in SIDES for axis in axes):
-            return [found[side, axis] for side in SIDES for axis in axes], "latitude" in axes
+            return [found[side, axis][0] for side in SIDES for axis in axes], "latitude" in axes
+        # Two of each that name no end, as lat1 and lat2, come in the order of the ends.
+        if all(len(found.get(("", axis), ())) == 2 for axis in axes):
+            order = (0, 1) if ends[0] < ends[1] else (1, 0)
+            return [found["", axis][side] for side in order for axis in axes], "latitude" in axes
     return None
 
 
@@ -200,23 +204,32 @@ def _go_together(table: Records, choices: list[list[int]]) -> bool:
 
 def _neighbours(table: Records, ends: tuple[int, int]) -> list[tuple[Pair, bool]]:
     """The columns that describe the ends, and whether each tells nodes apart: a state or an id does."""
-    found: dict[frozenset[str], list[int | None]] = {}
-    for number, (side, end) in enumerate(zip(SIDES, ends)):
-        for at, name in enumerate(table.header):
-            own = words.side_of(name)
-            # In "Origin, State, Destination, State" only its place says whose a column is.
-            follows = own is None and at == end + 1 and all(e + 1 < len(table.header) for e in ends)
-            follows = follows and len({words.words_of(table.header[e + 1]) for e in ends}) == 1
-            rest = _rest(table, at)
-            is_known = rest & (words.AREAS | words.IDS | words.POSTCODES) and words.axis_of(name) is None
-            if at not in ends and is_known and (follows or (own and own[0] == side and _rank(name))):
-                found.setdefault(rest, [None, None])[number] = at
+    sided: dict[frozenset[str], list[int | None]] = {}
+    unsided = set()
+    for at, name in enumerate(table.header):
+        if at in ends or not _rest(table, at) & (words.AREAS | words.IDS | words.POSTCODES):
+            continue
+        if found := _rank(name):
+            sided.setdefault(_rest(table, at), [None, None])[SIDES.index(found[0])] = at
+        elif _rest(table, at) <= words.AREAS | words.IDS | words.POSTCODES:
+            unsided.add(at)
+    # In "Origin, State, Destination, State" only its place says whose a column is.
+    for step in (1, -1):
+        one, other = (end + step for end in ends)
+        if {one, other} <= unsided and _rest(table, one) == _rest(table, other):
+            sided.setdefault(_rest(table, one), [one, other])
+            unsided -= {one, other}
     own_words = words.IDS | _rest(table, ends[0]) | _rest(table, ends[1])
     is_id = bool(_rest(table, ends[0]) & words.IDS)
-    return [
+    pairs: list[tuple[Pair, bool]] = [
         ((pair[0], pair[1]), bool(rest & words.AREAS) or (rest <= own_words and not is_id))
-        for rest, pair in sorted(found.items(), key=lambda entry: not entry[0] & words.AREAS)
+        for rest, pair in sorted(sided.items(), key=lambda entry: not entry[0] & words.AREAS)
     ]
+    # A lone "State" may as well be that of the order, so it is only remarked on.
+    for at in sorted(at for at in unsided if _rest(table, at) & words.AREAS):
+        side = next((side for step in (1, -1) for side, end in enumerate(ends) if end + step == at), None)
+        pairs += [] if side is None else [((None, at) if side else (at, None), False)]
+    return pairs
 
 
 def _doubt(table: Records, choices: list[list[int]], stated: dict[str, list[int]]) -> Question:

@@ -109,6 +109,8 @@ def join_node_table(table: Records, wanted: Wanted, stated_key: str | None) -> J
     if spare := len(every) - len(rows):
         shown = listed((block.cell(column or name or 0, row) for row in every if not is_used[row]), 5)
         notes.append(f"not used, having no flow: {spare:,} of the places in {table.source}: {shown}")
+    if wanted.places and not found:
+        notes.append(f"{table.source} has no names, so its rows are taken in the order of the nodes")
     role = None if column is None else Role.of(table, [column])
     return Joined(nodes, role, column in (None, name, number), notes)
 

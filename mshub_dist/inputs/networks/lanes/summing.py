@@ -63,7 +63,7 @@ class Lanes:
         )
         named = {*self.ends.positions(), *filters, *self._periods}
         mixing = mixing_columns(table, named)
-        self._axes = columns.coordinate_columns(table) if self.among is None else None
+        self._axes = columns.coordinate_columns(table, self.ends.names) if self.among is None else None
         amounts = [
             at for column in (self.flow, self.distance) if column and (at := column.position) is not None
         ]

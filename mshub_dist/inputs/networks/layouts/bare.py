@@ -207,6 +207,10 @@ def _pairs(sheet: Sheet, above: Sequence[str], rows: list[Row], heading: str) ->
     names = list(dict.fromkeys(name for end in zip(*lanes) for name in end))
     table = sheet.records((0, ["", "", *titles]), list(lanes.values()), "")
     columns = [at for at in table.number_columns if at > 1]
+    if not columns:
+        raise InputError(
+            f"{sheet.place(rows[0])}: the list of origins and destinations has no column of numbers"
+        )
     refuse_many_nodes(len(names), sheet.source)
     limits.refuse_over(limits.LINKS, len(columns) * len(names) ** 2, "matrix cells", sheet.source)
     if all(name.isdecimal() and len(name) < 19 for name in names):
