@@ -127,6 +127,12 @@ def test_matrices_with_names_on_the_right_or_with_totals(file, text):
     assert network.flows[np.ix_(order, order)].tolist() == [[0, 1, 2], [3, 0, 4], [5, 6, 0]]
 
 
+@pytest.mark.parametrize("names", ["N1,N2,N3,N4,N5", "A,D,I,J,O", "Home,Work,Miles City,Long Beach,Van"])
+def test_names_above_a_matrix_are_not_taken_for_a_header(file, names):
+    network = read_network(file(names + "|7,20,30,40,50" * 5))
+    assert (",".join(network.nodes), network.total_flow) == (names, 735)
+
+
 def test_a_node_called_sum_stays_in_a_matrix(file):
     assert read_network(file("flow,CLT,ATL,SUM|CLT,0,500,40|ATL,480,0,10|SUM,35,0,0")).total_flow == 1065
 

@@ -86,7 +86,7 @@ def saved(header, rows, draw):
         sink = io.BytesIO()
         pq.write_table(pa.table([list(map(str, column)) for column in zip(*rows)], header), sink)
         return sink.getvalue()
-    rows = [header, *rows]
+    rows = [header, *rows, *[["Total", *[""] * (len(header) - 1)]] * (draw.random() < 0.2)]
     for extra in draw.sample([[], [""] * len(header), header], draw.randint(0, 3)):
         rows.insert(draw.randint(2, len(rows)), extra)
     text = io.StringIO()

@@ -7,6 +7,7 @@ from itertools import combinations, zip_longest
 
 from mshub_dist.inputs.faults import quoted, suggestion
 from mshub_dist.inputs.networks import words
+from mshub_dist.inputs.networks.parts import TOTALS
 from mshub_dist.inputs.networks.reading import Question, Reading, ask, columns_of
 from mshub_dist.inputs.tables.numbers import is_number
 from mshub_dist.inputs.tables.records import Records
@@ -149,7 +150,7 @@ def _rank(name: str) -> tuple[str, tuple[int, ...]] | None:
 def _candidates(table: Records, side: str, taken: set[int]) -> dict[int, tuple[int, ...]]:
     ranks = {}
     for at, name in enumerate(table.header):
-        cells = table.examples(at)
+        cells = [cell for cell in set(table.examples(at)) if key(cell) not in TOTALS]
         if (
             at not in taken
             and (found := _rank(name))

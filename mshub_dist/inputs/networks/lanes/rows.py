@@ -87,14 +87,17 @@ def sort_rows(block: Block, ends: Ends, filters: Mapping[int, list[str]], period
     return tally
 
 
-def refuse_mixed(block: Block, columns: list[int], rows: Bools) -> None:
+def refuse_mixed(block: Block, columns: list[int], tally: Tally) -> None:
     for at in columns:
         name = block.table.call(at)
-        values = [value for value in block.names[at].at(rows).values if value]
+        present = block.names[at].at(tally.kept).values
+        values = list(filter(None, present))
         totals = list(filter(is_total, values))
+        if totals == values and "" in present:  # the column is empty but for the label of a total row
+            tally.leave_out(block.names[at].holds(is_total), "as totals")
         if totals and len(values) > len(totals):
             doubt = f"has the total {quoted(totals[0])} beside its parts, which would count twice"
-        elif not totals and 1 < len(set(map(comparable, values))) <= _MOST_UNITS:
+        elif words.is_unit_column(name) and 1 < len(set(map(comparable, values))) <= _MOST_UNITS:
             doubt = f"has the units {listed(values)}, which cannot be added"
         else:
             continue

@@ -69,7 +69,7 @@ class Lanes:
         ]
         self._block = table.read([*named, *mixing], [*amounts, *(self._axes[0] if self._axes else ())])
         self._tally = sort_rows(self._block, self.ends, filters, self._periods)
-        refuse_mixed(self._block, mixing, self._tally.kept)
+        refuse_mixed(self._block, mixing, self._tally)
         self._find_nodes()
         faults = Faults()
         self._values = {at: self._block.numbers(at, self._tally.kept, faults) for at in amounts}

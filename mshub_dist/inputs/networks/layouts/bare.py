@@ -119,12 +119,10 @@ def read_bare(sheet: Sheet, above: Sequence[str], rows: list[Row], heading: str)
 def is_matrix(rows: list[Row], names_on_top: int) -> bool:
     """Whether the rows below a line of text have the shape of a matrix, or of values by node."""
     height, width = len(rows), max(len(filled(cells)) for _, cells in rows)
-    if _has_names(rows, 0):
-        return width == height + 1 and not _has_names(rows, 1)
-    if _has_names(rows, width - 1):
-        return width == height + 1 and not _has_names(rows, width - 2)
-    is_square = height in (1, names_on_top, 2 * names_on_top) and not (height > width and _are_pairs(rows))
-    return is_square and not any(_has_names(rows, column) for column in range(width))
+    named = [column for column in range(width) if _has_names(rows[:20], column)]
+    if named:
+        return width == height + 1 and named in ([0], [width - 1])
+    return height in (1, names_on_top, 2 * names_on_top) and not (height > width and _are_pairs(rows))
 
 
 def _is_blank_lane(cells: list[str]) -> bool:

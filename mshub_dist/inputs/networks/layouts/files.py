@@ -150,10 +150,12 @@ class _File:
 
     def _lone_table(self, top: Sheet) -> Records | None:
         """The top of a wide matrix may pass for a table, but is not several times as long as it is wide."""
+        if not top.rows or len(top.rows) <= 2 * len(top.rows[-1][1]):
+            return None
         with suppress(InputError):
             parts = [part for part in find_parts(top, self.reading) if not isinstance(part, str)]
-            if len(parts) == 1 and isinstance(table := parts[0], Records):
-                return table if len(table.sample) > 2 * len(table.header) else None
+            if len(parts) == 1 and isinstance(parts[0], Records):
+                return parts[0]
         return None
 
     def _sheet(self, lines: list[str], delimiter: str | None) -> Sheet:

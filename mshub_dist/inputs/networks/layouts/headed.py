@@ -16,6 +16,7 @@ from mshub_dist.problem.errors import InputError
 
 _YEAR = re.compile(r"(19|20)\d\d(0\d|1[0-2])?")
 _ROWS_AHEAD = 20
+_NARROW = 4  # columns, as in i, j, flow, distance
 
 
 def heads_table(sheet: Sheet, at: int, reading: Reading) -> bool:
@@ -26,32 +27,22 @@ def heads_table(sheet: Sheet, at: int, reading: Reading) -> bool:
     is_known = _is_known_header(cells, reading)
     if len(filled(cells)) == 1:
         return is_known and len(filled(below)) == 1
-    ahead = [cells for _, cells in sheet.rows[at + 1 : at + 1 + _ROWS_AHEAD]]
     if sheet.is_spaced:
-        if len(below) != len(cells) or not any(is_value(cell) for cell in below):
-            return False
-        is_known = is_known or (":=" not in cells and any(map(words.measure_of, cells[2:])))
-        return is_known and not (is_data(cells) and not _is_known_header(cells, reading))
+        fits = len(below) == len(cells) and any(map(is_value, below))
+        return fits and (is_known or (":=" not in cells and _is_text(cells) and _names_measure(cells[2:])))
     is_fuller = len(filled(below)) >= len(filled(cells))
     if is_fuller and _is_text(below) and _is_known_header(below, reading) and _stands_apart(sheet, at + 1):
         return False
-    if _is_matrix_header(sheet, at + 1):
+    if _is_matrix_header(sheet, at + 1) or not (is_known or _may_be_header(sheet, at)):
         return False
-    if is_known:
+    if _names_measure(cells) or any(map(_is_plain_end, cells)) or not starts_run(sheet, at + 1):
         return True
-    # A header in words that are not known: text alone, above as many columns that hold some numbers.
-    if not _is_text(cells):
-        return False
-    if len(filled(cells)) < len(filled(below)) - 1 or (len(below) != len(cells) and not sheet.is_grid):
-        return False
-    if not any(is_number(cell) for row in (ahead[:1] if is_fuller else ahead) for cell in row):
-        return False
-    # A first lane without a header has text too, and may have a flow of 2000.
-    if any(map(is_number, cells)) and not _stands_apart(sheet, at):
-        return False
-    if any(map(words.measure_of, cells[1:])) or not starts_run(sheet, at + 1):
+    # What is left may be the names of the nodes above a matrix, such as A to Z or Home and Work.
+    if is_known and (len(cells) <= _NARROW or not names_ends(cells, reading)):
         return True
-    return not is_matrix(sheet.rows[at + 1 : end_of_run(sheet, at + 1)], len(filled(cells)))
+    end = end_of_run(sheet, at + 1)
+    goes_on = end == at + 2 < len(sheet.rows) and len(filled(sheet.rows[end][1])) > 1
+    return goes_on or not is_matrix(sheet.rows[at + 1 : end], len(filled(cells)))
 
 
 def opens_with_table(sheet: Sheet, reading: Reading) -> bool:
@@ -61,7 +52,8 @@ def opens_with_table(sheet: Sheet, reading: Reading) -> bool:
             break
         if len(filled(cells)) > 1 and heads_table(sheet, at, reading):
             # Other words above a row of numbers may name the count and the parameters.
-            return names_ends(cells, reading) or not all(map(is_number, filled(sheet.rows[at + 1][1])))
+            below = sheet.rows[at + 1][1]
+            return names_ends(cells, reading) or not all(map(is_number, [below[0], *filled(below)]))
     return False
 
 
@@ -117,6 +109,25 @@ def _is_known_header(cells: list[str], reading: Reading) -> bool:
     return names_ends(cells if is_years else plain, reading) or (is_years and is_node_header(cells[:1]))
 
 
+def _may_be_header(sheet: Sheet, at: int) -> bool:
+    """A header in words that are not known: text alone, above as many columns that hold some numbers."""
+    cells, *ahead = (cells for _, cells in sheet.rows[at : at + 1 + _ROWS_AHEAD])
+    spare = len(filled(cells)) - len(filled(ahead[0]))
+    if not _is_text(cells) or spare < -1 or (len(ahead[0]) != len(cells) and not sheet.is_grid):
+        return False
+    # Full text below is the header, and this its title.
+    if not any(is_number(cell) for row in (ahead if spare > 0 else ahead[:1]) for cell in row):
+        return False
+    # A first lane without a header has text too, and may have a flow of 2000.
+    return not any(map(is_number, cells)) or _stands_apart(sheet, at)
+
+
+def _names_measure(cells: list[str]) -> bool:
+    """In one word, since a node may be called N1 or Miles City."""
+    single = (cell for cell in cells if len(name := words.words_of(cell)) == 1 and len(name[0]) > 1)
+    return any(map(words.measure_of, single))
+
+
 def _is_text(cells: list[str]) -> bool:
     """Words, and no number but years."""
     years = [_YEAR.fullmatch(cell.strip()) for cell in cells if is_number(cell)]
@@ -137,7 +148,8 @@ def _stands_apart(sheet: Sheet, at: int) -> bool:
 
 def _is_matrix_header(sheet: Sheet, at: int) -> bool:
     """Lanes name the same nodes again and again, where a matrix has one row for each of its columns."""
-    if (frame := find_frame(sheet, at)) is None:
+    frame = find_frame(sheet, at)
+    if frame is None or (not frame.header[0] and cell_at(frame.header, frame.label_column)):
         return False
     labels = [cell_at(row, frame.label_column) for _, row in frame.rows]
     return len(set(labels)) == len(labels) >= len(filled(frame.header[frame.label_column + 1 :])) - 1

@@ -41,7 +41,7 @@ def _labelled_right(sheet: Sheet, at: int) -> Frame | None:
     (line, header), below = sheet.rows[at], sheet.rows[at + 1 : at + 3 + 2 * len(sheet.rows[at][1])]
     last = max((len(cells) for _, cells in below[:1]), default=0) - 1
     names = {clean_name(cell).casefold() for cell in filled(header[:last])}
-    if last < 2 or is_number(cell_at(header, last)) or len(header) > last + 1:
+    if last < 2 or not header[0].strip() or is_number(cell_at(header, last)) or len(header) > last + 1:
         return None
     if not any(clean_name(cell_at(cells, last)).casefold() in names for _, cells in below[:2]):
         return None
