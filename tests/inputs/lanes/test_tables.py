@@ -129,6 +129,11 @@ def test_every_row_is_accounted_for(file, both_readers):
     assert any("the shortest is taken; most for 'A' to 'B', from 8 to 9" in note for note in network.notes)
 
 
+def test_numbered_lanes_that_happen_to_fill_a_square(file):
+    rows = "|".join(f"{n % 2 + 1},{2 - n % 2},7,7,{n}" for n in range(5))
+    assert lanes(read_network(file(f"Shipper,Consignee,a,b,Weight (kg)|{rows}"))) == {"1>2": 6, "2>1": 4}
+
+
 def test_a_blank_lane_does_not_end_a_worksheet(tmp_path):
     rows = [["From", "To", "Tons", "km"], [1, 2, 1, 5], ["x"], ["x"], [1, 3], [2, 1, 2], [3, 1, 4, 6]]
     assert read_network(write_workbook(tmp_path / "lanes.xlsx", {"lanes": rows})).total_flow == 7

@@ -38,7 +38,7 @@ def heads_table(sheet: Sheet, at: int, reading: Reading) -> bool:
     if _names_measure(cells) or any(map(_is_plain_end, cells)) or not starts_run(sheet, at + 1):
         return True
     # What is left may be the names of the nodes above a matrix, such as A to Z or Home and Work.
-    if is_known and (len(cells) <= _NARROW or not names_ends(cells, reading)):
+    if is_known and (len(cells) <= _NARROW or reading.origin or not names_ends(cells, reading)):
         return True
     end = end_of_run(sheet, at + 1)
     goes_on = end == at + 2 < len(sheet.rows) and len(filled(sheet.rows[end][1])) > 1
@@ -123,9 +123,13 @@ def _may_be_header(sheet: Sheet, at: int) -> bool:
 
 
 def _names_measure(cells: list[str]) -> bool:
-    """In one word, since a node may be called N1 or Miles City."""
-    single = (cell for cell in cells if len(name := words.words_of(cell)) == 1 and len(name[0]) > 1)
-    return any(map(words.measure_of, single))
+    """A node may be called N1 or Miles City."""
+    return any(
+        words.measure_of(cell)
+        and len("".join(name := words.words_of(cell))) > 1
+        and words.PLACES.isdisjoint(name)
+        for cell in cells
+    )
 
 
 def _is_text(cells: list[str]) -> bool:
