@@ -175,3 +175,14 @@ def _modules(count: int, capacity: float) -> str:
 
 def _names(instance: Instance, chosen: Bools) -> str:
     return ", ".join(repr(instance.nodes[node]) for node in np.flatnonzero(chosen))
+
+
+def no_plan_exists(instance: Instance) -> str:
+    """For a proof that has no simple reason. Missing links are the likeliest one."""
+    reason, size = "no choice of hubs and modules can carry the demand of every scenario", len(instance.nodes)
+    scenario = instance.scenarios_at(0)[0]
+    legs = scenario.collection_cost, scenario.transfer_cost, scenario.distribution_cost, scenario.nonstop_cost
+    if missing := np.count_nonzero(np.isinf(legs).all(axis=0)):
+        pairs = f"{missing} of the {size * (size - 1)} pairs of nodes"
+        reason += f". No link is offered for {pairs}, perhaps for want of distances"
+    return reason

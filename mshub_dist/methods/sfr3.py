@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mshub_dist.methods.infeasibility import no_plan_exists
 from mshub_dist.methods.parameters import Parameters
 from mshub_dist.methods.sampling import bounds_whole_instance, draw
 from mshub_dist.methods.submodels import Answer, SubmodelJob, Submodels
@@ -16,7 +17,6 @@ from mshub_dist.solver.costing import plan_cost
 from mshub_dist.solver.search import Aim
 
 SHARED_DRAW = 0  # executions count from 1
-NO_PLAN = "no choice of hubs and modules can carry the demand of every scenario"
 UNDECIDED = "it found neither a plan nor a proof that none exists"
 
 
@@ -90,7 +90,7 @@ class Sfr3:
         for job, answer in answer_of.items():
             self._hear(job.submodel, answer.solution)
             if answer.solution.bound == math.inf and bounds_whole_instance(self.instance, job.submodel):
-                raise Infeasible(NO_PLAN)
+                raise Infeasible(no_plan_exists(self.instance))
 
         # Sampling only drops constraints, so one draw without a solution shows the dead end.
         alive = [own for own in jobs if all(answer_of[job].solution.modules is not None for job in own)]

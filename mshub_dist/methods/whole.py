@@ -4,10 +4,11 @@ import math
 from dataclasses import dataclass
 
 from mshub_dist.executor.tasks import Context, PlainPool
+from mshub_dist.methods.infeasibility import no_plan_exists
 from mshub_dist.methods.parameters import Parameters
 from mshub_dist.methods.reporter import Reporter
 from mshub_dist.methods.sampling import draw
-from mshub_dist.methods.sfr3 import NO_PLAN, UNDECIDED
+from mshub_dist.methods.sfr3 import UNDECIDED
 from mshub_dist.methods.submodels import SubmodelJob, Submodels
 from mshub_dist.problem.aliases import Arrays
 from mshub_dist.problem.errors import Infeasible, NoPlan
@@ -61,7 +62,11 @@ def solve_whole(submodels: Submodels, gap: float, start: SubmodelSolution | None
         incumbent.offer(start)
     solution = submodels.solve_one(SubmodelJob("the whole tree", whole, gap), hear)
     if solution.modules is None:
-        raise Infeasible(NO_PLAN) if solution.bound == math.inf else NoPlan(UNDECIDED)
+        raise (
+            Infeasible(no_plan_exists(submodels.pool.context.instance))
+            if solution.bound == math.inf
+            else NoPlan(UNDECIDED)
+        )
 
 
 def bound_by_relaxation(submodels: Submodels, gap: float) -> None:
@@ -75,7 +80,7 @@ def bound_by_relaxation(submodels: Submodels, gap: float) -> None:
     )
     submodels.reporter.progress("bound", 0)
     if submodels.solve_one(job, GapWatcher(submodels.reporter, "bound", gap)).bound == math.inf:
-        raise Infeasible(NO_PLAN)
+        raise Infeasible(no_plan_exists(submodels.pool.context.instance))
 
 
 def find_multipliers(problem: Problem, cost: float) -> Arrays:

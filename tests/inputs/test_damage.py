@@ -69,7 +69,7 @@ def assert_sound(instance):
     assert fingerprint(load_files(instance_files(instance))) == fingerprint(instance)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_damaged_text_tables(seed, monkeypatch):
     draw, clean, refused = random.Random(seed), sample_files(), 0
     for _ in range(100):

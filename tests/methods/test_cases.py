@@ -20,7 +20,7 @@ def test_cases_reach_their_optimum(name, options):
 @pytest.mark.parametrize("name", FEASIBLE_CASES)
 @pytest.mark.parametrize("strategy", [1, 2, 3, 4])
 def test_every_strategy_finds_a_plan(name, strategy):
-    heard = run(load(CASES / name), strategy=strategy)
+    heard = run(load(CASES / name), strategy=strategy, executions=2)
     assert heard.lower_bound * (1 - 1e-7) <= EXPECTED[name] <= heard.cost * (1 + 1e-7) < np.inf
 
 

@@ -8,6 +8,7 @@ import pytest
 
 from mshub_dist import api
 from mshub_dist.methods.whole import find_multipliers
+from mshub_dist.problem.risk import RISK_NEUTRAL
 from mshub_dist.problem.settings import Settings
 from mshub_dist.problem.statement import Problem
 from mshub_dist.problem.submodel import HubLimits
@@ -25,14 +26,18 @@ def test_any_multipliers_give_a_bound_and_the_solvers_give_its_own(seed):
     (instance, optimum), rng = known(seed), np.random.default_rng(seed)
     limits = HubLimits.free(instance)
     state = find_multipliers(Problem(instance, Settings(), limits), optimum)
-    assert state["state_bound"] <= lagrangian_bound(instance, limits, state) <= optimum * (1 + 1e-8)
+    assert (
+        state["state_bound"]
+        <= lagrangian_bound(instance, limits, RISK_NEUTRAL, state)
+        <= optimum * (1 + 1e-8)
+    )
     for spread in (0.01, 1):
         moved = {
             name: values * rng.uniform(1 - spread, 1 + spread, values.shape)
             for name, values in state.items()
             if name.endswith(("centre", "edges"))
         }
-        assert lagrangian_bound(instance, limits, state | moved) <= optimum * (1 + 1e-8)
+        assert lagrangian_bound(instance, limits, RISK_NEUTRAL, state | moved) <= optimum * (1 + 1e-8)
 
 
 @pytest.fixture(scope="module")

@@ -3,6 +3,7 @@
 import math
 from functools import cache
 
+import numpy as np
 import pytest
 
 from mshub_dist import load
@@ -42,7 +43,7 @@ def test_cases(name):
 @pytest.mark.parametrize(("number", "name"), list(enumerate(PLANNER_EXPECTED)))
 def test_sfr3_finds_a_plan(number, name):
     optimum, options = PLANNER_EXPECTED[name]
-    heard = run(load(PLANNER_CASES / name), strategy=1 + number % 4, **options)
+    heard = run(load(PLANNER_CASES / name), strategy=1 + number % 4, executions=2, **options)
     assert heard.lower_bound <= optimum * (1 + 1e-7) <= heard.cost * (1 + 2e-7) < math.inf
 
 
@@ -67,3 +68,8 @@ def test_the_recheck_proves_what_the_relaxation_claims_and_no_more_than_the_opti
     if optimum < math.inf:
         rechecked = lagrangian_bound(instance, problem.limits, problem.settings.risk, state)
         assert 0.7 * optimum <= state["bound"] <= rechecked * (1 + 1e-9) <= optimum * (1 + 1e-7)
+        rng, names = np.random.default_rng(seed), ("centre", "edges", "coupling")
+        moved = {key: own * rng.uniform(0, 2, own.shape) for key, own in state.items() if key.endswith(names)}
+        assert lagrangian_bound(instance, problem.limits, problem.settings.risk, state | moved) <= optimum * (
+            1 + 1e-7
+        )

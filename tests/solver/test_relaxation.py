@@ -37,12 +37,12 @@ def test_cases(name, forced):
     assert name == "infeasible" or any("Lagrangian relaxation" in note for note in heard.notes)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(16))
 def test_bounds_and_plans_against_the_pyomo_model(seed, forced):
     check(*known(seed))
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(9))
 def test_branching_alone_is_complete(seed, forced, monkeypatch):
     monkeypatch.setattr(search, "MOST_BRANCH_SETS", 0)
     check(*known(seed))

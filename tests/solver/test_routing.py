@@ -27,7 +27,11 @@ def with_room_for_many_hubs(blocks, rng):
         np.fill_diagonal(data[leg][0], 0)
     data["nonstop"] = data["demand"] * np.where(rng.random((16, 16)) < 0.5, 1e150, 3 * data["nonstop"])
     neutral = {"unmet": np.full((1, 16, 16), 1e150), "edge_setup": np.zeros((1, 16, 16))}
-    neutral |= {"module_size": np.ones((1, 16)), "is_ruled": np.ones((1, 16), dtype=bool)}
+    neutral |= {
+        "max_modules": np.ones(16, int),
+        "module_size": np.ones((1, 16)),
+        "is_ruled": np.ones((1, 16), dtype=bool),
+    }
     return replace(blocks, data_row=np.array([0]), **data, **neutral)
 
 
