@@ -76,6 +76,7 @@ class Context:
     solver: str = "highs"
     clock: Clock = field(default_factory=Clock)
     shared: Any = None  # broadcast once to all the tasks of one `map`; read-only
+    is_long: bool = False  # loading compiled code will pay, however small the instance
     open_shards: Callable[..., AbstractContextManager[Shards]] = plain_shards
 
 

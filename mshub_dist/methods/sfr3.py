@@ -17,6 +17,7 @@ from mshub_dist.solver.costing import plan_cost
 from mshub_dist.solver.search import Aim
 
 SHARED_DRAW = 0  # executions count from 1
+MANY_SUBMODELS = 100
 UNDECIDED = "it found neither a plan nor a proof that none exists"
 
 
@@ -68,8 +69,14 @@ class Sfr3:
         for execution in range(1, self.parameters.executions + 1):
             draws.setdefault(self._draw(root, execution), execution)
         name = self.instance.tree.names[root]
+        many = (
+            self.parameters.executions * len(self.instance.tree) >= MANY_SUBMODELS
+            and 0 < self.parameters.node_keep < 1
+        )
         return [
-            SubmodelJob(f"tree node {name}, execution {execution}", submodel, self.settings.gap, self.aim)
+            SubmodelJob(
+                f"tree node {name}, execution {execution}", submodel, self.settings.gap, self.aim, None, many
+            )
             for submodel, execution in draws.items()
         ]
 
@@ -85,7 +92,10 @@ class Sfr3:
             stage = int(self.instance.tree.stage[roots[0]])
             shares = self._share_before(stage), self._share_before(stage + self.parameters.fixed_stages)
             self.reporter.progress("SFR3", *shares)
-            answers = self.submodels.solve_many(flat)
+            # At the root, the first execution goes ahead, and the others start from the cuts that it finds.
+            ahead = flat[: roots == [0] and self.submodels.decomposed]
+            answers = [Answer(self.submodels.solve_one(job)) for job in ahead]
+            answers += self.submodels.solve_many(flat[len(ahead) :])
         answer_of = dict(zip(flat, answers))
         for job, answer in answer_of.items():
             self._hear(job.submodel, answer.solution)

@@ -26,6 +26,7 @@ class SubmodelJob:
     gap: float
     aim: Aim = Aim.PROVE
     pinned: Ints | None = None  # modules for the submodel's first nodes
+    is_one_of_many: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,7 @@ def solve_job(context: Context, job: SubmodelJob, decomposed: bool, memory_limit
         limits.fewest[rows] = limits.most[rows] = job.pinned
         context = replace(context, limits=limits)
     learned: Arrays = {}
+    context = replace(context, is_long=job.is_one_of_many)
     if decomposed:
         cut_pool = context.shared.copy()
         solution = Search(PlainPool(context), job.submodel, cut_pool, memory_limit).solve(job.gap, job.aim)

@@ -25,6 +25,7 @@ NEUTRAL: dict[str, Any] = {
     "unmet_cost": np.inf,
     "max_time": np.inf,
 }
+LEAST_AVAILABILITY = 1e-12  # less is 0, as is what rounding leaves of 1 - 0.7 - 0.3
 TIME_TOLERANCE = 1e-9  # of max_time, so that legs of 0.1 and 0.2 keep a limit of 0.3
 
 
@@ -67,6 +68,8 @@ class Scenario:
 
     def __post_init__(self) -> None:
         _fill(self, self.demand.shape, "unmet_cost", "max_time")
+        if np.any(vanishing := np.less(np.abs(self.availability), LEAST_AVAILABILITY)):
+            object.__setattr__(self, "availability", np.where(vanishing, 0.0, self.availability))
         _fill(self, self.demand.shape[:1], "handling_cost", "availability")
         freeze(self)
 

@@ -2,7 +2,7 @@
 
 The kernels' loops over destinations are too short for the compiler's own vectorising, whose checks and
 remainders cost more than the work. Lanes take +, -, *, comparisons, `min` and `max`, also with a number, and
-comparisons give masks, which take & and |. Nothing is reordered, so every processor gives the same result.
+comparisons give masks, which take & and |.
 """
 
 import operator

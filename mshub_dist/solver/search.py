@@ -1,5 +1,6 @@
 """Solves a submodel: it enumerates hub sets where it can, and bounds them all at once where not."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from enum import IntEnum
@@ -113,11 +114,13 @@ class Search:
     def _list_within(self, limits: HubLimits) -> float | None:
         """The same, by listing hub configurations."""
         at = np.ix_(np.array([node.tree_node for node in self.data.submodel.nodes]), self.data.hubs)
+        if (self.data.fewest > self.data.most).any():  # such a hub may be missing from `data.hubs`
+            return math.inf
         try:
-            listed = list_configurations(self.data, limits.fewest[at], limits.most[at])
+            listing = list_configurations(self.data, limits.fewest[at], limits.most[at])
+            return ConfigurationSearch(self.evaluator, self.incumbent, listing).prove()
         except TooLarge:
             return None
-        return ConfigurationSearch(self.evaluator, self.incumbent, listed).prove()
 
     @cached_property
     def evaluator(self) -> BlockEvaluator:

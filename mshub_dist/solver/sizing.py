@@ -2,7 +2,7 @@
 
 from math import comb, inf, prod
 
-from mshub_dist.solver.schedules.states import TooLarge, count_states
+from mshub_dist.solver.schedules.states import TooLarge, own_states
 from mshub_dist.solver.submodel_data import SubmodelData
 
 MOST_SETS = 3_000_000
@@ -47,7 +47,7 @@ def check_enumeration(data: SubmodelData, entries: float, most_sets: int | None 
         or screen_work(data) > MOST_SCREEN_WORK
     ):
         raise TooLarge(f"{sets:,} hub sets are too many to enumerate at this size")
-    counts = sorted((count_states(data, hub) for hub in (*data.existing_hubs, *data.others)), reverse=True)
+    counts = sorted((len(own_states(data, hub)) for hub in (*data.existing_hubs, *data.others)), reverse=True)
     if (states := prod(counts[:hubs])) > MOST_STATES and states * sets * len(data) > FEW_ENTRIES:
         raise TooLarge(f"{states:,} module states for each set of {hubs} hubs are too many to enumerate")
 

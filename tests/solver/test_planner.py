@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from mshub_dist import load
+from mshub_dist import from_arrays, load
 from mshub_dist.methods.whole import find_multipliers
 from mshub_dist.problem.settings import Settings
 from mshub_dist.problem.statement import Problem
@@ -73,3 +73,36 @@ def test_the_recheck_proves_what_the_relaxation_claims_and_no_more_than_the_opti
         assert lagrangian_bound(instance, problem.limits, problem.settings.risk, state | moved) <= optimum * (
             1 + 1e-7
         )
+
+
+def one_hub(stages, **changes):
+    """Demand grows by a module a stage, on a binary tree, but the hub cannot add one module twice."""
+    demand, costs, count = np.zeros((stages, 1, 3, 3)), 1 - np.eye(3), 2**stages - 1
+    demand[:, 0, 1, 2] = 10 * np.arange(1, stages + 1)
+    return from_arrays(
+        demand=demand, collection_cost=costs / 10, transfer_cost=costs, distribution_cost=costs / 10,
+        nonstop_cost=5, module_capacity=10, max_modules=[5, 0, 0], max_hubs=1,
+        parent=[(node - 1) // 2 for node in range(count)],
+        scenario_set=[(node + 1).bit_length() - 1 for node in range(count)],
+        build_cost=10, initial_module_cost=5, extra_module_cost=5, maintenance_cost=10, **changes,
+    )  # fmt: skip
+
+
+def test_a_slack_budget_changes_nothing_where_expansions_may_not_repeat():
+    check(one_hub(5, max_investment=1e6), run(one_hub(5), gap=1e-8).cost, {}, 1e-6)
+
+
+def test_what_rounding_leaves_of_an_availability_is_an_outage():
+    assert run(one_hub(1, availability=1 - 0.7 - 0.3)).cost == 50
+
+
+def test_a_forced_hub_that_cannot_hold_its_own_demand_leaves_no_plan():
+    demand, costs = np.zeros((3, 3)), 1 - np.eye(3)
+    demand[0, 2] = 10.00001
+    instance = from_arrays(
+        demand=demand, collection_cost=costs, transfer_cost=costs, distribution_cost=costs,
+        module_capacity=10, max_modules=[1, 2, 0], max_hubs=2, build_cost=1, max_investment=1e6,
+    )  # fmt: skip
+    limits = HubLimits.free(instance)
+    limits.fewest[0, 0] = 1
+    assert run(instance, limits).lower_bound == math.inf

@@ -4,6 +4,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
+from mshub_dist import from_arrays
 from mshub_dist.solver.blocks import NO_HUB, UNREACHABLE, blocks_of
 from mshub_dist.solver.pricing.origins import Multipliers, RelaxedRouting, route_by_origin
 from mshub_dist.solver.pricing.origins_kernel import route_rows
@@ -20,10 +21,11 @@ def all_sets(instance):
     return [hubs for size in range(blocks.width + 1) for hubs in combinations(instance.candidates, size)]
 
 
-def with_room_for_many_hubs(blocks, rng):
+def with_room_for_many_hubs(blocks, rng, missing=0):
     names = ("demand", "collect", "transfer", "distribute", "nonstop", "allocation_setup")
     data = {name: rng.uniform(0, 5, (1, 16, 16)) for name in names}
     for leg in ("collect", "transfer", "distribute"):
+        data[leg][rng.random((1, 16, 16)) < missing] = 1e150
         np.fill_diagonal(data[leg][0], 0)
     data["nonstop"] = data["demand"] * np.where(rng.random((16, 16)) < 0.5, 1e150, 3 * data["nonstop"])
     neutral = {"unmet": np.full((1, 16, 16), 1e150), "edge_setup": np.zeros((1, 16, 16))}
@@ -53,7 +55,7 @@ def test_kernel_agrees_with_trying_every_subset(seed):
     blocks = blocks_of(instance)
     hubs = np.array([blocks.pad(hubs, NO_HUB) for hubs in all_sets(instance)])
     if seed % 4 == 0:
-        blocks = with_room_for_many_hubs(blocks, rng)
+        blocks = with_room_for_many_hubs(blocks, rng, missing=seed / 32)
         hubs = np.array([np.sort(rng.choice(16, 8, replace=False)) for _ in range(10)])
     scenarios = rng.integers(len(blocks.data_row), size=len(hubs))
     prices, fees = rng.uniform(0, 3, (2, *hubs.shape)) * (hubs != NO_HUB)
@@ -113,3 +115,18 @@ def test_compiled_pricing_and_narrowed_routing_leave_the_optimum_alone(seed, mon
     instance, optimum = random_instance(seed), known(seed)[1]  # a new one, whose blocks are not yet stacked
     heard = run(instance, method="exact", gap=1e-7)
     assert (heard.cost, heard.lower_bound) == pytest.approx((optimum, optimum), rel=1e-6)
+
+
+def test_a_pair_that_a_hub_cannot_serve_hides_none_of_that_hubs_gains():
+    """Among five first hubs. The fourth destination after another shares its lane in the kernel."""
+    demand, unit = np.zeros((8, 8)), np.where(np.eye(8), 0, np.inf)
+    collect, distribute, nonstop, most = unit.copy(), unit.copy(), np.full((8, 8), np.inf), np.zeros(8, int)
+    demand[7, [0, 4]], most[[1, 2, 3, 5, 6]], nonstop[7, 0] = 10, 1, 50
+    collect[7, most > 0] = distribute[1, 4] = distribute[2, 0] = 1
+    instance = from_arrays(
+        demand=demand, collection_cost=collect, transfer_cost=unit, distribution_cost=distribute,
+        nonstop_cost=nonstop, allocation_setup=1, module_capacity=100, max_modules=most,
+        existing_modules=most * (np.arange(8) != 2), max_hubs=5, build_cost=1, own_hub_rule=False,
+    )  # fmt: skip
+    heard = run(instance, gap=1e-7)
+    assert (heard.cost, heard.lower_bound) == pytest.approx((43, 43))

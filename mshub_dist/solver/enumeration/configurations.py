@@ -6,6 +6,8 @@ closing and for a budget. Under risk it branches, since the worst weights depend
 
 import math
 from collections import Counter
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,23 +15,29 @@ from mshub_dist.problem.aliases import Bools, Floats, Ints
 from mshub_dist.solver.incumbent import Incumbent
 from mshub_dist.solver.routing.cut_pool import MOST_CUTS
 from mshub_dist.solver.routing.evaluator import BlockEvaluator, Configuration
-from mshub_dist.solver.schedules.states import TooLarge
+from mshub_dist.solver.schedules.states import States, TooLarge, own_states
 from mshub_dist.solver.submodel_data import Prices, SubmodelData, weigh
 
 MOST_CONFIGURATIONS, MOST_STEPS = 1000, 2e6  # of one node; pairs of them over all parents and children
 MOST_WORK = 2e7  # blocks x pairs x hubs
-STRESS_ROUNDS = 4
+STRESS_ROUNDS, MOST_BRANCHES = 4, 300
 
 
-def list_configurations(data: SubmodelData, fewest: Ints, most: Ints) -> list[Ints]:
-    """For each node, by [configuration, entry of `data.hubs`] as the limits are. Raises TooLarge."""
+class Listing(NamedTuple):
+    states: list[States]  # by entry of `data.hubs`
+    rows: list[Ints]  # by node: [configuration, entry], each hub's state + 1, or 0 where it is closed
+
+
+def list_configurations(data: SubmodelData, fewest: Ints, most: Ints) -> Listing:
+    """The limits are by [node, entry of `data.hubs`]. Raises TooLarge."""
     counts, listed = np.arange(data.most_modules + 1), []
+    states = [own_states(data, hub) for hub in data.hubs.tolist()]
     possible = data.upkeep_cost(list(range(len(data))), counts)[:, data.hubs] < np.inf
     possible &= (fewest[:, :, None] <= counts) & (counts <= most[:, :, None])
     for choices, max_hubs in zip(possible, data.max_hubs):
         rows = np.zeros((1, len(data.hubs)), np.int64)
         for place in np.argsort(choices[:, 0], kind="stable"):  # those that must be open first
-            own = counts[choices[place]]
+            own = np.flatnonzero(choices[place, np.append(0, states[place].modules)])
             rows = np.repeat(rows, len(own), axis=0)
             rows[:, place] = np.resize(own, len(rows))
             if len(rows := rows[np.count_nonzero(rows, axis=1) <= max_hubs]) > MOST_CONFIGURATIONS:
@@ -39,13 +47,16 @@ def list_configurations(data: SubmodelData, fewest: Ints, most: Ints) -> list[In
     blocks = sum(len(rows) * len(each.scenarios) for rows, each in zip(listed, data.scenario_set_at))
     if steps > MOST_STEPS or blocks * data.blocks.size**2 * data.blocks.width > MOST_WORK:
         raise TooLarge("too many hub configurations")
-    return listed
+    return Listing(states, listed)
 
 
 class ConfigurationSearch:
-    def __init__(self, evaluator: BlockEvaluator, incumbent: Incumbent, listed: list[Ints]) -> None:
+    def __init__(self, evaluator: BlockEvaluator, incumbent: Incumbent, listing: Listing) -> None:
         data = self.data = evaluator.data
-        self.evaluator, self.incumbent, self.listed = evaluator, incumbent, listed
+        self.evaluator, self.incumbent, self.listing = evaluator, incumbent, listing
+        listed = self.listed = [rows.copy() for rows in listing.rows]  # the same in modules
+        for rows, (place, states) in product(listed, enumerate(listing.states)):
+            rows[:, place] = np.append(0, states.modules)[rows[:, place]]
         self.steps = [self._steps(node) for node in range(len(data))]
         self.configurations = [
             [
@@ -58,14 +69,16 @@ class ConfigurationSearch:
         self.settled: set[tuple[int, ...]] = set()
 
     def prove(self) -> float:
-        """Offers its plans to the incumbent, and gives their bound."""
+        """Offers its plans to the incumbent, and gives their bound. Raises TooLarge if it branches much."""
         if not all(map(len, self.listed)):
             return math.inf
         self.evaluator.tolerance = self.incumbent.gap / 20
         self._price()
         stress = self.data.objective.nearest_stress(np.ones(len(self.data.layers[-1])))
         waiting, bound = [([np.ones(len(rows), dtype=bool) for rows in self.listed], stress)], math.inf
-        while waiting:
+        for _ in range(MOST_BRANCHES):
+            if not waiting:
+                return bound
             allowed, stress = waiting.pop()
             lower, chosen, stress = self._bound(allowed, stress)
             free = [node for node, own in enumerate(allowed) if own.sum() > 1]
@@ -75,7 +88,7 @@ class ConfigurationSearch:
             is_chosen = np.arange(len(allowed[node := free[0]])) == chosen[node]
             for part in (allowed[node] & ~is_chosen, is_chosen):
                 waiting.append(([*allowed[:node], part, *allowed[node + 1 :]], stress))
-        return bound
+        raise TooLarge("too many branches")
 
     def _bound(self, allowed: list[Bools], stress: Floats) -> tuple[float, tuple[int, ...], Floats]:
         """Route the best plans until the bound rises no more. Gives it, a best plan and the latest stress."""
@@ -111,13 +124,22 @@ class ConfigurationSearch:
 
     def _steps(self, node: int) -> Floats:
         """The node's hub costs by [parent's configuration, own]; infinite where that step is not allowed."""
-        data, rows, counts = self.data, self.listed[node], np.arange(self.data.most_modules + 1)
-        earlier = self.listed[data.parent[node]] if node else data.before[None, data.hubs]
+        data, rows = self.data, self.listing.rows[node]
+        first = [[states.start.get(0, -1) + 1 for states in self.listing.states]]
+        earlier = self.listing.rows[data.parent[node]] if node else np.array(first, np.int64)
         invested = np.zeros((len(earlier), len(rows)))
-        for place, hub in enumerate(data.hubs):
-            prices = Prices._make(each[node, hub] for each in data.prices).of_change(counts[:, None], counts)
-            invested += prices[earlier[:, place]][:, rows[:, place]]
-        upkeep = data.upkeep_cost([node], counts)[0, data.hubs, rows].sum(axis=1)
+        for place, (hub, states) in enumerate(zip(data.hubs, self.listing.states)):
+            modules = np.append(0, states.modules)
+            prices = Prices._make(each[node, hub] for each in data.prices).of_change(
+                modules[:, None], modules
+            )
+            legal = np.eye(len(modules), dtype=bool) | (modules[:, None] > modules)
+            for state, targets in enumerate([states.fresh, *states.successors]):
+                legal[state, np.array(targets, np.int64) + 1] = True
+            invested += np.where(legal, prices, np.inf)[earlier[:, place]][:, rows[:, place]]
+        upkeep = data.upkeep_cost([node], np.arange(data.most_modules + 1))[
+            0, data.hubs, self.listed[node]
+        ].sum(axis=1)
         return np.where(invested <= data.budget[node], invested + upkeep, np.inf)
 
     def _price(self) -> None:
@@ -151,7 +173,4 @@ class ConfigurationSearch:
         return self.data.hub_costs(self._schedule(chosen)) + routing
 
     def _value(self, chosen: tuple[int, ...]) -> float:
-        """The plan's bound. The recursion lets expansions repeat, so it may be no plan at all."""
-        if self.data.repeats_expansion(self._schedule(chosen)):
-            return math.inf
         return self.data.objective(self._node_costs(chosen))

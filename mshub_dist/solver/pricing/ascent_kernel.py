@@ -32,11 +32,10 @@ def _unit_in(metric: Floats, vector: Floats, unit: Floats, back: Floats) -> None
         back[a] = total
 
 
-@kernel
-def climb(links: tuple, duals: Duals, steps: int, tolerance: float, best: Best) -> None:
-    size, width = links[0].shape[1], duals.hubs.shape[1]
-    space, loads, chosen = workspace(links, width), np.empty(width), np.empty(size, np.int64)
-    vectors, metric = np.empty((7, 2 * width)), np.empty((2 * width, 2 * width))
+@inlined
+def _climb_rows(links: tuple, duals: Duals, steps: int, tolerance: float, best: Best, work: tuple) -> None:
+    space, loads, chosen, vectors, metric = work
+    size, width = len(chosen), len(loads)
     point, slope, previous, direction = vectors[0], vectors[1], vectors[2], vectors[3]
     change, unit, back = vectors[4], vectors[5], vectors[6]
     for row in range(len(duals.hubs)):
@@ -85,3 +84,11 @@ def climb(links: tuple, duals: Duals, steps: int, tolerance: float, best: Best) 
                 point[a] = max(point[a] + step * direction[a], lowest[a])
             if not (rise > 0 or promise > (tolerance * scale if number >= SURE_STEPS else 0.0)):
                 break
+
+
+@kernel
+def climb(links: tuple, duals: Duals, steps: int, tolerance: float, best: Best) -> None:
+    size, width = links[0].shape[1], duals.hubs.shape[1]
+    loads, chosen, vectors = np.empty(width), np.empty(size, np.int64), np.empty((7, 2 * width))
+    work = workspace(links, width), loads, chosen, vectors, np.empty((2 * width, 2 * width))
+    _climb_rows(links, duals, steps, tolerance, best, work)

@@ -9,7 +9,7 @@ import numpy as np
 from mshub_dist.problem.aliases import Floats, Ints
 from mshub_dist.solver.blocks import ABSENT, UNREACHABLE
 from mshub_dist.solver.compiling import inlined, kernel
-from mshub_dist.solver.pricing.origins_kernel import list_options, open_hubs, workspace
+from mshub_dist.solver.pricing.origins_kernel import count_hubs, list_options, workspace
 from mshub_dist.solver.pricing.subsets_kernel import ascend_duals
 
 ROUTES_A_PAIR = 12  # a pair's offer stops at the cost of its next route
@@ -40,8 +40,8 @@ def bound_with_edges(links: tuple, s: int, row: Ints, point: Floats) -> tuple[fl
     """A value in place of `route_row`'s, and what is left unpaid of each set-up, by [lower, higher hub]."""
     demand, transfer, (setups, travel, arrival, limit) = links[0][s], links[4][s], links[9:]
     space, size, value = workspace(links, len(row)), len(demand), 0.0
-    hubs, (hub, access, charge), (cost, level, _) = (
-        open_hubs(links, s, row, point, space),
+    hubs, (hub, access, charge), (cost, level, search) = (
+        row[: count_hubs(links, s, row, point, space)],
         space.options,
         space.tables,
     )
@@ -59,7 +59,8 @@ def bound_with_edges(links: tuple, s: int, row: Ints, point: Floats) -> tuple[fl
             for j in range(cost.shape[1]):
                 unit = access[o] + space.onward[hub[o], j]
                 cost[o, j] = ABSENT if unit > UNREACHABLE and demand[i, j] > 0 else demand[i, j] * unit
-        offers, _ = ascend_duals(cost[:count], charge[:count], level[0])  # these pay for the allocations
+        offers = level[1]  # these pay for the allocations
+        ascend_duals(cost[:count], charge, level[0], search[1], offers)
         for j in range(size):
             own, its_edges, ceiling = costs[i * size + j], edges[i * size + j], level[0, j]
             for o in range(count if demand[i, j] > 0 else 0):

@@ -98,8 +98,8 @@ def _load(hub: int, demand: Floats, routes: Floats) -> float:
 
 
 @inlined
-def open_hubs(links: tuple, s: int, row: Ints, point: Floats, space: Workspace) -> Ints:
-    """The row without its padding. This fills `pi` and `leaving`."""
+def count_hubs(links: tuple, s: int, row: Ints, point: Floats, space: Workspace) -> int:
+    """The row's length without its padding. This also fills `pi` and `leaving`."""
     distribute, module_size, is_ruled, count = links[1], links[6], links[7], 0
     while count < len(row) and row[count] >= 0:
         count += 1
@@ -110,7 +110,7 @@ def open_hubs(links: tuple, s: int, row: Ints, point: Floats, space: Workspace) 
         for l in range(count):
             if l != k and is_ruled[s, row[l]]:  # (25)
                 space.leaving[k, row[l]] = ABSENT
-    return row[:count]
+    return count
 
 
 @inlined
@@ -133,12 +133,17 @@ def list_options(links: tuple, s: int, i: int, hubs: Ints, rho: Floats, space: W
     return count
 
 
-@kernel
+@inlined
 def route_row(
     links: tuple, s: int, row: Ints, point: Floats, space: Workspace, loads: Floats, chosen: Ints
 ) -> float:
     """The value of one row of hubs, whose `point` is pi and then rho. It fills `loads` and `chosen`."""
-    demand, hubs, rho, value = links[0][s], open_hubs(links, s, row, point, space), point[len(row) :], 0.0
+    demand, hubs, rho, value = (
+        links[0][s],
+        row[: count_hubs(links, s, row, point, space)],
+        point[len(row) :],
+        0.0,
+    )
     for i in range(len(chosen)):
         count = list_options(links, s, i, hubs, rho, space)
         count, paid, bound = keep_best(count, space.options, demand[i], space.onward, space.tables)

@@ -59,7 +59,7 @@ def price_blocks(
         blocks.ceiling[scenarios],
     )
     best = Best(np.full(count, -np.inf), np.maximum(np.hstack([pi, rho]), duals.lowest), np.zeros(hubs.shape))
-    if blocks.compiled:
+    if blocks.compiled or context.is_long:
         from mshub_dist.solver.pricing import ascent_kernel
 
         ascent_kernel.climb(blocks.links, duals, steps, max(tolerance, FINEST_TOLERANCE), best)

@@ -6,7 +6,7 @@ import numpy as np
 
 from mshub_dist.problem.aliases import Floats, Ints
 from mshub_dist.solver.blocks import ABSENT, ROUNDING, UNREACHABLE
-from mshub_dist.solver.compiling import inlined, kernel
+from mshub_dist.solver.compiling import inlined
 from mshub_dist.solver.lanes import DOUBLES, load, spread, store, total, where
 
 MOST_EXACT = 10  # hubs; among more, trying subsets can take exponential time
@@ -20,11 +20,14 @@ class Options(NamedTuple):
     charge: Floats  # the allocation set-up, with rho
 
 
-@kernel
-def ascend_duals(cost: Floats, charge: Floats, nonstop: Floats) -> tuple[Floats, int]:
-    """By Erlenkotter's dual ascent: each destination's part of a lower bound, and a good subset."""
+@inlined
+def ascend_duals(cost: Floats, charge: Floats, nonstop: Floats, slack: Floats, offer: Floats) -> int:
+    """By Erlenkotter's dual ascent, a good subset. `offer` gets each destination's part of a lower bound."""
     options, size = cost.shape
-    slack, offer = charge.copy(), nonstop.copy()
+    for o in range(options):
+        slack[o] = charge[o]
+    for j in range(size):
+        offer[j] = nonstop[j]
     for o in range(options):
         for j in range(size):
             offer[j] = min(offer[j], cost[o, j])
@@ -59,7 +62,7 @@ def ascend_duals(cost: Floats, charge: Floats, nonstop: Floats) -> tuple[Floats,
                 loss += max(0.0, other - cost[o, j])
             if loss < charge[o]:
                 mask ^= 1 << o
-    return offer, mask
+    return mask
 
 
 @inlined
@@ -196,8 +199,9 @@ def keep_best(
         count = _drop_dominated(count, options, demand, level[0], onward, cost)
     bound, subset = np.inf, (1 << count) - 1
     if charged and count > MOST_EXACT:
-        offers, subset = ascend_duals(cost[:count], charge[:count], level[0])
-        bound = offers.sum()
+        bound, subset = 0.0, ascend_duals(cost[:count], charge, level[0], search[1], level[1])
+        for j in range(len(demand)):
+            bound += level[1, j]
     elif charged and count > 4:
         subset = _best_subset(count, cost, charge, level, search)
     elif charged:

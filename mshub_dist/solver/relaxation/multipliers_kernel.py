@@ -6,7 +6,7 @@ import numpy as np
 
 from mshub_dist.problem.aliases import Bools, Floats, Ints, Singles
 from mshub_dist.problem.plan import UNMET
-from mshub_dist.solver.compiling import inlined
+from mshub_dist.solver.compiling import inlined, kernel
 from mshub_dist.solver.lanes import SINGLES, load, spread, store, total, where, widened
 from mshub_dist.solver.relaxation.routes_kernel import Hubs, Timing, single
 
@@ -169,7 +169,7 @@ def move_entries(
     return total(earned)
 
 
-@inlined
+@kernel
 def chosen_sizes(shares: Singles, threshold: Singles) -> tuple:
     """For each hub: how many numbers of modules were chosen, and their shares and thresholds."""
     sizes, share, needed = np.zeros(len(shares), np.int64), np.empty_like(shares), np.empty_like(shares)

@@ -60,7 +60,7 @@ def _join_hubs(
             best[j], first[j], last[j] = pairs.unmet[i, j], UNMET, UNMET
 
 
-@inlined
+@kernel
 def _rows(values: Singles, rows: Ints) -> Singles:
     """values[rows], which takes numba seconds to compile."""
     taken = np.empty((len(rows), values.shape[1]), single)
@@ -70,26 +70,13 @@ def _rows(values: Singles, rows: Ints) -> Singles:
     return taken
 
 
-@kernel
-def pass_origins(
-    pairs: Pairs, hubs: Hubs, state: tuple, shares: Singles, move: Move, origins: tuple[int, int]
-) -> tuple[float, Floats]:
-    """Move and route the pairs of a range of origins, and give what they pay and their sums.
-
-    `state` holds the centre, the direction and the latest Solution. `shares` is what the hubs chose after the
-    latest pass, by [candidate, modules]. sums[hub] is the knapsack's bins, then the hub's load and its
-    charge, then what is paid for its edge to each hub. Several ranges may run side by side.
-    """
-    solution, width, count = state[2], pairs.demand.shape[1], len(hubs.node)
-    shares, sums = _rows(shares, hubs.candidate), np.zeros((count, BINS + 1 + len(pairs.edge_setup), 2))
-    pi, closed = np.empty(count, single), np.zeros(width, single)
-    for k in range(count):
-        pi[k], closed[hubs.node[k]] = moved_capacity(k, hubs, state, shares, move)[2], shares[k, 0]
-    chosen, paid = chosen_sizes(shares, solution.threshold), spread(0.0)
-    rows, costs = np.empty((6, width), single), np.full((4, hubs.transfer.shape[1], width), NOT_OFFERED)
-    own, link, best, legs = rows[:3], rows[3], rows[4], (costs[0], costs[1], costs[2], costs[3])
-    numbers = np.empty((3, count + 1), np.uint32)
-    scratch = rows[5], numbers[0], numbers[1], numbers[2]
+@inlined
+def _pass(
+    pairs: Pairs, hubs: Hubs, state: tuple, shares: Singles, move: Move, origins: tuple, work: tuple,
+    sums: Floats,
+) -> float:  # fmt: skip
+    pi, closed, chosen, own, link, best, legs, scratch = work
+    solution, width, count, paid = state[2], len(link), len(pi), spread(0.0)
     for i in range(origins[0], origins[1]):
         demand, first, last, home = pairs.demand[i], solution.first[i], solution.last[i], -1
         charged = move_own(i, state, pairs, hubs, closed, move, own)
@@ -131,7 +118,31 @@ def pass_origins(
                 solution.entered[i, entry] = True
                 sums[entry, BINS, 0] += demand[j]
                 sums[leaving, BINS, 0] += demand[j] * (leaving != entry)
-    return total(paid), sums
+    return total(paid)
+
+
+@kernel
+def pass_origins(
+    pairs: Pairs, hubs: Hubs, state: tuple, shares: Singles, move: Move, origins: tuple[int, int]
+) -> tuple[float, Floats]:
+    """Move and route the pairs of a range of origins, and give what they pay and their sums.
+
+    `state` holds the centre, the direction and the latest Solution. `shares` is what the hubs chose after the
+    latest pass, by [candidate, modules]. sums[hub] is the knapsack's bins, then the hub's load and its
+    charge, then what is paid for its edge to each hub. Several ranges may run side by side.
+    """
+    solution, width, count = state[2], pairs.demand.shape[1], len(hubs.node)
+    shares, sums = _rows(shares, hubs.candidate), np.zeros((count, BINS + 1 + len(pairs.edge_setup), 2))
+    pi, closed = np.empty(count, single), np.zeros(width, single)
+    for k in range(count):
+        pi[k], closed[hubs.node[k]] = moved_capacity(k, hubs, state, shares, move)[2], shares[k, 0]
+    chosen = chosen_sizes(shares, solution.threshold)
+    rows, costs = np.empty((6, width), single), np.full((4, hubs.transfer.shape[1], width), NOT_OFFERED)
+    own, link, best, legs = rows[:3], rows[3], rows[4], (costs[0], costs[1], costs[2], costs[3])
+    numbers = np.empty((3, count + 1), np.uint32)
+    scratch = rows[5], numbers[0], numbers[1], numbers[2]
+    work = pi, closed, chosen, own, link, best, legs, scratch
+    return _pass(pairs, hubs, state, shares, move, origins, work, sums), sums
 
 
 @kernel

@@ -245,7 +245,7 @@ class BlockEvaluator:
         return Cuts(rows.scenario, found["constant"], found["capacity"], found["origins"], tight_at)
 
     def _has_optional_edges(self, block: Block) -> bool:
-        """Pricing leaves out the edges that are not forced, so there the LP can be tighter."""
+        """Between hubs that exchange no demand, pricing may leave out the edge, so the LP can be tighter."""
         row = self.blocks.data_row[block.scenario]
         demand, setup = self.blocks.demand[row], self.blocks.edge_setup[row]
         return any(

@@ -49,18 +49,11 @@ def hub_states(data: SubmodelData, exact: bool, limit: int = 20_000) -> States:
     )
 
 
-def count_states(data: SubmodelData, hub: int) -> int:
-    """Of one hub, within its own limits."""
+def own_states(data: SubmodelData, hub: int) -> States:
+    """Of one hub, within its own limits. If it already stands, its start is that of hub 0."""
     before = HubState((data.submodel.before.modules[hub],), (data.submodel.before.expansions[hub],))
-    return len(
-        list_states(
-            max(1, int(data.most[:, hub].max()), *before.modules),
-            data.stages,
-            before,
-            _may_repeat(data),
-            20_000,
-        )
-    )
+    most = max(1, int(data.most[:, hub].max()), *before.modules)
+    return list_states(most, data.stages, before, _may_repeat(data), 20_000)
 
 
 def _may_repeat(data: SubmodelData) -> bool:
