@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from mshub_dist.inputs.studies.files import read_study, write_study
     from mshub_dist.inputs.studies.generation import generate
     from mshub_dist.inputs.studies.starter import init
-    from mshub_dist.inputs.studies.study import Branch, Study
+    from mshub_dist.inputs.studies.study import Branch, Outage, Promise, Study
     from mshub_dist.inputs.testbed import testbed, testbed_study
     from mshub_dist.problem.errors import InputError, MshubError
     from mshub_dist.problem.instance import Instance
@@ -33,10 +33,10 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Branch", "Cluster", "Evaluation", "InputError", "Instance", "Job", "MshubError", "Network",
-    "Progress", "Range", "Result", "Shortfall", "Study", "Value", "Verdict", "describe", "evaluate",
-    "export", "from_arrays", "from_tables", "generate", "init", "load", "load_run", "read_network",
-    "read_study", "resume", "run_benchmark", "save", "solve", "testbed", "testbed_study", "value",
-    "verify", "write_study",
+    "Outage", "Progress", "Promise", "Range", "Result", "Shortfall", "Study", "Value", "Verdict",
+    "describe", "evaluate", "export", "from_arrays", "from_tables", "generate", "init", "load", "load_run",
+    "read_network", "read_study", "resume", "run_benchmark", "save", "solve", "testbed", "testbed_study",
+    "value", "verify", "write_study",
 ]  # fmt: skip
 
 # Imported on first use, so that the command line starts quickly.
@@ -55,7 +55,7 @@ _HOMES = {
     "inputs.studies.files": ("read_study", "write_study"),
     "inputs.studies.generation": ("generate",),
     "inputs.studies.starter": ("init",),
-    "inputs.studies.study": ("Branch", "Study"),
+    "inputs.studies.study": ("Branch", "Outage", "Promise", "Study"),
     "inputs.testbed": ("testbed", "testbed_study"),
     "problem.errors": ("InputError", "MshubError"),
     "problem.instance": ("Instance",),

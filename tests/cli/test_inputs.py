@@ -41,12 +41,17 @@ def test_from_nothing_to_an_instance_by_following_the_output(tmp_path):
 def test_every_commented_example_in_a_new_study_is_a_valid_key(tmp_path):
     text = init(out=tmp_path).study_file.read_text(encoding="utf-8")
     examples = re.findall(r"(?m)^# (\w+ = .*)$", text)
-    assert len(examples) > 10
+    assert len(examples) > 25
+    needs = {"pick_nodes": "nodes = 4", "scenarios": "demand_noise = 0.1"}
+    needs |= dict.fromkeys(("closing_cost", "removal_cost", "leased"), "repeat_expansions = true")
+    needs |= dict.fromkeys(("promises", "handling_time"), "speed = 60")
     for line in examples:
-        others = text.replace("\nlevels", "\n#").replace("\nprobabilities", "\n#")
-        needs = {"pick_nodes": "nodes = 4", "scenarios": "demand_noise = 0.1"}.get(line.split()[0], "")
-        (tmp_path / "study.toml").write_text(f"{others}{line}\n{needs}", encoding="utf-8")
-        assert getattr(read_study(tmp_path / "study.toml"), line.split()[0])
+        key, others = line.split()[0], text.replace("\nformat = 1", "\nformat = 2")
+        if key != "scenario_names":
+            others = others.replace("\nlevels", "\n#").replace("\nprobabilities", "\n#")
+        (tmp_path / "study.toml").write_text(f"{others}{line}\n{needs.get(key, '')}", encoding="utf-8")
+        value = getattr(read_study(tmp_path / "study.toml"), key)
+        assert value is False if key == "own_hub_rule" else value
 
 
 @pytest.mark.parametrize("scale", [1e-6, 1, 1e6])

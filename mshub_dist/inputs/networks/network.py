@@ -51,6 +51,8 @@ class Network:
     roles: Mapping[str, Role] = field(default_factory=dict)  # the columns, by what they hold
     rows: RowCounts | None = None  # of the lane table that holds the flows
     unused: tuple[str, ...] = ()  # the matrices and columns of numbers that have no role
+    node_value_faults: Mapping[str, Sequence[str]] = field(default_factory=dict)  # they count if it is used
+    times: Floats | None = None  # like `distances`, if a study names them
 
     def __post_init__(self) -> None:
         freeze(self)

@@ -78,6 +78,7 @@ class NodeTable:
     coordinates: Floats | None = None
     geographic: bool = False
     values: dict[str, Floats] = field(default_factory=dict)
+    faults: dict[str, list[str]] = field(default_factory=dict)  # of the values, by column
 
 
 @dataclass(frozen=True)

@@ -38,7 +38,7 @@ def read_network(
 def read_as(
     path: Location, reading: Reading, also: frozenset[str] = frozenset(), keep_all: bool = False
 ) -> Network:
-    """`also` names places to keep though they have no flow.
+    """`also` names places to keep though they have no flow, or columns whose numbers above 0 mark them.
 
     With `keep_all`, a list of pairs keeps all such places of its tables, if those are sound as a whole.
     """

@@ -15,6 +15,8 @@ class Purpose(IntEnum):
     HUB_COSTS = 2
     HUB_NOISE = 3
     LINK_NOISE = 4
+    HANDLING_NOISE = 5
+    UNMET_NOISE = 6
 
 
 def uniform(shape: tuple[int, ...], seed: int, *stream: int) -> Floats:

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import MISSING, fields
+from dataclasses import MISSING, fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,27 +11,30 @@ from mshub_dist.inputs.faults import quoted, suggestion
 from mshub_dist.inputs.instances.header import check_format, toml_value
 from mshub_dist.inputs.networks.reading import find_file
 from mshub_dist.inputs.studies.rules import value_faults
-from mshub_dist.inputs.studies.study import FORMAT, Branch, Study, format_of
+from mshub_dist.inputs.studies.study import FORMAT, Branch, Outage, Promise, Study, beyond_format_1, format_of
 from mshub_dist.inputs.tables.text import read_toml
 from mshub_dist.problem.errors import InputError
 
-FILE_KEYS = ("flows", "distances", "node_table", "periods")
+FILE_KEYS = ("flows", "distances", "node_table", "periods", "times")
+_LISTS_OF_TABLES = {"branches": Branch, "promises": Promise, "outages": Outage}
 
 
 def read_study(path: str | os.PathLike[str]) -> Study:
     """Files that the study names are looked for beside it. Raises InputError with every fault found."""
     path = Path(path)
     values = read_toml(path)
-    check_format(values.pop("format", FORMAT), FORMAT, str(path))
-    faults = []
-    for name in ("flows", "distances", "origin", "destination", "period"):
+    version = values.pop("format", FORMAT)
+    check_format(version, FORMAT, str(path))
+    faults: list[str] = []
+    for name in ("flows", "distances", "origin", "destination", "period", "times"):
         if type(values.get(name)) is int:  # a year, or a column's number
             values[name] = str(values[name])
-    tables = values.get("branches")
-    if isinstance(tables, list) and all(isinstance(table, dict) for table in tables):
-        for number, table in enumerate(tables, 1):
-            faults += [f"branch {number}: {fault}" for fault in _faults(Branch, table)]
-        values["branches"] = [Branch()] if faults else [Branch(**table) for table in tables]
+    for name, kind in _LISTS_OF_TABLES.items():
+        tables = values.get(name)
+        if isinstance(tables, list) and all(isinstance(table, dict) for table in tables):
+            values[name] = [_record(kind, table, number, faults) for number, table in enumerate(tables, 1)]
+            if None in values[name]:
+                del values[name]
     faults += _faults(Study, values)
     for name in FILE_KEYS:
         value = values.get(name)
@@ -42,6 +45,8 @@ def read_study(path: str | os.PathLike[str]) -> Study:
     if "max_hubs" in known and not value_faults(Study, known):
         try:
             study = Study(**known)
+            if version == 1 and (newer := beyond_format_1(study)):
+                faults.append(f"format is 1, which has no {', '.join(newer)}; write format = 2")
         except InputError as error:
             faults += error.faults
     if faults:
@@ -87,6 +92,17 @@ def study_text(study: Study, folder: Path, hints: Mapping[str, object] | None = 
     return "\n".join(lines) + "\n"
 
 
+def _record(kind: type, table: Mapping[str, Any], number: int, faults: list[str]) -> object | None:
+    found = _faults(kind, table)
+    try:
+        if not found:
+            return kind(**table)
+    except InputError as error:
+        found += error.faults
+    faults += [f"{kind.__name__.lower()} {number}: {fault}" for fault in found]
+    return None
+
+
 def _faults(kind: type, values: Mapping[str, Any]) -> list[str]:
     keys = [key.name for key in fields(kind)]
     faults = []
@@ -94,8 +110,9 @@ def _faults(kind: type, values: Mapping[str, Any]) -> list[str]:
         if name in keys:
             continue
         hint = suggestion(name, keys)
-        if kind is Branch and name in (key.name for key in fields(Study)):
-            hint = "; if it is meant for the whole study, move it above the first [[branches]]"
+        if kind is not Study and name in (key.name for key in fields(Study)):
+            heading = next(key for key, held in _LISTS_OF_TABLES.items() if held is kind)
+            hint = f"; if it is meant for the whole study, move it above the first [[{heading}]]"
         elif kind is Study and isinstance(value, dict) and set(value) & set(keys):
             hint = f"; a study has no sections, so remove the line [{name}]"
         faults.append(f"the key {quoted(name)} is unknown{hint}")
@@ -106,9 +123,9 @@ def _faults(kind: type, values: Mapping[str, Any]) -> list[str]:
 
 
 def _toml(value: Any) -> str:
-    if isinstance(value, Branch):
+    if is_dataclass(value):
         value = {
-            key.name: entry for key in fields(Branch) if (entry := getattr(value, key.name)) != key.default
+            key.name: entry for key in fields(value) if (entry := getattr(value, key.name)) != key.default
         }
     if isinstance(value, Mapping):
         names = (name if re.fullmatch(r"[A-Za-z_]+", name) else toml_value(name) for name in value)

@@ -27,6 +27,7 @@ class Outlook:
     by_node: tuple[float, ...]
     transport_cost: float
     owner: int | None  # the tree node, if each has a set of its own
+    outages: tuple[int, ...]  # those of the study that may strike here
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +86,7 @@ def grow(study: Study, places: Places) -> Futures:
             tuple(np.prod([node_growth[step] for step in steps], axis=0)) if has_node_growth and path else (),
             math.prod(1.0 + branches[step].transport_cost_growth for step in steps),
             node if study.demand_by_branch else None,
+            _outages_after(study, [branches[step].name for step in path]),
         )
         if outlook not in sets:
             first_users.append(node)
@@ -97,3 +99,11 @@ def grow(study: Study, places: Places) -> Futures:
     }
     tree = Tree(tuple(names), np.array(parents), np.array(probabilities), np.array(scenario_set))
     return Futures(tree, outlooks, np.array(hub_cost))
+
+
+def _outages_after(study: Study, taken: list[str | None]) -> tuple[int, ...]:
+    return tuple(
+        number
+        for number, outage in enumerate(study.outages or ())
+        if outage.branch is None or outage.branch in (taken if outage.lasting else taken[-1:])
+    )

@@ -1,21 +1,31 @@
 """From a network and a study to an instance."""
 
 import os
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from mshub_dist.inputs.faults import Faults
-from mshub_dist.inputs.instances.schema import HUB_COSTS
+from mshub_dist.inputs.faults import Faults, listed, quoted
 from mshub_dist.inputs.networks.network import Network
 from mshub_dist.inputs.networks.read import read_as
-from mshub_dist.inputs.networks.reading import Reading
+from mshub_dist.inputs.networks.reading import COORDINATES, Reading
 from mshub_dist.inputs.studies.files import read_study
-from mshub_dist.inputs.studies.futures import Futures, grow
-from mshub_dist.inputs.studies.hubs import hub_costs, modules
-from mshub_dist.inputs.studies.operations import Patterns, demand_of, read_patterns, refuse_huge, scenario_set
+from mshub_dist.inputs.studies.futures import Futures, discount, grow
+from mshub_dist.inputs.studies.hubs import hub_costs, optional, read_sites, site_capacities
+from mshub_dist.inputs.studies.operations import (
+    Patterns,
+    demand_of,
+    read_patterns,
+    read_service,
+    refuse_large,
+    scenarios_of,
+)
+from mshub_dist.inputs.studies.outages import count_scenarios, read_events, with_outages
 from mshub_dist.inputs.studies.places import Places
-from mshub_dist.inputs.studies.study import Study, format_of
+from mshub_dist.inputs.studies.rules import refuse_huge
+from mshub_dist.inputs.studies.study import NO_BUDGET, SITE_KEYS, Study, columns_named, format_of
 from mshub_dist.inputs.tables.cells import clean_name
 from mshub_dist.problem.aliases import Location
 from mshub_dist.problem.errors import InputError
@@ -46,55 +56,99 @@ def generate_named(network: Network, study: Study, source: str) -> Instance:
 
 def network_for(study: Study, path: Location) -> Network:
     """The network, read as the study says."""
-    lists = (study.nodes, study.candidates, tuple(study.existing or ()))
-    named = frozenset(clean_name(str(name)) for names in lists if isinstance(names, tuple) for name in names)
+    values = [study.nodes, *(getattr(study, key) for key in SITE_KEYS)]
+    named = {
+        clean_name(str(name)) for names in values if isinstance(names, tuple | Mapping) for name in names
+    }
+    named.update(column for key in SITE_KEYS for column in columns_named(study, key))
+    reading = Reading.among(vars(study))
     # In format 1, the places of a node table are nodes even if a list of pairs does not mention them.
-    return read_as(path, Reading.among(vars(study)), named, keep_all=format_of(study) == 1)
+    network = read_as(path, reading, frozenset(named), keep_all=format_of(study) == 1)
+    return network if study.times is None else _with_times(network, path, reading, study.times)
+
+
+def _with_times(network: Network, path: Location, reading: Reading, times: str) -> Network:
+    """Times come in all the forms that distances do, so they are read in their place."""
+    flows = reading.flows or (network.roles["flows"].column if "flows" in network.roles else None)
+    if times == COORDINATES:
+        raise InputError("times cannot come from coordinates; give a speed")
+    try:
+        timed = read_as(
+            path,
+            replace(reading, flows=flows, distances=times, fill_distances=None),
+            frozenset(network.nodes),
+        )
+    except InputError as error:
+        raise InputError(fault.replace("--distances", "times") for fault in error.faults) from None
+    assert timed.distances is not None
+    at = [timed.nodes.index(name) if name in timed.nodes else -1 for name in network.nodes]
+    matrix = np.pad(timed.distances, (0, 1), constant_values=np.inf)[np.ix_(at, at)]
+    np.fill_diagonal(matrix, 0)
+    unused = tuple(name for name in network.unused if name in timed.unused)
+    stale = f"not used: {listed(network.unused, 20)}"
+    notes = [note for note in network.notes if note != stale]
+    notes += [f"times: {quoted(times)}", *[f"not used: {listed(unused, 20)}"] * bool(unused)]
+    return replace(network, times=matrix, unused=unused, notes=tuple(notes))
 
 
 def _instance(network: Network, study: Study) -> Instance:
     faults = Faults()
     places = Places(network, study, faults)
-    max_modules, existing = modules(study, places)
+    sites = read_sites(study, places)
+    is_candidate = sites.is_candidate
+    by_site = site_capacities(study, places, is_candidate)
+    handling_time = optional("handling_time", study, places, is_candidate)
     with faults.gathering():
+        service = read_service(study, places, is_candidate)
         futures = grow(study, places)
-        costs = hub_costs(study, places, futures, max_modules > 0)
         patterns = read_patterns(study, places, len(futures.outlooks))
+        events = read_events(study, places, is_candidate, patterns.names)
+        costs = hub_costs(study, places, futures, sites)
     faults.raise_any()
-    for name, cost in zip(HUB_COSTS, costs):
-        refuse_huge(cost, name)
     refuse_huge(np.nan_to_num(places.distances, posinf=0), "distance")
+    refuse_large(sum(count_scenarios(patterns.names, events, o) for o in futures.outlooks.values()), places)
     sets = tuple(
-        scenario_set(study, places, patterns, outlook, name, number)
+        ScenarioSet(
+            name,
+            with_outages(scenarios_of(study, places, patterns, service, outlook, number), events, outlook),
+        )
         for number, (name, outlook) in enumerate(futures.outlooks.items())
     )
     max_hubs = _by_stage(study.max_hubs, study.stages)
-    # Hubs never close, so the last stage's limit is the most that can ever be open.
-    hubs = min(max_hubs[-1], int(np.count_nonzero(max_modules)))
-    capacity = _module_capacity(study, futures, patterns, sets, hubs) * study.capacity_scale
-    refuse_huge(np.array(capacity), "module_capacity")
+    # Unless hubs close, the last stage's limit is the most that can ever be open.
+    hubs = min(max_hubs[-1], int(np.count_nonzero(is_candidate)))
+    if by_site is None:
+        by_site = np.full(len(is_candidate), _module_capacity(study, futures, patterns, sets, hubs))
+    by_site = by_site * study.capacity_scale
+    refuse_huge(by_site, "module_capacity")
+    capacity = float(by_site.max())
     if not capacity > 0:
         raise InputError("module_capacity comes to 0, since there is no demand; state it as a number")
-    build, initial, extra, maintenance = costs
+    budgets = [
+        np.inf if cash in (None, NO_BUDGET) else cash * discount(study, stage)
+        for stage, cash in enumerate(_by_stage(study.budget, study.stages), 1)
+    ]
     return Instance(
         name=study.name or network.name,
         nodes=places.names,
-        max_modules=max_modules,
-        existing_modules=existing,
+        max_modules=sites.max_modules,
+        existing_modules=sites.existing,
         module_capacity=capacity,
         max_hubs=max_hubs,
         max_origins_per_hub=_by_stage(study.max_origins_per_hub, study.stages),
         tree=futures.tree,
-        build_cost=build,
-        initial_module_cost=initial,
-        extra_module_cost=extra,
-        maintenance_cost=maintenance,
         scenario_sets=sets,
         repeat_expansions=study.repeat_expansions,
         max_link_distance=study.max_link_distance,
         distances=places.distances,
         coordinates=None if network.coordinates is None else network.coordinates[places.kept],
         geographic=network.geographic,
+        site_capacity=np.where(is_candidate & (by_site != capacity), by_site, np.inf),
+        max_investment=np.array(budgets),
+        times=places.times,
+        handling_time=handling_time,
+        own_hub_rule=study.own_hub_rule,
+        **costs,
     )
 
 
@@ -116,4 +170,5 @@ def _module_capacity(
         ]
         tree = futures.tree
         return float(tree.weight @ np.array(means)[tree.scenario_set]) / (2 * max(1, hubs) * study.stages)
+    assert not isinstance(study.module_capacity, Mapping)
     return float(study.module_capacity)

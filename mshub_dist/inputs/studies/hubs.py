@@ -1,63 +1,140 @@
 """The candidates of a study, and what they cost at each tree node."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
+
 import numpy as np
 
+from mshub_dist.inputs import limits
 from mshub_dist.inputs.faults import listed, quoted, suggestion
-from mshub_dist.inputs.instances.schema import HUB_COSTS
+from mshub_dist.inputs.instances.schema import ADDED_COLUMNS, HUB_COSTS
 from mshub_dist.inputs.studies.draws import Purpose, factors
 from mshub_dist.inputs.studies.futures import Futures, discount
 from mshub_dist.inputs.studies.places import Places, busiest
-from mshub_dist.inputs.studies.study import Study
+from mshub_dist.inputs.studies.rules import MODULES, refuse_huge
+from mshub_dist.inputs.studies.study import OTHER_HUBS, Study, columns_named
 from mshub_dist.problem.aliases import Bools, Floats, Ints
+from mshub_dist.problem.instance import NEUTRAL
 
 LOG_FLOW = "log-flow"
+_RENT = ("maintenance_cost", "running_cost")
 
 
-def modules(study: Study, places: Places) -> tuple[Ints, Ints]:
-    """The most modules, and the existing ones, by node. A hub that exists is a candidate too."""
-    existing = places.by_node("existing", study.existing, 0)
-    is_candidate = existing > 0
-    if isinstance(study.candidates, tuple):
-        is_candidate[places.find("candidates", study.candidates)] = True
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """By node."""
+
+    max_modules: Ints
+    existing: Ints
+    is_leased: Bools
+
+    @property
+    def is_candidate(self) -> Bools:
+        return self.max_modules > 0
+
+
+def read_sites(study: Study, places: Places) -> Sites:
+    """A hub that exists, or may be leased, is a candidate too."""
+    existing = _whole("existing", places.by_node("existing", study.existing, 0), places)
+    is_leased = places.marked("leased", study.leased)
+    is_candidate = (existing > 0) | is_leased
+    if isinstance(study.candidates, tuple | str):
+        is_candidate |= places.marked("candidates", study.candidates)
     elif study.candidates is not None and study.candidates > len(existing):
         places.faults.add(f"candidates is {study.candidates}, but there are only {len(existing)} nodes")
     else:
         is_candidate[busiest(places.flows, study.candidates or len(existing))] = True
-    most = _for_candidates("max_modules", study, places, is_candidate)
+    most = _whole("max_modules", _required("max_modules", study, places, is_candidate), places)
     for hub in np.flatnonzero(existing > most):
         places.faults.add(
             f"existing gives {quoted(places.names[hub])} {existing[hub]:g} modules, "
             f"above max_modules, {most[hub]:g}"
         )
     first = study.max_hubs[0] if isinstance(study.max_hubs, tuple) else study.max_hubs
-    if np.count_nonzero(existing) > first:
-        places.faults.add(f"existing has {np.count_nonzero(existing)} hubs, but max_hubs allows only {first}")
-    return np.nan_to_num(most).astype(np.int64), existing.astype(np.int64)
+    may_close = is_leased | np.isfinite(places.by_node("closing_cost", study.closing_cost, np.inf))
+    if (staying := np.count_nonzero(existing[~may_close])) > first:
+        which = " that cannot close" * bool(may_close.any())
+        places.faults.add(f"existing has {staying} hubs{which}, but max_hubs allows only {first}")
+    most = np.nan_to_num(most)
+    return Sites(most.astype(np.int64), existing.astype(np.int64), is_leased & (most > 0))
 
 
-def hub_costs(study: Study, places: Places, futures: Futures, is_candidate: Bools) -> list[Floats]:
-    """The four costs by [tree node, node]."""
-    build, *others = (_for_candidates(name, study, places, is_candidate) for name in HUB_COSTS)
-    build = build * _build_basis(study, places, is_candidate)
-    shares = study.initial_module_share, study.extra_module_share, study.maintenance_share
-    at_root = [build, *(cost + share * build for cost, share in zip(others, shares))]
+def hub_costs(study: Study, places: Places, futures: Futures, sites: Sites) -> dict[str, Floats]:
+    """Each by [tree node, node]."""
     shape = len(futures.tree), len(places.names)
     scale = study.hub_cost_scale * factors(study.hub_cost_noise, shape, study.seed, Purpose.HUB_COSTS)
     scale *= np.array([discount(study, stage) for stage in futures.tree.stage.tolist()])[:, None]
-    costs = []
-    for number, (name, cost) in enumerate(zip(HUB_COSTS, at_root)):
-        grows = study.maintenance_grows or name != "maintenance_cost"
+    costs = {}
+    for number, (name, cost) in enumerate(_costs_now(study, places, sites).items()):
+        grows = study.maintenance_grows or name not in _RENT
         noise = factors(study.noise, shape, study.seed, Purpose.HUB_NOISE, number)
-        costs.append(cost * scale * noise * (futures.hub_cost[:, None] if grows else 1))
+        barred = np.isinf(cost) & (name not in HUB_COSTS)
+        grown = np.where(barred, 0, cost) * scale * noise * (futures.hub_cost[:, None] if grows else 1)
+        refuse_huge(grown, name)
+        costs[name] = np.where(barred, np.inf, grown)
     return costs
 
 
-def _for_candidates(key: str, study: Study, places: Places, is_candidate: Bools) -> Floats:
+def optional(key: str, study: Study, places: Places, is_candidate: Bools) -> Floats:
+    """By node. It is neutral where the study gives no value, and where no hub can stand."""
+    return np.where(is_candidate, places.by_node(key, getattr(study, key), NEUTRAL[key]), NEUTRAL[key])
+
+
+def site_capacities(study: Study, places: Places, is_candidate: Bools) -> Floats | None:
+    """By node, if the study gives module_capacity by hub."""
+    if not isinstance(study.module_capacity, Mapping) and not columns_named(study, "module_capacity"):
+        return None
+    capacity = _required("module_capacity", study, places, is_candidate)
+    if (idle := is_candidate & (capacity == 0)).any():
+        places.faults.add(f"module_capacity is 0 for {places.named(idle)}; it must be above 0")
+    return capacity
+
+
+def _costs_now(study: Study, places: Places, sites: Sites) -> dict[str, Floats]:
+    owned = sites.is_candidate & ~sites.is_leased
+    costs = {
+        name: _required(name, study, places, sites.is_candidate if name in _RENT else owned)
+        for name in HUB_COSTS
+    }
+    build = costs["build_cost"] = costs["build_cost"] * _build_basis(study, places, owned)
+    shares = study.initial_module_share, study.extra_module_share, study.maintenance_share
+    for name, share in zip(HUB_COSTS[1:], shares):
+        costs[name] = costs[name] + share * build
+    costs |= {name: optional(name, study, places, sites.is_candidate) for name in ADDED_COLUMNS["hub_costs"]}
+    for name in (name for name in costs if name not in _RENT):
+        costs[name][sites.is_leased] = 0
+        if isinstance(table := getattr(study, name), Mapping):
+            priced = tuple(hub for hub, cost in table.items() if cost and hub != OTHER_HUBS)
+            if (both := places.marked(name, priced) & sites.is_leased).any():
+                places.faults.add(f"{name} names {places.named(both)}, but a leased site pays only rent")
+    if (free := sites.is_leased & (costs["running_cost"] + costs["maintenance_cost"] == 0)).any():
+        places.faults.add(
+            f"leased has no rent for {places.named(free)}; give it as running_cost or maintenance_cost"
+        )
+    return costs
+
+
+def _required(key: str, study: Study, places: Places, is_candidate: Bools) -> Floats:
     values = np.where(is_candidate, places.by_node(key, getattr(study, key), np.nan), 0)
     if np.isnan(values).any():
-        names = listed(places.names[hub] for hub in np.flatnonzero(np.isnan(values)))
-        places.faults.add(f"{key} has no value for {names}; add them, or an entry called default")
+        columns = columns_named(study, key)
+        remedy = (
+            f"fill in the column {quoted(columns[0])}, or leave them out of candidates"
+            if columns
+            else "add them, or an entry called default"
+        )
+        places.faults.add(f"{key} has no value for {places.named(np.isnan(values))}; {remedy}")
     return values
+
+
+def _whole(key: str, modules: Floats, places: Places) -> Floats:
+    """A column may hold any number."""
+    wrong = (modules % 1 > 0) | (modules > limits.MODULES)
+    for hub in np.flatnonzero(wrong):
+        places.faults.add(
+            f"{key} gives {quoted(places.names[hub])} {modules[hub]:g} modules; it must be {MODULES.wanted}"
+        )
+    return modules
 
 
 def _build_basis(study: Study, places: Places, is_candidate: Bools) -> Floats:
@@ -79,6 +156,5 @@ def _build_basis(study: Study, places: Places, is_candidate: Bools) -> Floats:
     bad = is_candidate & ~(np.isfinite(basis) & (basis >= 0))
     if bad.any():
         cause = "their outflow is below 1" if name == LOG_FLOW else "their value is negative or is no number"
-        names = listed(places.names[hub] for hub in np.flatnonzero(bad))
-        places.faults.add(f"build_cost_by = {quoted(name)} gives no cost for {names}: {cause}")
+        places.faults.add(f"build_cost_by = {quoted(name)} gives no cost for {places.named(bad)}: {cause}")
     return np.where(is_candidate & ~bad, basis, 0)

@@ -1,4 +1,4 @@
-"""The operational scenarios of a study: demand and link costs."""
+"""The operational scenarios of a study: demand, link costs and promises."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,14 +12,16 @@ from mshub_dist.inputs.instances.load import read_table
 from mshub_dist.inputs.instances.schema import LINK_VALUES, UNIT_COSTS
 from mshub_dist.inputs.studies.draws import Purpose, factors
 from mshub_dist.inputs.studies.futures import Outlook, discount
+from mshub_dist.inputs.studies.hubs import optional
 from mshub_dist.inputs.studies.places import Places
+from mshub_dist.inputs.studies.rules import refuse_huge
 from mshub_dist.inputs.studies.study import SCENARIO_KEYS, Study
-from mshub_dist.inputs.tables.cells import Cells
+from mshub_dist.inputs.tables.cells import Cells, clean_name
 from mshub_dist.inputs.tables.table import Layout
 from mshub_dist.inputs.tables.text import read_bytes
-from mshub_dist.problem.aliases import Floats
+from mshub_dist.problem.aliases import Bools, Floats
 from mshub_dist.problem.errors import InputError
-from mshub_dist.problem.instance import Scenario, ScenarioSet
+from mshub_dist.problem.instance import Scenario
 
 _PERIODS = Layout(("period", "origin", "destination"), limits.LINKS, ("flow", "demand"))
 
@@ -33,6 +35,48 @@ class Patterns:
     demand: Floats  # [scenario, origin, destination]
 
 
+@dataclass(frozen=True, eq=False)
+class Service:
+    """What all scenarios have in common."""
+
+    offered: dict[str, Bools]  # the links, by unit cost
+    max_time: Floats
+    handling_cost: Floats  # by node, before growth
+
+
+def read_service(study: Study, places: Places, is_candidate: Bools) -> Service:
+    distances, faults = places.distances, places.faults
+
+    def within(longest: float | None) -> Bools:
+        return np.isfinite(distances) & (distances <= (np.inf if longest is None else longest))
+
+    feeder, trunk = within(study.max_feeder_distance), within(study.max_trunk_distance)
+    nonstop = within(None) & ~np.eye(len(distances), dtype=bool) & (study.nonstop is not None)
+    max_time = np.full(distances.shape, np.inf)
+    for promise in study.promises or ():
+        covered = distances <= (np.inf if promise.up_to is None else promise.up_to)
+        max_time[covered] = np.minimum(max_time[covered], promise.within)
+
+    def refuse(pairs: Bools, fault: str) -> None:
+        faults.add_each(
+            np.argwhere(np.triu(pairs | pairs.T)),
+            lambda pair: fault.format(" and ".join(quoted(places.names[end]) for end in pair)),
+        )
+
+    if any(promise.up_to is not None for promise in study.promises or ()):
+        refuse(
+            np.isinf(distances) & (places.flows > 0),
+            "promises go by distance, but there is none for {}; add it, or set fill_distances",
+        )
+    if places.times is not None:
+        refuse_huge(places.times[np.isfinite(places.times)], "the travel time")
+        hub, other = is_candidate, is_candidate[:, None]
+        legs = within(study.max_link_distance) & ((feeder & (hub | other)) | (trunk & hub & other))
+        refuse((legs | nonstop) & np.isinf(places.times), "times has none for {}; add it, or give a speed")
+    handling = optional("handling_cost", study, places, is_candidate)
+    return Service(dict(zip(UNIT_COSTS, (feeder, trunk, feeder, nonstop))), max_time, handling)
+
+
 def read_patterns(study: Study, places: Places, sets: int) -> Patterns:
     if study.period is not None or places.network.period_flows:
         names, demand = _by_period(study, places, sets)
@@ -40,15 +84,18 @@ def read_patterns(study: Study, places: Places, sets: int) -> Patterns:
         names, demand = _observed(study, Path(study.periods), places, sets)
     else:
         levels = study.levels or (1.0,) * (study.scenarios or 1)
-        _refuse_large(sets * len(levels), places)
+        refuse_large(sets * len(levels), places)
         names = [str(number) for number in range(1, len(levels) + 1)]
         demand = np.multiply.outer(np.array(levels, dtype=float), places.flows)
+    for key in ("probabilities", "scenario_names"):
+        if (values := getattr(study, key)) and len(values) != len(names):
+            raise InputError(f"{key} has {len(values)} values, but there are {len(names)} periods")
+    if study.scenario_names:
+        names = [clean_name(name) for name in study.scenario_names]
+        if len(set(names) - {""}) < len(names):
+            raise InputError("scenario_names must tell the scenarios apart")
     if study.probabilities is None:
         return Patterns(names, np.full(len(names), 1 / len(names)), demand)
-    if len(study.probabilities) != len(names):
-        raise InputError(
-            f"probabilities has {len(study.probabilities)} values, but there are {len(names)} periods"
-        )
     return Patterns(names, rescaled(np.array(study.probabilities, dtype=float)), demand)
 
 
@@ -66,9 +113,10 @@ def demand_of(study: Study, patterns: Patterns, outlook: Outlook) -> Floats:
     return demand * factors(study.demand_noise, demand.shape, study.seed, Purpose.DEMAND, outlook.owner or 0)
 
 
-def scenario_set(
-    study: Study, places: Places, patterns: Patterns, outlook: Outlook, name: str, number: int
-) -> ScenarioSet:
+def scenarios_of(
+    study: Study, places: Places, patterns: Patterns, service: Service, outlook: Outlook, number: int
+) -> list[Scenario]:
+    """Those of one scenario set, before any outage."""
     demand = demand_of(study, patterns, outlook)
     money = outlook.transport_cost * discount(study, outlook.stage)
     linked = np.isfinite(places.distances)
@@ -90,25 +138,27 @@ def scenario_set(
     upper = np.triu(arrays["edge_setup"], 1)
     arrays["edge_setup"] = upper + upper.transpose(0, 2, 1)
     for column in UNIT_COSTS:
-        arrays[column][:, ~linked] = np.inf
-    arrays["nonstop_cost"][:, np.eye(len(linked), dtype=bool) | (study.nonstop is None)] = np.inf
-    scenarios = (
+        arrays[column][:, ~service.offered[column]] = np.inf
+    for column, price, shape, purpose in (
+        ("handling_cost", service.handling_cost, demand.shape[:2], Purpose.HANDLING_NOISE),
+        ("unmet_cost", study.unmet_cost, demand.shape, Purpose.UNMET_NOISE),
+    ):
+        if price is not None and getattr(study, column) is not None:
+            arrays[column] = price * money * factors(study.noise, shape, study.seed, purpose, number)
+            refuse_huge(arrays[column], column)
+    if study.promises:
+        arrays["max_time"] = np.broadcast_to(service.max_time, demand.shape)
+    return [
         Scenario(
             label,
             float(patterns.probabilities[at]),
             **{column: array[at] for column, array in arrays.items()},
         )
         for at, label in enumerate(patterns.names)
-    )
-    return ScenarioSet(name, tuple(scenarios))
+    ]
 
 
-def refuse_huge(values: Floats, name: str) -> None:
-    if not (values <= limits.LARGEST_NUMBER).all():
-        raise InputError(f"{name} grows beyond {limits.LARGEST_NUMBER:g}; lower the growth or the scale")
-
-
-def _refuse_large(scenarios: int, places: Places) -> None:
+def refuse_large(scenarios: int, places: Places) -> None:
     where = "the study"
     limits.refuse_over(limits.SCENARIOS, scenarios, "scenarios over all scenario sets", where)
     limits.refuse_over(
@@ -123,7 +173,7 @@ def _by_period(study: Study, places: Places, sets: int) -> tuple[list[str], Floa
     for name in SCENARIO_KEYS:
         if getattr(study, name) is not None:
             raise InputError(f"{name} and the network's periods each define the scenarios; keep one")
-    _refuse_large(sets * len(periods), places)
+    refuse_large(sets * len(periods), places)
     kept = np.ix_(places.kept, places.kept)
     return list(periods), np.array([flows[kept] for flows in periods.values()]) * places.flow_scale
 
@@ -136,7 +186,7 @@ def _observed(study: Study, path: Path, places: Places, sets: int) -> tuple[list
             f"{path}: it needs rows of period, origin, destination and one column flow or demand"
         )
     names, period = cells.coded("period")
-    _refuse_large(sets * len(names), places)
+    refuse_large(sets * len(names), places)
     nodes = places.network.nodes
     index = {name: position for position, name in enumerate(nodes)}
     origin, destination = (cells.lookup(end, index, "the network") for end in ("origin", "destination"))

@@ -7,9 +7,10 @@ import numpy as np
 from mshub_dist.inputs.faults import Faults, listed, quoted, suggestion
 from mshub_dist.inputs.networks.network import Network
 from mshub_dist.inputs.studies.draws import Purpose, uniform
-from mshub_dist.inputs.studies.study import OTHER_HUBS, Study
+from mshub_dist.inputs.studies.study import BY_HUB_KEYS, OTHER_HUBS, ByHub, Study, columns_named
 from mshub_dist.inputs.tables.cells import clean_name
-from mshub_dist.problem.aliases import Floats, Ints
+from mshub_dist.inputs.tables.table import key as folded
+from mshub_dist.problem.aliases import Bools, Floats, Ints
 from mshub_dist.problem.errors import InputError
 
 
@@ -37,6 +38,11 @@ class Places:
             faults.raise_any()
         self.flow_scale = 1 / self.flows.sum() if study.normalise_flows else 1.0
         self.flows = self.flows * self.flow_scale
+        self.times = self._times(study)
+        self._columns = {
+            name: self._column(key, name) for key in BY_HUB_KEYS for name in columns_named(study, key)
+        }
+        faults.raise_any()
 
     def find(self, key: str, names: Iterable[object]) -> Ints:
         found = []
@@ -51,15 +57,56 @@ class Places:
                 )
         return np.array(found, dtype=np.int64)
 
-    def by_node(self, key: str, value: float | Mapping[str, float] | None, otherwise: float) -> Floats:
-        """One number for all, or a table whose entry "default" serves the nodes that it does not name."""
+    def by_node(self, key: str, value: ByHub | None, otherwise: float) -> Floats:
+        """One number, a column, or a table whose entry "default" serves the nodes that it does not name."""
+        if isinstance(value, str):
+            return np.where(np.isnan(self._columns[value]), otherwise, self._columns[value])
         if not isinstance(value, Mapping):
             return np.full(len(self.names), otherwise if value is None else value, dtype=float)
-        values = np.full(len(self.names), value.get(OTHER_HUBS, otherwise), dtype=float)
+        values = self.by_node(key, value.get(OTHER_HUBS), otherwise)
         for name, entry in value.items():
             if name != OTHER_HUBS:
-                values[self.find(key, [name])] = entry
+                at = self.find(key, [name])
+                values[at] = self.by_node(key, entry, otherwise)[at]
         return values
+
+    def marked(self, key: str, value: str | tuple[str, ...] | None) -> Bools:
+        """The nodes of a list, or those with a number above 0 in a column."""
+        if isinstance(value, str):
+            if not (self._columns[value] > 0).any():
+                self.faults.add(f"{key} is the column {quoted(value)}, which has no number above 0")
+            return self._columns[value] > 0
+        return np.isin(np.arange(len(self.names)), self.find(key, value or ()))
+
+    def named(self, nodes: Bools) -> str:
+        return listed(self.names[node] for node in np.flatnonzero(nodes))
+
+    def _column(self, key: str, name: str) -> Floats:
+        """NaN where a cell is empty."""
+        columns = self.network.node_values
+        found = name if name in columns else next((c for c in columns if folded(c) == folded(name)), None)
+        if found is None:
+            known = (
+                f"the sites' columns of numbers are {listed(columns, 20)}{suggestion(name, columns)}"
+                if columns
+                else "the network has no table of sites with numbers; add a sheet, or a file as node_table"
+            )
+            self.faults.add(f"{key} names the column {quoted(name)}, but {known}")
+            return np.full(len(self.names), np.nan)
+        for fault in self.network.node_value_faults.get(found, ()):
+            self.faults.add(f"{key}: {fault}")
+        return columns[found][self.kept]
+
+    def _times(self, study: Study) -> Floats | None:
+        driven = None if study.speed is None else self.distances / study.speed
+        if study.times is None:
+            return driven
+        if self.network.times is None:
+            raise InputError(
+                f"times is {quoted(study.times)}, but the network was read without it; pass its file"
+            )
+        stated = self.network.times[np.ix_(self.kept, self.kept)]
+        return stated if driven is None else np.where(np.isinf(stated), driven, stated)
 
     def _keep(self, study: Study, flows: Floats) -> Ints:
         size = len(flows)

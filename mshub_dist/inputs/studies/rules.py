@@ -9,6 +9,7 @@ import numpy as np
 
 from mshub_dist.inputs import limits
 from mshub_dist.inputs.faults import quoted
+from mshub_dist.problem.aliases import Floats
 from mshub_dist.problem.errors import InputError
 
 
@@ -56,6 +57,14 @@ def by_node(rule: Rule, wanted: str) -> Rule:
     return Rule(holds, wanted)
 
 
+def by_hub(rule: Rule) -> Rule:
+    return rule | COLUMN | by_node(rule | COLUMN, "a table of such by hub")
+
+
+def records(kind: type, wanted: str) -> Rule:
+    return list_of(Rule(lambda value: isinstance(value, kind), ""), wanted)
+
+
 TEXT = Rule(lambda value: isinstance(value, str) and bool(value.strip()), "text in quotes")
 TRUTH = Rule(lambda value: isinstance(value, bool), "true or false")
 AMOUNT = number("a number, 0 or more", lambda value: value >= 0)
@@ -67,9 +76,11 @@ RATE = number("a number from 0 to below 2 (0.05 is 5%)", lambda value: 0 <= valu
 NAMES = list_of(TEXT | whole(0, 10**18), "a list of names")
 _CELL = Rule(lambda value: isinstance(value, str | Integral) and not isinstance(value, bool), "")
 FILTERS = by_node(_CELL | list_of(_CELL, ""), 'a table of values by column, such as { mode = "truck" }')
-AMOUNT_BY_HUB = AMOUNT | by_node(AMOUNT, "a table of such by hub")
+COLUMN = Rule(TEXT.holds, "a column's name")
+AMOUNT_BY_HUB = by_hub(AMOUNT)
 COUNT_BY_STAGE = whole(0, limits.NODES) | list_of(whole(0, limits.NODES), "a list with one for each stage")
-MODULES_BY_HUB = by_node(whole(0, limits.MODULES), "a table of whole numbers by hub")
+MODULES = whole(0, limits.MODULES)
+MODULES_BY_HUB = COLUMN | by_node(MODULES | COLUMN, "a table of whole numbers by hub")
 
 
 def key(default: Any, rule: Rule, comment: str = "", example: object = None, section: str = "") -> Any:
@@ -99,6 +110,11 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return tuple(map(plain, value))
     return {name: plain(entry) for name, entry in value.items()} if isinstance(value, Mapping) else value
+
+
+def refuse_huge(values: Floats, name: str) -> None:
+    if not (values <= limits.LARGEST_NUMBER).all():
+        raise InputError(f"{name} grows beyond {limits.LARGEST_NUMBER:g}; lower the growth or the scale")
 
 
 def settle(record: object) -> None:

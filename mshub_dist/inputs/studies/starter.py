@@ -82,6 +82,7 @@ def init(
     study = replace(starter_study(read, candidates, hubs, stages), **(roles | reading.given()))
     assert isinstance(study.candidates, tuple)
     hints: dict[str, object] = {"existing": {study.candidates[0]: 2}, "nodes": max(1, len(read.nodes) // 2)}
+    hints |= _site_hints(study, study.candidates)
     if missing_distances(read) and study.fill_distances is None:
         hints["fill_distances"] = PATHS if read.coordinates is None else COORDINATES
     if read.node_values:
@@ -144,6 +145,19 @@ def starter_study(network: Network, candidates: int | None, hubs: int | None, st
         rate=float(f"{rate:.0e}"),
         transfer=0.5,
     )
+
+
+def _site_hints(study: Study, hubs: tuple[str, ...]) -> dict[str, object]:
+    """Examples that name the network's own nodes, in proportion to the cost of building."""
+    build = study.build_cost
+    assert isinstance(build, int | float)
+    return {
+        "running_cost": _rounded(0.1 * build),
+        "closing_cost": {hubs[0]: _rounded(0.2 * build)},
+        "removal_cost": _rounded(0.02 * build),
+        "leased": hubs[-1:],
+        "budget": _rounded(5 * build),
+    } | ({} if study.levels else {"scenario_names": None})
 
 
 def _rounded(value: float) -> float:

@@ -10,7 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from mshub_dist.inputs import limits
+from mshub_dist.inputs.faults import quoted, suggestion
 from mshub_dist.inputs.instances.checks.probabilities import wrong_sum
+from mshub_dist.inputs.instances.schema import ALL_HUB_COSTS
 from mshub_dist.inputs.networks.reading import ROWS, Where, find_file
 from mshub_dist.inputs.studies import rules
 from mshub_dist.inputs.studies.rules import (
@@ -21,7 +23,6 @@ from mshub_dist.inputs.studies.rules import (
     POSITIVE,
     TEXT,
     TRUTH,
-    Rule,
     key,
     settle,
 )
@@ -29,10 +30,20 @@ from mshub_dist.problem.errors import InputError
 
 FORMAT = 2
 # The keys that format 1 has not got.
-FORMAT_2_KEYS = ("origin", "destination", "node_key", "where", "period", "fill_distances")
+FORMAT_2_KEYS = (
+    "origin", "destination", "node_key", "where", "period", "fill_distances", "scenario_names",
+    "running_cost", "handling_cost", "closing_cost", "removal_cost", "leased", "budget", "own_hub_rule",
+    "max_feeder_distance", "max_trunk_distance", "speed", "times", "handling_time", "promises", "unmet_cost",
+    "outages",
+)  # fmt: skip
+SITE_KEYS = ("candidates", "existing", "leased")  # each names places where a hub may stand
+BY_HUB_KEYS = (*SITE_KEYS, "max_modules", "module_capacity", *ALL_HUB_COSTS, "handling_cost", "handling_time")
+CAPACITY_WORDS = ("auto", "ample")
+EVERY_HUB, NO_BUDGET = "hub", "any"
 SCENARIO_KEYS = ("levels", "scenarios", "periods")  # each defines the scenarios, as a period column does
 OTHER_HUBS = "default"  # in a table by hub, the entry for those not named
-ByHub = float | Mapping[str, float]
+ByHub = float | str | Mapping[str, float | str]  # text names a column of the sites table
+_BUDGET = AMOUNT | rules.word(NO_BUDGET)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +62,40 @@ class Branch:
 
     def __post_init__(self) -> None:
         settle(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Promise:
+    """Delivery `within` this time, on the lanes `up_to` this distance, or on all."""
+
+    within: float = key(MISSING, POSITIVE)
+    up_to: float | None = key(None, AMOUNT)
+
+    def __post_init__(self) -> None:
+        settle(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outage:
+    """A `share` of the days on which some `hubs` are down together, or on which `each` is down alone."""
+
+    name: str | None = key(None, TEXT)
+    hubs: tuple[str, ...] | None = key(None, rules.NAMES)
+    each: str | tuple[str, ...] | None = key(None, rules.word(EVERY_HUB) | rules.NAMES)
+    share: float = key(MISSING, rules.number("above 0 and at most 1 (0.02 is 2%)", lambda n: 0 < n <= 1))
+    availability: float = key(0.0, FRACTION)
+    during: tuple[str, ...] | None = key(None, rules.NAMES)
+    branch: str | None = key(None, TEXT)
+    lasting: bool = key(False, TRUTH)
+
+    def __post_init__(self) -> None:
+        settle(self)
+        if (self.hubs is None) == (self.each is None):
+            raise InputError(
+                f'give either hubs, a list of those that are down together, or each = "{EVERY_HUB}" or a list'
+            )
+        if self.lasting and self.branch is None:
+            raise InputError("lasting needs the branch on which the outage begins")
 
 
 # fmt: off
@@ -85,7 +130,7 @@ class Study:
         1, rules.whole(1, limits.STAGES), "Moments at which hubs can be built; the first is now.", 3,
         "The future")
     branches: tuple[Branch, ...] = key(
-        (Branch(),), rules.list_of(Rule(lambda value: isinstance(value, Branch), ""), "a list of branches"),
+        (Branch(),), rules.records(Branch, "a list of branches"),
         "How things may go from each stage to the next; 0.05 is 5% up. A branch may also have\n"
         "transport_cost_growth, node_growth = { NODE = 0.3 } for the flows from and to a node, and\n"
         "a list such as stages = [2] if it leads only into some stages.")
@@ -105,25 +150,29 @@ class Study:
     period: str | None = key(None, TEXT, "One scenario for each value in this column of the lane table.")
     probabilities: tuple[float, ...] | None = key(
         None, rules.list_of(FRACTION, "a list of numbers from 0 to 1"), "Of the scenarios; else equal.")
+    scenario_names: tuple[str, ...] | None = key(
+        None, rules.list_of(TEXT, "a list of names in quotes"), "Of the scenarios (needs format = 2).",
+        ("normal", "peak"))
     demand_noise: float = key(
         0.0, FRACTION, "Each flow of each scenario varies at random by up to this share.", 0.2)
     demand_by_branch: bool = key(False, TRUTH, "Each tree node gets its own scenario set and draws.")
 
-    candidates: int | tuple[str, ...] | None = key(
-        None, rules.whole(1, limits.NODES) | rules.NAMES,
+    candidates: int | str | tuple[str, ...] | None = key(
+        None, rules.whole(1, limits.NODES) | rules.NAMES | rules.COLUMN,
         "Where hubs may stand: a list, or this many of the busiest nodes. All if left out.", 5, "Hubs")
-    existing: Mapping[str, int] | None = key(
+    existing: str | Mapping[str, int | str] | None = key(
         None, rules.MODULES_BY_HUB, "Hubs that stand already, with their modules.", {"NODE": 2})
     max_hubs: int | tuple[int, ...] = key(
         MISSING, rules.COUNT_BY_STAGE, "The most hubs that may be open: one number, or one for each stage.")
     max_origins_per_hub: int | tuple[int, ...] | None = key(
         None, rules.COUNT_BY_STAGE, "The most nodes that one hub may collect from.", 5)
-    max_modules: int | Mapping[str, int] = key(
+    max_modules: int | str | Mapping[str, int | str] = key(
         5, rules.whole(1, limits.MODULES) | rules.MODULES_BY_HUB,
-        "The most modules at a hub. This and the four costs may be by hub: { default = 5, NODE = 3 }.", 5)
-    module_capacity: float | str = key(
-        "auto", POSITIVE | rules.word("auto", "ample"),
-        'The flow that one module handles in a scenario; or "auto", or "ample".', "auto")
+        "The most modules at a hub. This and the four costs may be by hub: { default = 5, NODE = 3 }.\n"
+        'With format = 2, any value by hub may name a column of the sites table: max_modules = "Bays".', 5)
+    module_capacity: ByHub = key(
+        "auto", rules.word(*CAPACITY_WORDS) | rules.by_hub(POSITIVE),
+        'The flow that one module handles in a scenario; or "auto", or "ample". By hub in format 2.', "auto")
     capacity_scale: float = key(1.0, POSITIVE, "Multiplies module_capacity.")
     repeat_expansions: bool = key(
         False, TRUTH, "Let a hub be expanded twice by the same number of modules.", True)
@@ -137,7 +186,7 @@ class Study:
     extra_module_share: float = key(0.0, AMOUNT, "Adds this share of build_cost to extra_module_cost.")
     maintenance_share: float = key(0.0, AMOUNT, "Adds this share of build_cost to maintenance_cost.")
     maintenance_grows: bool = key(True, TRUTH, "Whether hub_cost_growth applies to maintenance too.")
-    hub_cost_scale: float = key(1.0, AMOUNT, "Multiplies all four hub costs.")
+    hub_cost_scale: float = key(1.0, AMOUNT, "Multiplies all hub costs but handling.")
 
     rate: float = key(1.0, AMOUNT, "To move one unit of flow over one unit of distance.", 1.0, "Transport")
     rate_per_total_flow: bool = key(False, TRUTH, "Divide the rate by the total flow.")
@@ -148,6 +197,42 @@ class Study:
     allocation_setup: float = key(0.0, AMOUNT, "For each node and hub that collects from it, in a stage.", 5)
     edge_setup: float = key(0.0, AMOUNT, "For each pair of hubs that exchange flow, in a stage.", 20)
     max_link_distance: float | None = key(None, AMOUNT, "The longest leg to, between or from hubs.", 800)
+
+    running_cost: ByHub | None = key(
+        None, AMOUNT_BY_HUB, "For an open hub in each stage, whatever its modules.", 500,
+        "Sites and budget (these need format = 2)")
+    handling_cost: ByHub | None = key(None, AMOUNT_BY_HUB, "For each unit of flow through a hub.", 0.1)
+    closing_cost: ByHub | None = key(
+        None, AMOUNT_BY_HUB,
+        "To close a hub; one with no value cannot close. This and the next two need repeat_expansions.",
+        {"NODE": 500})
+    removal_cost: ByHub | None = key(None, AMOUNT_BY_HUB, "For each module that an open hub gives up.", 100)
+    leased: str | tuple[str, ...] | None = key(
+        None, rules.NAMES | rules.COLUMN,
+        "Sites that open, change and close for nothing. Their rent is running_cost and maintenance_cost.",
+        ("NODE",))
+    budget: float | str | tuple[float | str, ...] | None = key(
+        None, _BUDGET | rules.list_of(_BUDGET, "a list with one for each stage"),
+        "The most cash for building and closing in a stage: one number, or one for each stage.", 5000)
+    own_hub_rule: bool = key(True, TRUTH, "Whether a hub must handle its own node's flows.", False)
+
+    max_feeder_distance: float | None = key(
+        None, AMOUNT, "The longest leg to or from a hub,", 300, "Service (these need format = 2)")
+    max_trunk_distance: float | None = key(None, AMOUNT, "and between hubs.", 900)
+    speed: float | None = key(None, POSITIVE, "Distance an hour, for the legs that times does not give.", 65)
+    times: str | None = key(None, TEXT, "The column, matrix or file with the travel times.", "times.csv")
+    handling_time: ByHub | None = key(None, AMOUNT_BY_HUB, "Hours at each hub of a route.", 3)
+    promises: tuple[Promise, ...] | None = key(
+        None, rules.records(Promise, "a list such as [{ within = 24, up_to = 500 }]"),
+        "24 hours for lanes up to 500 km, and 48 for the rest. It needs speed or times.",
+        (Promise(within=24, up_to=500), Promise(within=48)))
+    unmet_cost: float | None = key(
+        None, AMOUNT, "For each unit of flow that is left unserved. If left out, all must be served.", 50)
+    outages: tuple[Outage, ...] | None = key(
+        None, rules.records(Outage, 'a list such as [{ each = "hub", share = 0.02 }]'),
+        "Each hub is down on 2% of days. A flood on one branch would be\n"
+        '{ hubs = ["NODE"], share = 0.25, availability = 0.5, branch = "high" }.',
+        (Outage(each=EVERY_HUB, share=0.02),))
 
     noise: float = key(
         0.0, FRACTION, "Every cost and demand varies on its own by up to this share.", section="Stress tests")
@@ -163,7 +248,7 @@ class Study:
         return [branch for branch in self.branches if branch.stages is None or stage in branch.stages]
 
     def _conflicts(self) -> Iterator[str]:
-        for name in ("max_hubs", "max_origins_per_hub", "stage_demand"):
+        for name in ("max_hubs", "max_origins_per_hub", "stage_demand", "budget"):
             value = getattr(self, name)
             if isinstance(value, tuple) and len(value) != self.stages:
                 yield f"{name} has {len(value)} values, but there are {self.stages} stages"
@@ -172,15 +257,33 @@ class Study:
             yield f"{' and '.join(given)} each define the scenarios; keep one"
         if (self.scenarios or 1) > 1 and not self.demand_noise and not self.noise:
             yield f"scenarios is {self.scenarios}, but they would all be the same; set demand_noise"
-        if self.probabilities is not None:
-            count = len(self.levels) if self.levels else self.scenarios or 1
-            if self.periods is None and self.period is None and len(self.probabilities) != count:
-                yield f"probabilities has {len(self.probabilities)} values, but there are {count} scenarios"
-            if miss := wrong_sum(np.array(self.probabilities)):
-                yield f"probabilities {miss}"
+        count = len(self.levels) if self.levels else self.scenarios or 1
+        for name in ("probabilities", "scenario_names"):
+            value = getattr(self, name)
+            if value and self.periods is None and self.period is None and len(value) != count:
+                yield f"{name} has {len(value)} values, but there are {count} scenarios"
+        if self.probabilities is not None and (miss := wrong_sum(np.array(self.probabilities))):
+            yield f"probabilities {miss}"
         if self.pick_nodes != "first" and not isinstance(self.nodes, int):
             yield "pick_nodes needs nodes to be a number"
         yield from dict.fromkeys(self._branch_conflicts())
+        yield from self._unmet_needs()
+
+    def _unmet_needs(self) -> Iterator[str]:
+        for name in ("closing_cost", "removal_cost", "leased"):
+            if getattr(self, name) is not None and not self.repeat_expansions:
+                yield f"{name} needs repeat_expansions = true, since a hub may then shrink and grow again"
+        for name in ("promises", "handling_time"):
+            if getattr(self, name) is not None and self.speed is None and self.times is None:
+                yield f"{name} needs travel times; give speed, or a table as times"
+        stages = range(2, self.stages + 1)
+        taken = [branch.name for stage in stages for branch in self.branches_into(stage) if branch.name]
+        for number, outage in enumerate(self.outages or (), 1):
+            if outage.branch is not None and outage.branch not in taken:
+                yield (
+                    f"outage {number}: branch is {quoted(outage.branch)}, but the tree has none of that name"
+                    + suggestion(outage.branch, taken)
+                )
 
     def _branch_conflicts(self) -> Iterator[str]:
         for stage in range(2, self.stages + 1):
@@ -198,9 +301,25 @@ class Study:
                 yield f"two of {which} have the same name"
 
 
+def columns_named(study: Study, name: str) -> list[str]:
+    """The columns of the sites table from which a key takes its values."""
+    value = getattr(study, name)
+    if name == "module_capacity" and value in CAPACITY_WORDS:
+        return []
+    entries = value.values() if isinstance(value, Mapping) else [value]
+    return [entry for entry in entries if isinstance(entry, str)]
+
+
+def beyond_format_1(study: Study) -> list[str]:
+    """The keys, and the uses of older keys, that need format 2."""
+    keys = [name for name in FORMAT_2_KEYS if getattr(study, name) not in (getattr(Study, name), {})]
+    keys += [f"{name} by column" for name in BY_HUB_KEYS if name not in keys and columns_named(study, name)]
+    return keys + ["module_capacity by hub"] * isinstance(study.module_capacity, Mapping)
+
+
 def format_of(study: Study) -> int:
     """The oldest format that can hold it."""
-    if any(getattr(study, name) for name in FORMAT_2_KEYS):
+    if beyond_format_1(study):
         return 2
     files = (find_file(option, Path()) for option in (study.flows, study.distances) if option)
     return 2 if study.flows == ROWS or any(file and file[1] for file in files) else 1

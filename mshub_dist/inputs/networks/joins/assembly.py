@@ -11,12 +11,13 @@ from mshub_dist.inputs.networks.choosing import Chosen
 from mshub_dist.inputs.networks.joins import gaps
 from mshub_dist.inputs.networks.joins.roster import Roster
 from mshub_dist.inputs.networks.lanes.columns import find_ends
-from mshub_dist.inputs.networks.lanes.node_tables import Wanted, join_node_table
+from mshub_dist.inputs.networks.lanes.node_tables import Wanted, axes_of, join_node_table
 from mshub_dist.inputs.networks.lanes.summing import Column, Lanes
 from mshub_dist.inputs.networks.network import Network, Role, distances_between
 from mshub_dist.inputs.networks.parts import Matrix, NodeTable, Place
 from mshub_dist.inputs.networks.reading import COORDINATES, PATHS
 from mshub_dist.inputs.networks.roles import Choice, Source, call
+from mshub_dist.inputs.tables.records import Records
 from mshub_dist.inputs.tables.table import key
 from mshub_dist.problem.aliases import Floats
 from mshub_dist.problem.errors import InputError
@@ -42,6 +43,9 @@ def assemble(chosen: Chosen, also: frozenset[str], keep_all: bool) -> Network:
     # Where nodes are counted, or known only by their order, no table can lose a row.
     whole = flows is None or flows.matrix.labels is None or bool(chosen.main.counts)
     network = _Assembly(chosen, flows, also, whole)
+    if sites := {name for table in network.sites for name in table.labels or ()} - set(network.roster.names):
+        also |= sites  # a site need have no flow
+        network = _Assembly(chosen, flows, also, whole)
     if not whole and network.distances and network.distances.matrix.labels is None and network.tables:
         network = _Assembly(chosen, flows, also, whole=True)
     return network.network()
@@ -60,6 +64,14 @@ def _read_flows(chosen: Chosen) -> Found | None:
     return Found(choice, lanes.flows(), lanes)
 
 
+def _sites(table: Records, nodes: set[str]) -> NodeTable | None:
+    """The table, if it gives values but no coordinates, and names some of the nodes."""
+    if axes_of(table.header):
+        return None
+    sites = join_node_table(table, Wanted({}, table.source), None).table
+    return sites if sites.values and nodes.intersection(sites.labels or ()) else None
+
+
 class _Assembly:
     def __init__(self, chosen: Chosen, flows: Found | None, also: frozenset[str], whole: bool) -> None:
         self.chosen, self.flows, self.whole = chosen, flows, whole
@@ -70,6 +82,7 @@ class _Assembly:
         self.tables: list[NodeTable] = []
         labels = (flows.matrix.labels if flows else None) or ()
         places = self.lanes.places if self.lanes else {label: Place(label) for label in labels}
+        self.sites: list[NodeTable] = []  # tables of only some of the nodes
         self._join_tables(Wanted(places, flows.matrix.source if flows else "", also, whole))
         names = {name for table in self.tables[:1] for spelling in table.aliases for name in spelling}
         among = {name: Place(name) for name in (*names, *also)} | places
@@ -102,9 +115,12 @@ class _Assembly:
         )
         notes = (*heads, *[f"not used: {listed(unused, 20)}"] * bool(unused), *chosen.notes, *self.notes)
         name = chosen.main.path.with_name(chosen.main.path.name.removesuffix(".gz")).stem
+        faults = {
+            title: each for table in (*self.tables, *self.sites) for title, each in table.faults.items()
+        }
         return Network(
             name, roster.names, flows, distances, coordinates, geographic, values, notes, periods, self.roles,
-            rows, unused,
+            rows, unused, faults,
         )  # fmt: skip
 
     def _is_read(self, source: Source) -> bool:
@@ -119,6 +135,9 @@ class _Assembly:
             try:
                 joined = join_node_table(table, wanted, None if first else self.chosen.reading.node_key)
             except InputError:
+                if sites := _sites(table, {*wanted.places, *((first and first.labels) or ())}):
+                    self.sites.append(sites)
+                    continue
                 if first is None or first.labels is None:
                     raise
                 # A second table may call the nodes as the first does, and not as the flows do.
@@ -236,6 +255,11 @@ class _Assembly:
                 values |= {name: self.roster.column(table, column) for name, column in table.values.items()}
             else:
                 self.notes.append(f"not used: the {table.size} values in {table.source}")
+        for table in self.sites:
+            at = self.roster.positions(table.labels, table.size, table.source, fewer=True)
+            for name, column in table.values.items():
+                values[name] = np.full(len(self.roster.names), np.nan)
+                values[name][at] = column
         if values:
             self.notes.append(f"values by node, which a study may use: {listed(values)}")
         return values

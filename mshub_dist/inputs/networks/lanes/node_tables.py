@@ -28,7 +28,7 @@ class Wanted:
 
     places: Mapping[str, Place]  # by label; none where the flows have no labels
     source: str
-    also: frozenset[str] = frozenset()  # names to keep if the table has them, though they have no flow
+    also: frozenset[str] = frozenset()  # places to keep though they have no flow, or columns that mark them
     whole: bool = False  # keep every row
 
 
@@ -78,6 +78,8 @@ def join_node_table(table: Records, wanted: Wanted, stated_key: str | None) -> J
         column, found = find_key(block, keys, (name, number), wanted.places, wanted.source, order)
     if found and not wanted.whole:
         taken = set(found.values())
+        for at in (at for at in numeric if key(table.header[at]) in map(key, wanted.also)):
+            taken.update(np.flatnonzero(block.numbers(at, np.zeros(1, dtype=bool), Faults()) > 0).tolist())
         rows = sorted(taken | _rows_named(block, (name, column), wanted.also, taken))
     refuse_many_nodes(len(rows), table.source)
 
@@ -96,15 +98,14 @@ def join_node_table(table: Records, wanted: Wanted, stated_key: str | None) -> J
     _check_names(block, rows, labels, faults)
     points = [_axis(block, axis, at, is_used, faults) for axis, at in axes.items()]
     faults.raise_any()
-    values = {
-        table.header[at] or f"column {at + 1}": block.numbers(at, is_used, Faults())[rows]
-        for at in numeric
-        if at != column
-    }
+    titles = {table.header[at] or f"column {at + 1}": at for at in numeric if at != column}
+    flaws = {title: Faults() for title in titles}
+    values = {title: block.numbers(at, is_used, flaws[title])[rows] for title, at in titles.items()}
     coordinates = np.column_stack(points) if points else None
     nodes = NodeTable(
-        table.source, len(rows), labels or None, aliases, coordinates, "latitude" in axes, values
-    )
+        table.source, len(rows), labels or None, aliases, coordinates, "latitude" in axes, values,
+        {title: flaw.found for title, flaw in flaws.items()},
+    )  # fmt: skip
     notes = []
     if spare := len(every) - len(rows):
         shown = listed((block.cell(column or name or 0, row) for row in every if not is_used[row]), 5)
