@@ -16,7 +16,7 @@ from mshub_dist.inputs.networks.network import Network
 from mshub_dist.inputs.studies.files import read_study, write_study
 from mshub_dist.inputs.studies.generation import generate
 from mshub_dist.inputs.studies.starter import init
-from mshub_dist.inputs.studies.study import Branch, Study
+from mshub_dist.inputs.studies.study import Branch, Outage, Study
 from mshub_dist.inputs.testbed import TESTBED, recipe, testbed, testbed_study
 from mshub_dist.problem.errors import InputError
 from tests.inputs.layouts import DISTANCES, FLOWS, NAMES
@@ -243,7 +243,8 @@ def test_each_example_is_what_its_study_gives(folder):
 
 def test_the_manual_lists_every_key():
     manual = (ROOT / "docs" / "studies.md").read_text(encoding="utf-8")
-    assert [key.name for key in (*fields(Study), *fields(Branch)) if f"`{key.name}`" not in manual] == []
+    keys = [key for kind in (Study, Branch, Outage) for key in fields(kind)]
+    assert [key.name for key in keys if f"`{key.name}`" not in manual] == []
 
 
 @pytest.mark.parametrize("page", ["formats.md", "studies.md"])

@@ -50,11 +50,11 @@ def read_events(study: Study, places: Places, is_candidate: Bools, scenarios: li
         down = np.flatnonzero(hubs).tolist()
         for group in [[hub] for hub in down] if outage.each else [down]:
             where = " and ".join(places.names[hub] for hub in group)
-            name = f"{outage.name} at {where}" if outage.name and outage.each else outage.name
+            title = f"{outage.name} at {where}" if outage.name and outage.each else outage.name
             availability = np.ones(len(hubs))
             availability[group] = outage.availability
             events.append(
-                Event(number, clean_name(name or f"{where} down"), outage.share, availability, during)
+                Event(number, clean_name(title or f"{where} down"), outage.share, availability, during)
             )
     return events
 

@@ -91,7 +91,8 @@ class Places:
                 if columns
                 else "the network has no table of sites with numbers; add a sheet, or a file as node_table"
             )
-            self.faults.add(f"{key} names the column {quoted(name)}, but {known}")
+            marks = ". Mark the sites with 1, not with a word" * (key in ("candidates", "leased"))
+            self.faults.add(f"{key} names the column {quoted(name)}, but {known}{marks}")
             return np.full(len(self.names), np.nan)
         for fault in self.network.node_value_faults.get(found, ()):
             self.faults.add(f"{key}: {fault}")

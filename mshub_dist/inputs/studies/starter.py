@@ -82,7 +82,7 @@ def init(
     study = replace(starter_study(read, candidates, hubs, stages), **(roles | reading.given()))
     assert isinstance(study.candidates, tuple)
     hints: dict[str, object] = {"existing": {study.candidates[0]: 2}, "nodes": max(1, len(read.nodes) // 2)}
-    hints |= _site_hints(study, study.candidates)
+    hints |= _carrier_hints(study, study.candidates, read)
     if missing_distances(read) and study.fill_distances is None:
         hints["fill_distances"] = PATHS if read.coordinates is None else COORDINATES
     if read.node_values:
@@ -147,15 +147,20 @@ def starter_study(network: Network, candidates: int | None, hubs: int | None, st
     )
 
 
-def _site_hints(study: Study, hubs: tuple[str, ...]) -> dict[str, object]:
-    """Examples that name the network's own nodes, in proportion to the cost of building."""
-    build = study.build_cost
-    assert isinstance(build, int | float)
+def _carrier_hints(study: Study, hubs: tuple[str, ...], network: Network) -> dict[str, object]:
+    """Examples that name the network's own nodes, in proportion to its distances and costs."""
+    build, distances = study.build_cost, network.distances
+    assert isinstance(build, int | float) and distances is not None
+    longest = float(distances[np.isfinite(distances)].max())
     return {
         "running_cost": _rounded(0.1 * build),
         "closing_cost": {hubs[0]: _rounded(0.2 * build)},
         "removal_cost": _rounded(0.02 * build),
         "leased": hubs[-1:],
+        "handling_cost": _rounded(0.02 * study.rate * longest),
+        "unmet_cost": _rounded(3 * study.rate * longest),
+        "max_feeder_distance": _rounded(0.5 * longest),
+        "max_trunk_distance": _rounded(0.9 * longest),
         "budget": _rounded(5 * build),
     } | ({} if study.levels else {"scenario_names": None})
 
