@@ -11,7 +11,7 @@ from mshub_dist.inputs.networks.choosing import Chosen
 from mshub_dist.inputs.networks.joins import gaps
 from mshub_dist.inputs.networks.joins.roster import Roster
 from mshub_dist.inputs.networks.lanes.columns import find_ends
-from mshub_dist.inputs.networks.lanes.node_tables import Wanted, axes_of, join_node_table
+from mshub_dist.inputs.networks.lanes.node_tables import Joined, Wanted, axes_of, join_node_table
 from mshub_dist.inputs.networks.lanes.summing import Column, Lanes
 from mshub_dist.inputs.networks.network import Network, Role, distances_between
 from mshub_dist.inputs.networks.parts import Matrix, NodeTable, Place
@@ -133,21 +133,27 @@ class _Assembly:
                 continue
             first = next((known for known in self.tables if known.labels), None)
             try:
-                joined = join_node_table(table, wanted, None if first else self.chosen.reading.node_key)
+                joined = self._join(table, wanted, first)
             except InputError:
-                if sites := _sites(table, {*wanted.places, *((first and first.labels) or ())}):
-                    self.sites.append(sites)
-                    continue
-                if first is None or first.labels is None:
+                if (sites := _sites(table, {*wanted.places, *((first and first.labels) or ())})) is None:
                     raise
-                # A second table may call the nodes as the first does, and not as the flows do.
-                names = Wanted({label: Place(label) for label in first.labels}, first.source)
-                joined = join_node_table(table, names, None)
+                self.sites.append(sites)
+                continue
             self.tables.append(joined.table)
             self.notes += joined.notes
             self.has_usual_keys &= joined.has_usual_key
             if joined.key and not first:
                 self.roles["node_key"] = joined.key
+
+    def _join(self, table: Records, wanted: Wanted, first: NodeTable | None) -> Joined:
+        try:
+            return join_node_table(table, wanted, None if first else self.chosen.reading.node_key)
+        except InputError:
+            if first is None or first.labels is None:
+                raise
+            # A second table may call the nodes as the first does, and not as the flows do.
+            names = Wanted({label: Place(label) for label in first.labels}, first.source)
+            return join_node_table(table, names, None)
 
     def _read_distances(self, among: Mapping[str, Place] | None) -> Found | None:
         if self.lanes and self.lanes.distance and self.chosen.distances:
