@@ -55,7 +55,9 @@ def percent(share: float | None) -> str:
 
 
 def gap_percent(gap: float | None) -> str:
-    """Rounded up, since a gap is a proof."""
+    """Rounded up, since a gap is a proof. Below 1e-9 it is only what the bound gave up for rounding."""
+    if gap is not None and gap < 1e-9:
+        return percent(0)
     return percent(gap if gap is None or gap < 1e-4 else math.ceil(gap * 1e4 - 1e-9) / 1e4)
 
 

@@ -17,6 +17,7 @@ from mshub_dist.solver.relaxation.volume import Segment, run_segment
 from mshub_dist.solver.schedules import planner
 from mshub_dist.solver.submodel_data import SubmodelData
 from tests.oracle import solve_whole
+from tests.random_instances import mixed
 from tests.solving import CASES, EXPECTED, context_of, known, run
 
 
@@ -165,3 +166,11 @@ def test_a_hub_that_cannot_hold_its_own_traffic_is_no_candidate():
         module_capacity=20, max_modules=[1, 5, 5, 5], max_hubs=2, build_cost=1,
     )  # fmt: skip
     assert SubmodelData(context_of(instance), Submodel.whole(instance)).others == [1, 2, 3]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_splitting_the_scenarios_by_origin_keeps_the_bound(seed, monkeypatch):
+    instance = mixed(5 * seed)[0]
+    whole = segment(instance, HubLimits.free(instance), 20)[1]["bound"]
+    monkeypatch.setattr("mshub_dist.solver.relaxation.scenario.PART_SIZE", 1)
+    assert segment(instance, HubLimits.free(instance), 20)[1]["bound"] == pytest.approx(whole, rel=1e-5)

@@ -77,8 +77,11 @@ class Programme:
                     starts = np.flatnonzero(np.diff(smaller[order], prepend=-1))
                     self.steps[-1].append((place, order, starts, smaller[order[starts]]))
 
-    def sweep(self, costs_at: Callable[[list[int]], NodeCosts]) -> Sweep:
-        """A backward pass for the cost below each state, then a forward pass for the cost outside it."""
+    def sweep(self, costs_at: Callable[[list[int]], NodeCosts], cutoff: float = np.inf) -> Sweep:
+        """A backward pass for the cost below each state, then a forward pass for the cost outside it.
+
+        That is spared if no plan is below a finite `cutoff`, and the result then holds only `best`.
+        """
         data, count = self.data, len(self.data)
         entries = sum(len(self.states) ** len(hubs) * hubs.shape[1] for hubs in self.columns)
         size = max(1, BATCH_ENTRIES // entries)
@@ -93,6 +96,8 @@ class Programme:
 
         start = tuple(self.states.start[hub] for hub in self.sets.existing)
         best = float(below[0][0][(*start, 0)])
+        if best >= cutoff and cutoff < np.inf:
+            return Sweep(best, None, [], [])
         schedule = np.zeros((count, len(data.before)), np.int64) if best < np.inf else None
         sweep = Sweep(best, schedule, [[] for _ in range(count)], [[] for _ in range(count)])
         totals, chosen = {-1: [np.full(table.shape, np.inf) for table in below[0]]}, {-1: self.states.start}

@@ -106,15 +106,17 @@ class Enumeration:
             states = self.exact_states if exact and not put_off else self.relaxed_states
             self._check_size(sets, states)
             tables.update()
-            sweep = Programme(self.data, sets, states, self.clock).sweep(partial(self._costs, tables, states))
-            if outside is not None:
-                incumbent.raise_bound(min(outside, sweep.best))
             # Exploring looks for any better plan, however little it gains.
             cutoff = (
                 incumbent.cutoff
                 if outside is not None
                 else max(incumbent.cutoff, 0.999 * incumbent.best.cost)
             )
+            sweep = Programme(self.data, sets, states, self.clock).sweep(
+                partial(self._costs, tables, states), cutoff
+            )
+            if outside is not None:
+                incumbent.raise_bound(min(outside, sweep.best))
             if sweep.schedule is None or sweep.best >= cutoff:
                 return
 
