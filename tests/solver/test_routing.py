@@ -130,3 +130,27 @@ def test_a_pair_that_a_hub_cannot_serve_hides_none_of_that_hubs_gains():
     )  # fmt: skip
     heard = run(instance, gap=1e-7)
     assert (heard.cost, heard.lower_bound) == pytest.approx((43, 43))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_cuts_hold_among_many_hubs_with_missing_links_and_every_routing_feature(seed):
+    rng, size, hubs = np.random.default_rng(seed), 10, np.arange(5 + seed % 4)
+
+    def some(share, high, otherwise=np.inf):
+        return np.where(rng.random((size, size)) < share, rng.uniform(0, high, (size, size)), otherwise)
+
+    edges, legs = some(1, 15), ("collection_cost", "transfer_cost", "distribution_cost")
+    instance = from_arrays(
+        demand=some(0.7, 5, 0), **{leg: some(0.8, 2) * (1 - np.eye(size) + 1e-99) for leg in legs},
+        nonstop_cost=some(0.5, 6), unmet_cost=some(0.9 + seed % 2, 30), allocation_setup=some(1, 4),
+        edge_setup=edges + edges.T, module_capacity=rng.uniform(10, 30), max_modules=3, max_hubs=8,
+        build_cost=1, handling_cost=rng.uniform(0, 0.3, size), availability=rng.choice([0, 0.5, 1, 1, 1], size),
+        times=some(1, 1) * (1 - np.eye(size)), max_time=1 + some(0.5, 1), own_hub_rule=seed % 3 > 0,
+    )  # fmt: skip
+    context, modules, zero = context_of(instance), rng.integers(1, 4, len(hubs)), np.zeros((1, len(hubs)))
+    priced = price_blocks(
+        context, PricingRows(np.array([0]), hubs[None], modules[None] * 1.0, zero, zero), 60
+    )
+    linear = route_block(context, Request(Block(0, tuple(hubs.tolist()), tuple(modules.tolist())), 2))
+    bound = priced["constant"][0] - priced["capacity"][0] @ modules
+    assert linear.cost == np.inf or 0.85 * linear.cost <= bound <= linear.cost * (1 + 1e-9)
