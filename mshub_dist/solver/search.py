@@ -12,6 +12,8 @@ import numpy as np
 from mshub_dist.executor.tasks import Pool
 from mshub_dist.problem.submodel import HubLimits, Submodel, SubmodelSolution
 from mshub_dist.solver.enumeration.configurations import ConfigurationSearch, list_configurations
+from mshub_dist.solver.enumeration.hub_sets import HubSets
+from mshub_dist.solver.enumeration.screen import Screen
 from mshub_dist.solver.enumeration.search import Enumeration
 from mshub_dist.solver.incumbent import BranchIncumbent, Incumbent
 from mshub_dist.solver.pricing.guessing import guess_multipliers
@@ -34,6 +36,7 @@ if TYPE_CHECKING:
 # second, until the relaxation has had its chance to prove that plan.
 GREEDY_FIRST, RELAXATION_FIRST = 2_000, 10_000
 MOST_BRANCH_SETS, BRANCH_WORK = 5000, 3e7  # a branch within these hub sets and screen work is enumerated
+MOST_SCREENED_SETS, SCREEN_WORK = 200_000, 1e10  # in search of a first plan
 FINEST_RELAXED_GAP = 0.002
 
 
@@ -79,6 +82,8 @@ class Search:
             incumbent.raise_bound(bound)
         elif not self.can_enumerate:
             self.relaxation.plans.find_first()
+            if incumbent.best.modules is None:
+                self._screen_for_plans()
             if self._wants_more(aim):
                 self.relaxation.prove(branch=aim == Aim.PROVE)
         return incumbent.best
@@ -95,6 +100,19 @@ class Search:
 
         self.note("Finding plans by local search, and bounding them by a Lagrangian relaxation.")
         return RelaxationSearch(self.pool, self.data, self.cut_pool, self.incumbent, self._enumerate_within)
+
+    def _screen_for_plans(self) -> None:
+        """Where few hub sets can serve every pair, or none can, the relaxation is slow to find that out."""
+        data = self.data
+        if data.can_shrink or count_sets(data) > MOST_SCREENED_SETS or screen_work(data) > SCREEN_WORK:
+            return
+        screen = Screen(self.pool, data, HubSets.every(data.existing_hubs, data.others, max(data.max_hubs)))
+        screen.tighten(math.inf, 1)
+        if screen.bound == math.inf:  # it knows nothing of a budget or risk, so only this carries over
+            self.incumbent.raise_bound(math.inf)
+        else:
+            for hubs in screen.shortlist(3).hubs[-1]:
+                self.relaxation.plans.start_from(hubs)
 
     def _enumerate_within(self, limits: HubLimits) -> float | None:
         """The bound of the plans within `limits`, or None if they are too many."""

@@ -106,3 +106,14 @@ def test_a_forced_hub_that_cannot_hold_its_own_demand_leaves_no_plan():
     limits = HubLimits.free(instance)
     limits.fewest[0, 0] = 1
     assert run(instance, limits).lower_bound == math.inf
+
+
+def test_a_promise_that_takes_a_hub_for_each_node_is_refuted_by_the_screen(monkeypatch):
+    monkeypatch.setattr(sizing, "MOST_SETS", 0)
+    monkeypatch.setattr("mshub_dist.solver.relaxation.search.run_segment", None)
+    apart = 1 - np.eye(3)
+    instance = from_arrays(
+        demand=np.eye(3), collection_cost=apart, transfer_cost=apart, distribution_cost=apart, times=apart,
+        max_time=1, module_capacity=9, max_modules=1, max_hubs=2, build_cost=1,
+    )  # fmt: skip
+    assert run(instance).lower_bound == math.inf

@@ -54,6 +54,14 @@ class LocalSearch:
                     self._try([self.patterns.from_scores(scores * kept, 0)], self.data.most / 2, FIRST_ROUNDS)
                     self._route()
 
+    def start_from(self, hubs: Ints) -> None:
+        """Unless there is a plan, try these hubs."""
+        if self.incumbent.best.modules is None:
+            scores = np.zeros(self.data.build.shape)
+            scores[:, hubs] = 1
+            self._try([self.patterns.from_scores(scores, 0)], self.data.most / 2, FIRST_ROUNDS)
+            self._route()
+
     def improve(self, frequency: Floats, thorough: bool) -> None:
         """`frequency` is the average of the relaxation's choices, by [node, hub, modules]."""
         is_open, modules = np.zeros((2, *self.data.build.shape))
