@@ -38,6 +38,22 @@ class Times(NamedTuple):
     limit: Floats  # [data row, origin, destination]
 
 
+class Links(NamedTuple):
+    """`Blocks` as the pricing kernels read them. The arrays of a feature that is not used are empty."""
+
+    demand: Floats  # in these three, and in the times, the destinations are padded
+    distribute: Floats
+    outside: Floats  # the cheaper of non-stop service and unmet demand
+    collect: Floats
+    transfer: Floats
+    allocation_setup: Floats
+    module_size: Floats
+    is_ruled: Bools
+    unmet: Floats
+    optional_edges: Floats
+    times: Times
+
+
 @dataclass(frozen=True, eq=False)
 class Blocks:
     """A *block* is the routing of one scenario through given hubs with given modules.
@@ -72,16 +88,15 @@ class Blocks:
         return self.demand.shape[1]
 
     @cached_property
-    def links(self) -> tuple[np.ndarray, ...]:
-        """What the routing kernel reads. Destinations are padded, and a feature that is not used is empty."""
+    def links(self) -> Links:
         unused = np.empty((0, 0, 0))
         has_unmet = bool((self.unmet < UNREACHABLE).any(where=self.demand > 0))
         travel, arrival, limit = self.times or Times(np.empty((0, 0)), np.empty((0, 0)), unused)
-        return (
+        return Links(
             padded(self.demand), padded(self.distribute), padded(np.minimum(self.nonstop, self.unmet)),
             self.collect, self.transfer, self.allocation_setup, self.module_size, self.is_ruled,
             self.unmet if has_unmet else unused, self.optional_edges,
-            padded(travel), arrival, padded(limit),
+            Times(padded(travel), arrival, padded(limit)),
         )  # fmt: skip
 
     @cached_property

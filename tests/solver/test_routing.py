@@ -145,7 +145,8 @@ def test_cuts_hold_among_many_hubs_with_missing_links_and_every_routing_feature(
         nonstop_cost=some(0.5, 6), unmet_cost=some(0.9 + seed % 2, 30), allocation_setup=some(1, 4),
         edge_setup=edges + edges.T, module_capacity=rng.uniform(10, 30), max_modules=3, max_hubs=8,
         build_cost=1, handling_cost=rng.uniform(0, 0.3, size), times=some(1, 1) * (1 - np.eye(size)),
-        availability=rng.choice([0, 0.5, 1, 1, 1], size), max_time=1 + some(0.5, 1), own_hub_rule=seed % 3 > 0,
+        availability=rng.choice([0, 0.5, 1, 1, 1], size), max_time=1 + some(0.5, 1),
+        own_hub_rule=seed % 3 > 0,
     )  # fmt: skip
     context, modules, zero = context_of(instance), rng.integers(1, 4, len(hubs)), np.zeros((1, len(hubs)))
     priced = price_blocks(

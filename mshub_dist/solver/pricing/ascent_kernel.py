@@ -3,7 +3,7 @@
 import numpy as np
 
 from mshub_dist.problem.aliases import Floats
-from mshub_dist.solver.blocks import ROUNDING, UNREACHABLE
+from mshub_dist.solver.blocks import ROUNDING, UNREACHABLE, Links
 from mshub_dist.solver.compiling import inlined, kernel
 from mshub_dist.solver.pricing.ascent import DILATION, FIRST_STEP, GROWTH, SHRINK, SURE_STEPS, Best, Duals
 from mshub_dist.solver.pricing.origins_kernel import route_row, workspace
@@ -33,7 +33,7 @@ def _unit_in(metric: Floats, vector: Floats, unit: Floats, back: Floats) -> None
 
 
 @inlined
-def _climb_rows(links: tuple, duals: Duals, steps: int, tolerance: float, best: Best, work: tuple) -> None:
+def _climb_rows(links: Links, duals: Duals, steps: int, tolerance: float, best: Best, work: tuple) -> None:
     space, loads, chosen, vectors, metric = work
     size, width = len(chosen), len(loads)
     point, slope, previous, direction = vectors[0], vectors[1], vectors[2], vectors[3]
@@ -87,8 +87,8 @@ def _climb_rows(links: tuple, duals: Duals, steps: int, tolerance: float, best: 
 
 
 @kernel
-def climb(links: tuple, duals: Duals, steps: int, tolerance: float, best: Best) -> None:
-    size, width = links[0].shape[1], duals.hubs.shape[1]
+def climb(links: Links, duals: Duals, steps: int, tolerance: float, best: Best) -> None:
+    size, width = links.demand.shape[1], duals.hubs.shape[1]
     loads, chosen, vectors = np.empty(width), np.empty(size, np.int64), np.empty((7, 2 * width))
     work = workspace(links, width), loads, chosen, vectors, np.empty((2 * width, 2 * width))
     _climb_rows(links, duals, steps, tolerance, best, work)

@@ -7,7 +7,7 @@ and no edge may be offered more than its set-up. Then the offers add up to a low
 import numpy as np
 
 from mshub_dist.problem.aliases import Floats, Ints
-from mshub_dist.solver.blocks import ABSENT, UNREACHABLE
+from mshub_dist.solver.blocks import ABSENT, UNREACHABLE, Links
 from mshub_dist.solver.compiling import inlined, kernel
 from mshub_dist.solver.pricing.origins_kernel import count_hubs, list_options, workspace
 from mshub_dist.solver.pricing.subsets_kernel import ascend_duals
@@ -36,9 +36,9 @@ def _is_first(edges: Ints, place: int) -> bool:
 
 
 @kernel
-def bound_with_edges(links: tuple, s: int, row: Ints, point: Floats) -> tuple[float, Floats]:
+def bound_with_edges(links: Links, s: int, row: Ints, point: Floats) -> tuple[float, Floats]:
     """A value in place of `route_row`'s, and what is left unpaid of each set-up, by [lower, higher hub]."""
-    demand, transfer, (setups, travel, arrival, limit) = links[0][s], links[4][s], links[9:]
+    demand, transfer, (travel, arrival, limit) = links.demand[s], links.transfer[s], links.times
     space, size, value = workspace(links, len(row)), len(demand), 0.0
     hubs, (hub, access, charge), (cost, level, search) = (
         row[: count_hubs(links, s, row, point, space)],
@@ -48,7 +48,7 @@ def bound_with_edges(links: tuple, s: int, row: Ints, point: Floats) -> tuple[fl
     unpaid = np.zeros(len(row) ** 2)  # 0 for a route through one hub, or for none
     for k in range(len(hubs)):
         for l in range(k + 1, len(hubs)):
-            unpaid[k * len(row) + l] = setups[s, hubs[k], hubs[l]]
+            unpaid[k * len(row) + l] = links.optional_edges[s, hubs[k], hubs[l]]
     costs, edges = (
         np.full((size * size, ROUTES_A_PAIR), ABSENT),
         np.zeros((size * size, ROUTES_A_PAIR), np.int64),

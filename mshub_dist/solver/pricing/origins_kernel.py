@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mshub_dist.problem.aliases import Floats, Ints
-from mshub_dist.solver.blocks import ABSENT, UNREACHABLE
+from mshub_dist.solver.blocks import ABSENT, UNREACHABLE, Links
 from mshub_dist.solver.compiling import inlined, kernel
 from mshub_dist.solver.lanes import DOUBLES, bits, load, spread, store, total, where
 from mshub_dist.solver.pricing.subsets_kernel import Options, keep_best, whole_cost
@@ -26,8 +26,8 @@ class Workspace(NamedTuple):
 
 
 @kernel
-def workspace(links: tuple, width: int) -> Workspace:
-    room, (_, size, padded) = max(width + 1, 4), links[0].shape
+def workspace(links: Links, width: int) -> Workspace:
+    room, (_, size, padded) = max(width + 1, 4), links.demand.shape
     by_option, options = (
         np.empty((6, room, padded)),
         Options(np.zeros(room, np.int64), np.empty(room), np.empty(room)),
@@ -50,9 +50,9 @@ def workspace(links: tuple, width: int) -> Workspace:
 
 
 @inlined
-def _fill_onward(links: tuple, s: int, i: int, hubs: Ints, k: int, space: Workspace) -> None:
+def _fill_onward(links: Links, s: int, i: int, hubs: Ints, k: int, space: Workspace) -> None:
     """Row k of `onward` and `second`. They depend on the origin i only where routes have time limits."""
-    transfer, (travel, arrival, limit) = links[4], links[10:]
+    transfer, (travel, arrival, limit) = links.transfer, links.times
     for j in range(0, space.onward.shape[1], DOUBLES):
         least, second = spread(ABSENT), spread(-1.0)
         for l in range(len(hubs)):
@@ -98,9 +98,9 @@ def _load(hub: int, demand: Floats, routes: Floats) -> float:
 
 
 @inlined
-def count_hubs(links: tuple, s: int, row: Ints, point: Floats, space: Workspace) -> int:
+def count_hubs(links: Links, s: int, row: Ints, point: Floats, space: Workspace) -> int:
     """The row's length without its padding. This also fills `pi` and `leaving`."""
-    distribute, module_size, is_ruled, count = links[1], links[6], links[7], 0
+    distribute, module_size, is_ruled, count = links.distribute, links.module_size, links.is_ruled, 0
     while count < len(row) and row[count] >= 0:
         count += 1
     for k in range(count):
@@ -114,9 +114,9 @@ def count_hubs(links: tuple, s: int, row: Ints, point: Floats, space: Workspace)
 
 
 @inlined
-def list_options(links: tuple, s: int, i: int, hubs: Ints, rho: Floats, space: Workspace) -> int:
+def list_options(links: Links, s: int, i: int, hubs: Ints, rho: Floats, space: Workspace) -> int:
     """Fill the origin's options, their ways onward and level[0], and count them. Origins go in order."""
-    demand, _, outside, collect, _, setup, _, is_ruled, unmet, _, _, _, limit = links
+    demand, _, outside, collect, _, setup, _, is_ruled, unmet, _, (_, _, limit) = links
     (hub, access, charge), level, is_bound, count = space.options, space.tables[1], False, 0
     for k in range(len(hubs)):
         is_bound |= hubs[k] == i and is_ruled[s, i]
@@ -135,11 +135,11 @@ def list_options(links: tuple, s: int, i: int, hubs: Ints, rho: Floats, space: W
 
 @inlined
 def route_row(
-    links: tuple, s: int, row: Ints, point: Floats, space: Workspace, loads: Floats, chosen: Ints
+    links: Links, s: int, row: Ints, point: Floats, space: Workspace, loads: Floats, chosen: Ints
 ) -> float:
     """The value of one row of hubs, whose `point` is pi and then rho. It fills `loads` and `chosen`."""
     demand, hubs, rho, value = (
-        links[0][s],
+        links.demand[s],
         row[: count_hubs(links, s, row, point, space)],
         point[len(row) :],
         0.0,
@@ -150,13 +150,13 @@ def route_row(
         transport, chosen[i] = _send(i, count, demand[i], space)
         value += min(bound, paid + transport)
     for k in range(len(row)):
-        loads[k] = _load(k, demand, space.routes) / links[6][s, hubs[k]] if k < len(hubs) else 0.0
+        loads[k] = _load(k, demand, space.routes) / links.module_size[s, hubs[k]] if k < len(hubs) else 0.0
     return value
 
 
 @kernel
 def route_rows(
-    links: tuple, data_row: int, hubs: Ints, points: Floats, barred: Floats
+    links: Links, data_row: int, hubs: Ints, points: Floats, barred: Floats
 ) -> tuple[Floats, Floats, Ints, np.ndarray]:
     """For each of several points: the value, the loads, the chosen hubs, and `Workspace.routes`."""
     space, count = workspace(links, len(hubs)), len(points)
