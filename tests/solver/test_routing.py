@@ -11,6 +11,8 @@ from mshub_dist.solver.pricing.origins_kernel import route_rows
 from mshub_dist.solver.pricing.price import PricingRows, price_blocks
 from mshub_dist.solver.routing import block_solver
 from mshub_dist.solver.routing.block_solver import Request, route_block
+from mshub_dist.solver.routing.narrowing import narrow
+from mshub_dist.solver.routing.paths import list_pairs
 from mshub_dist.solver.routing.results import Block, pack_results, unpack_results
 from tests.random_instances import random_instance
 from tests.solving import context_of, known, run
@@ -155,3 +157,15 @@ def test_cuts_hold_among_many_hubs_with_missing_links_and_every_routing_feature(
     linear = route_block(context, Request(Block(0, tuple(hubs.tolist()), tuple(modules.tolist())), 2))
     bound = priced["constant"][0] - priced["capacity"][0] @ modules
     assert linear.cost == np.inf or 0.85 * linear.cost <= bound <= linear.cost * (1 + 1e-9)
+
+
+def test_narrowing_offers_a_way_round_a_hub_that_has_no_multiplier():
+    costs, demand = (1 - np.eye(4)) * [1, 1.001, 1, 1], np.zeros((4, 4))
+    demand[2, 3] = 1.01
+    instance = from_arrays(
+        demand=demand, collection_cost=costs, transfer_cost=costs, distribution_cost=costs,
+        module_capacity=1, max_modules=[1, 1, 0, 0], max_hubs=2, build_cost=1,
+    )  # fmt: skip
+    blocks = blocks_of(instance)
+    narrowed = narrow(blocks, list_pairs(blocks, 0, (0, 1)), Multipliers(*np.zeros((2, 2))), 0.02)
+    assert narrowed.allowed[0].diagonal().all()

@@ -9,6 +9,7 @@ from mshub_dist.solver.pricing.origins import Multipliers
 from mshub_dist.solver.routing.paths import Choices
 
 DRAWS = 16
+LEAST_SHARE = 0.1  # of a module's transport cost; perturbations take multipliers as this high
 WIDE = 0.1  # from this spread on, half the draws may use every edge
 
 
@@ -19,9 +20,12 @@ def narrow(blocks: Blocks, pairs: Choices, multipliers: Multipliers, spread: flo
 
     perturbation = np.random.default_rng(0).uniform(-spread, spread, (2, DRAWS, len(pairs.hubs)))
     perturbation[:, 0] = 0
-    points = np.hstack(
-        [np.maximum(own + part * (own + own.mean()), 0) for own, part in zip(multipliers, perturbation)]
+    (pi, rho), (on_pi, on_rho) = multipliers, perturbation
+    # A hub that is barely overloaded may have no multiplier yet, and some flow must still be able to avoid it.
+    usual = max(
+        pi.mean(), LEAST_SHARE * blocks.least_transport[pairs.scenario] / max(blocks.flow[pairs.scenario], 1)
     )
+    points = np.maximum(np.hstack([pi + on_pi * (pi + usual), rho + on_rho * (rho + rho.mean())]), 0)
     s, none = int(blocks.data_row[pairs.scenario]), np.zeros((len(pairs.hubs),) * 2)
     barred = [none, none]
     if blocks.optional_edges.size:  # without the edges that the pairs would not pay for
