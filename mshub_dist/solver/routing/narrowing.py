@@ -21,7 +21,7 @@ def narrow(blocks: Blocks, pairs: Choices, multipliers: Multipliers, spread: flo
     perturbation = np.random.default_rng(0).uniform(-spread, spread, (2, DRAWS, len(pairs.hubs)))
     perturbation[:, 0] = 0
     (pi, rho), (on_pi, on_rho) = multipliers, perturbation
-    # A hub that is barely overloaded may have no multiplier yet, and some flow must still be able to avoid it.
+    # A hub that is barely overloaded may have no multiplier yet, and some flow must be able to avoid it.
     usual = max(
         pi.mean(), LEAST_SHARE * blocks.least_transport[pairs.scenario] / max(blocks.flow[pairs.scenario], 1)
     )
