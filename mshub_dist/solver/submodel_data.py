@@ -73,9 +73,9 @@ class SubmodelData:
             instance.running_cost[rows],
             instance.maintenance_cost[rows],
         )  # for being open, and by module
-        # The same, weighted.
-        self.build, self.initial, self.extra, self.running, self.maintenance = (
-            self.weight[:, None] * costs for costs in (*self.prices[:3], *self.upkeep)
+        # These four are weighted.
+        self.build, self.initial, self.extra, self.maintenance = (
+            self.weight[:, None] * costs for costs in (*self.prices[:3], instance.maintenance_cost[rows])
         )
         self.budget = instance.max_investment[instance.tree.stage[rows] - 1] * (1 + BUDGET_TOLERANCE)
         # Of the modules at a node's parent, up to this many must stay.
