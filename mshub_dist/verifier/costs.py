@@ -14,10 +14,6 @@ _ROUTING = [KINDS.index(kind) for kind in ("setup", "hub_transport", "nonstop", 
 _PAPERS_KINDS = KINDS.index("running")  # how many come from the paper
 
 
-def expected_costs(instance: Instance, plan: Plan) -> CostSplit:
-    return mean_costs(instance.tree, tree_node_costs(instance, plan))
-
-
 def mean_costs(tree: Tree, costs: Floats) -> CostSplit:
     """From `tree_node_costs`."""
     reached = tree.weight > 0

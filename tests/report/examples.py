@@ -10,7 +10,7 @@ from mshub_dist.problem.plan import NONSTOP, Plan, Routes
 from mshub_dist.problem.result import Progress
 from mshub_dist.problem.settings import Settings
 from mshub_dist.problem.tree import Tree
-from mshub_dist.verifier.costs import expected_costs
+from mshub_dist.verifier.costs import mean_costs, tree_node_costs
 
 ODD_NAMES = ("007", "</script><b id=odd>bold</b>", "=1+1", "Köln, \"Süd\" & 'Ost' $\\x$", "<!--{{ 7*7 }}")
 
@@ -96,7 +96,7 @@ def _instance(name, nodes, points, tree, sets, capacity, max_modules):
 
 
 def _result(instance, plan):
-    costs = expected_costs(instance, plan)
+    costs = mean_costs(instance.tree, tree_node_costs(instance, plan))
     bound = costs.total * (1 - 0.00421)
     history = (
         Progress(0.5, "first plan", 1, 1.1 * costs.total, None),

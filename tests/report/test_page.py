@@ -8,7 +8,7 @@ import pytest
 from mshub_dist import solve
 from mshub_dist.problem.plan import Plan, Routes
 from mshub_dist.report import page_data
-from mshub_dist.verifier.costs import expected_costs
+from mshub_dist.verifier.costs import mean_costs, tree_node_costs
 from tests.carrier import carrier
 from tests.report.examples import ODD_NAMES, of_size, on_paper, without_plan
 
@@ -154,7 +154,7 @@ def test_a_plan_with_no_hub_no_flow_and_no_cost(show):
     result = of_size(3, 5, 2)
     nothing = Routes(*np.zeros((4, 0), dtype=int), np.zeros(0))
     plan = Plan(0 * result.plan.modules, dict.fromkeys(result.plan.routes, nothing))
-    costs = expected_costs(result.instance, plan)
+    costs = mean_costs(result.instance.tree, tree_node_costs(result.instance, plan))
     page = show(replace(result, plan=plan, costs=costs, lower_bound=0.0, history=(), seconds=0.0))
     assert page.inner_text("h1") == "Build nothing now"
     assert "No hub stands here" in page.inner_text("#details")

@@ -157,10 +157,6 @@ class Cells:
             values[blank] = empty
         return values + 0.0  # no minus zero
 
-    def lenient_numbers(self, column: str) -> Floats:
-        """NaN, and no fault, for a cell that is no number: for columns that may never be used."""
-        return parse_column(TextColumn.of(self._texts(column)), self.decimal)[0]
-
     def _texts(self, column: str) -> list[str]:
         return self.table.columns[column].texts() if len(self) else []
 
