@@ -59,7 +59,7 @@ class Result(RunResult):
         return f"Result({self.instance.name!r}, {', '.join(f'{n}={getattr(self, n)!r}' for n in shown)})"
 
     def _repr_html_(self) -> str:
-        from mshub_dist.report.page import render_summary
+        from mshub_dist.report.pages.page import render_summary
 
         return render_summary(self)
 

@@ -1,10 +1,9 @@
-"""The commands evaluate, value and export."""
+"""The commands evaluate and value."""
 
 import json
 import math
 import textwrap
 from dataclasses import asdict
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -18,7 +17,6 @@ if TYPE_CHECKING:
     from mshub_dist.analysis.evaluate import Evaluation
     from mshub_dist.analysis.value import Range, Value
 
-InstancePath = Annotated[Path, typer.Argument(metavar="INSTANCE", help="An instance folder or workbook.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 DirectSolver = Annotated[str, typer.Option(metavar="highs|gurobi", help="The solver.")]
 SHORTFALLS_SHOWN = 20
@@ -26,7 +24,7 @@ SHORTFALLS_SHOWN = 20
 
 def evaluate(
     context: typer.Context,
-    instance: InstancePath,
+    instance: options.InstancePath,
     plan: Annotated[
         str,
         typer.Argument(
@@ -64,7 +62,7 @@ def evaluate(
 
 def value(
     context: typer.Context,
-    instance: InstancePath,
+    instance: options.InstancePath,
     fixed_stages: Annotated[
         int, typer.Option(metavar="N", help="Stages in which the mean-value plan is followed.")
     ] = 1,
@@ -96,20 +94,6 @@ def value(
     say(_json(asdict(found)) if as_json else _value_text(found))
     statuses = {"infeasible": 3, "interrupted": 130, "terminated": 143}
     raise typer.Exit(statuses.get(found.stop_reason, 4 if found.stochastic.high == math.inf else 0))
-
-
-def export(
-    instance: InstancePath,
-    out: Annotated[Path, typer.Option(metavar="FILE.mps|FILE.lp", help="The file to write.")],
-    fix: options.Fix = None,
-    risk_weight: options.RiskWeight = Settings.risk_weight,
-    risk_tail: options.RiskTail = Settings.risk_tail,
-) -> None:
-    """Write the whole model for another solver."""
-    from mshub_dist.analysis.export import export as run
-
-    written = run(instance, out, fix=fix, risk_weight=risk_weight, risk_tail=risk_tail)
-    say(f"Wrote {clean(written)}")
 
 
 def _evaluation_record(found: "Evaluation") -> dict[str, Any]:

@@ -18,7 +18,8 @@ MODULES = {
     "solving": ("solve", "resume", "verify"),
     "report": ("report",),
     "inputs": ("init", "generate", "inspect"),
-    "analysis": ("evaluate", "value", "export"),
+    "analysis": ("evaluate", "value"),
+    "export": ("export",),
     "submit": ("submit",),
     "benchmark": ("benchmark",),
 }

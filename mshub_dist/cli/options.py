@@ -8,7 +8,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.settings import Settings, flag
@@ -22,6 +22,7 @@ def _setting(name: str) -> Any:
     return Option(flag(name), metavar=about["rule"].metavar, help=about["help"])
 
 
+InstancePath = Annotated[Path, Argument(metavar="INSTANCE", help="An instance folder or workbook.")]
 Gap = Annotated[float, _setting("gap")]
 Solver = Annotated[str, _setting("solver")]
 Seed = Annotated[int, _setting("seed")]

@@ -15,8 +15,8 @@ from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.plan import CostSplit, Plan
 from mshub_dist.problem.result import RunResult
 from mshub_dist.problem.risk import RISK_NEUTRAL, Risk
-from mshub_dist.report.breakdown import Breakdown, Standing
-from mshub_dist.report.service import delivery_bands, unserved, unserved_share
+from mshub_dist.report.figures.breakdown import Breakdown, Standing
+from mshub_dist.report.figures.service import delivery_bands, unserved, unserved_share
 from mshub_dist.report.wording import tail_name
 from mshub_dist.runs.flags import exit_status
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.result import RunResult
-from mshub_dist.report.breakdown import Breakdown
-from mshub_dist.report.layout import lay_out
+from mshub_dist.report.figures.breakdown import Breakdown
+from mshub_dist.report.figures.outlook import cost_spread, hubs_by_stage
+from mshub_dist.report.maps.layout import lay_out
 from mshub_dist.report.notebook import optional
-from mshub_dist.report.outlook import cost_spread, hubs_by_stage
-from mshub_dist.report.page_data import MOST_LINKS_A_MAP, largest_links, progress_steps
+from mshub_dist.report.pages.page_data import MOST_LINKS_A_MAP, largest_links, progress_steps
 from mshub_dist.report.wording import amount, branch_label, kinds_shown, share
 
 KINDS = ("map", "tree", "utilisation", "costs", "progress")

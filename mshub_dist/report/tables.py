@@ -10,8 +10,8 @@ from mshub_dist.problem.aliases import Floats
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.plan import NONSTOP
 from mshub_dist.problem.result import RunResult
-from mshub_dist.report.breakdown import Breakdown
-from mshub_dist.report.service import delivery_bands, unserved
+from mshub_dist.report.figures.breakdown import Breakdown
+from mshub_dist.report.figures.service import delivery_bands, unserved
 from mshub_dist.report.wording import COST_KINDS, PAPERS_KINDS, finding
 from mshub_dist.verifier.costs import totals
 

@@ -117,3 +117,9 @@ def branch_label(tree: Tree, node: int) -> str:
     rest = name.removeprefix(parent)
     label = rest.lstrip(" /.-_>,:")
     return label if label and rest != name and label != rest else name
+
+
+def short(value: float) -> float:
+    """Three significant digits, in as few characters as JSON allows."""
+    rounded = float(f"{value:.3g}")
+    return int(rounded) if rounded.is_integer() else rounded

@@ -40,7 +40,7 @@ def write_report(result: RunResult, out: str | os.PathLike[str], table: str | No
 
             write_workbook(result, draft)
         else:
-            from mshub_dist.report.page import render_page
+            from mshub_dist.report.pages.page import render_page
 
             draft.write_text(render_page(result), encoding="utf-8", errors="replace", newline="\n")
         draft.replace(path)

@@ -7,7 +7,7 @@ import pytest
 
 from mshub_dist import solve
 from mshub_dist.problem.plan import Plan, Routes
-from mshub_dist.report import page_data
+from mshub_dist.report.pages import page_data
 from mshub_dist.verifier.costs import mean_costs, tree_node_costs
 from tests.carrier import carrier
 from tests.report.examples import ODD_NAMES, of_size, on_paper, without_plan

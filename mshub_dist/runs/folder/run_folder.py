@@ -30,11 +30,12 @@ SUMMARY_FILE = "summary.json"
 HISTORY_FILE = "history.parquet"
 TASKS_FILE = "tasks.parquet"
 FAILURE_FILE = "failed-task.json"
+ALTERNATIVES_FILE = "alternatives.json"
 FETCHED_FILE = "fetched.json"  # of this copy, so no part of the run
 # In the order of removal: what is left of an interrupted removal does not pass for a run.
 RUN_PARTS = (
     RUN_FILE, SUMMARY_FILE, PLAN_FILE, ROUTES_FILE, UNMET_FILE, HISTORY_FILE, TASKS_FILE, FAILURE_FILE,
-    checkpoints.FOLDER, INSTANCE_FOLDER,
+    ALTERNATIVES_FILE, checkpoints.FOLDER, INSTANCE_FOLDER,
 )  # fmt: skip
 
 

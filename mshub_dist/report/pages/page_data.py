@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from mshub_dist.problem.result import RunResult
-from mshub_dist.report.breakdown import Breakdown, Links
-from mshub_dist.report.layout import Layout
-from mshub_dist.report.wording import amount, branch_label, share
+from mshub_dist.report.figures.breakdown import Breakdown, Links
+from mshub_dist.report.maps.layout import Layout
+from mshub_dist.report.maps.map_data import map_data
+from mshub_dist.report.wording import amount, branch_label, share, short
 from mshub_dist.verifier.costs import routing_costs
 
 # At about 14 bytes a link these keep a page small enough to mail, and each map quick to draw.
@@ -17,20 +18,14 @@ MOST_LINKS_A_MAP = 1_500
 
 
 def page_data(result: RunResult, parts: Breakdown | None, layout: Layout) -> dict[str, Any]:
-    instance = result.instance
-    points = layout.points - layout.points.min(axis=0)
-    extent = float(points.max()) or 1.0
-    demand = sum(s.probability * (s.demand.sum(0) + s.demand.sum(1)) for s in instance.scenarios_at(0))
-    nodes = zip(instance.nodes, (points / extent).round(4).tolist(), instance.max_modules, np.asarray(demand))
-    return {
-        "nodes": [
-            {"name": name, "x": x, "y": y, "candidate": bool(most), "demand": _short(flow)}
-            for name, (x, y), most, flow in nodes
-        ],
-        "kilometres": layout.kilometres and layout.kilometres * extent,
-        "history": {"seconds": max([result.seconds, *(row.seconds for row in result.history)])}
-        | progress_steps(result),
-    } | (_plan(parts) if parts else {"tree": []})
+    return (
+        map_data(result.instance, layout)
+        | {
+            "history": {"seconds": max([result.seconds, *(row.seconds for row in result.history)])}
+            | progress_steps(result),
+        }
+        | (_plan(parts) if parts else {"tree": []})
+    )
 
 
 def progress_steps(result: RunResult) -> dict[str, list[tuple[float, float]]]:
@@ -65,7 +60,7 @@ def _plan(parts: Breakdown) -> dict[str, Any]:
         hubs = [
             {
                 "node": hub.node, "modules": hub.modules, "added": hub.added, "opened": hub.opened,
-                "capacity": amount(parts.capacity(hub)), "size": _short(parts.capacity(hub) / largest),
+                "capacity": amount(parts.capacity(hub)), "size": short(parts.capacity(hub) / largest),
             }
             for hub in parts.standing[n]
         ]  # fmt: skip
@@ -101,14 +96,14 @@ def _view(parts: Breakdown, tree_node: int, position: int, most_links: int) -> d
         "cost": amount(routing_costs(scenario, routes).sum()),
         "demand": amount(demand),
         "nonstopShare": share(links["nonstop"].flow.sum() / demand if demand else 0),
-        "use": [(_short(fraction), share(fraction)) for fraction in used],
+        "use": [(short(fraction), share(fraction)) for fraction in used],
         "unmetShare": share(unmet / demand) if unmet else "",
         "outages": [
             (hub.node, share(working)) for hub in hubs if (working := scenario.availability[hub.node]) < 1
         ],
         "leftOut": left_out,
     } | {
-        kind: list(zip(kept.a.tolist(), kept.b.tolist(), map(_short, kept.flow.tolist())))
+        kind: list(zip(kept.a.tolist(), kept.b.tolist(), map(short, kept.flow.tolist())))
         for kind, kept in drawn.items()
     }
 
@@ -127,9 +122,3 @@ def largest_links(links: dict[str, Links], most: int) -> tuple[dict[str, Links],
         kept,
         f"The {most:,} largest of {len(flows):,} links are drawn, with {carried} of the flow on links.",
     )
-
-
-def _short(value: float) -> float:
-    """Three significant digits, in as few characters as JSON allows."""
-    rounded = float(f"{value:.3g}")
-    return int(rounded) if rounded.is_integer() else rounded

@@ -12,11 +12,11 @@ from jinja2 import Environment, FunctionLoader, StrictUndefined
 
 from mshub_dist.problem.result import RunResult
 from mshub_dist.report import wording
-from mshub_dist.report.breakdown import Breakdown
-from mshub_dist.report.layout import lay_out
-from mshub_dist.report.outlook import cost_spread, hubs_by_stage
-from mshub_dist.report.page_data import page_data
-from mshub_dist.report.service import delivery_bands, unserved, unserved_share
+from mshub_dist.report.figures.breakdown import Breakdown
+from mshub_dist.report.figures.outlook import cost_spread, hubs_by_stage
+from mshub_dist.report.figures.service import delivery_bands, unserved, unserved_share
+from mshub_dist.report.maps.layout import lay_out
+from mshub_dist.report.pages.page_data import page_data
 
 _SCRIPTS = ("dom.js", "tree.js", "map.js", "progress.js", "page.js")
 
@@ -38,7 +38,7 @@ def render_page(result: RunResult) -> str:
         module_capacities=sorted({*result.instance.capacity[list(result.instance.candidates)].tolist()}),
         layout=layout,
         data=page_data(result, parts, layout),
-        style=_asset("page.css"),
+        style=_asset("page.css") + _asset("map.css"),
         script=script,
         # The page's security policy lets this script run and no other, and lets nothing be fetched.
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
@@ -73,7 +73,7 @@ def _context(result: RunResult) -> dict[str, Any]:
 
 
 def _asset(name: str) -> str:
-    return (files("mshub_dist.report") / "assets" / name).read_text(encoding="utf-8")
+    return (files("mshub_dist.report.pages") / "assets" / name).read_text(encoding="utf-8")
 
 
 @cache

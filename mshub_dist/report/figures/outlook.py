@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mshub_dist.report.breakdown import Breakdown
+from mshub_dist.report.figures.breakdown import Breakdown
 
 MOST_PATHS_LISTED = 10
 _PERCENTILES = {0.1: "10th percentile", 0.5: "median", 0.9: "90th percentile"}

@@ -1,0 +1,1 @@
+"""The figures behind every table, picture and sentence."""
