@@ -6,13 +6,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from inspect import signature
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mshub_dist.executor.resources import Resources
 from mshub_dist.inputs.faults import Faults
 from mshub_dist.inputs.fix import read_limits
 from mshub_dist.inputs.instances.load import load
 from mshub_dist.problem.aliases import Location
+from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.result import Progress, RunResult
 from mshub_dist.problem.settings import Settings
@@ -22,26 +23,33 @@ from mshub_dist.runs.folder.run_folder import RunFolder
 from mshub_dist.runs.storage.store import open_store
 from mshub_dist.verifier.verdict import Verdict
 
+if TYPE_CHECKING:
+    from mshub_dist.report.case import Case
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(RunResult):
     """A run's result, with its reports, frames and plots."""
 
-    def report(self, out: str | os.PathLike[str], *, table: str | None = None) -> Path:
-        """Write a page (.html), a workbook (.xlsx) or one table (.csv; "plan" unless named) to `out`."""
+    def report(self, out: str | os.PathLike[str], *, table: str | None = None, baseline: Any = None) -> Path:
+        """Write a page (.html), a workbook (.xlsx) or one table (.csv; "plan" unless named) to `out`.
+
+        With a `baseline`, which is a Result, an Evaluation or a run folder, it leads with the saving.
+        """
         from mshub_dist.report.write import write_report
 
-        return write_report(self, out, table)
+        return write_report(case_of(self, baseline), out, table)
 
-    def frame(self, table: str = "plan") -> Any:
+    def frame(self, table: str = "plan", *, baseline: Any = None) -> Any:
         """One table as a pandas DataFrame.
 
         They are summary, schedule, plan, utilisation, costs, paths, progress, routes, unserved (by
-        scenario), unmet (by pair) and delivery (by time).
+        scenario), unmet (by pair), delivery (by time), cash_flow, futures, alternatives, assumptions,
+        shortfalls and, with a `baseline`, saving.
         """
         from mshub_dist.report.notebook import data_frame
 
-        return data_frame(self, table)
+        return data_frame(case_of(self, baseline), table)
 
     def plot(
         self, kind: str = "map", *, tree_node: str | None = None, scenario: str | None = None, ax: Any = None
@@ -61,7 +69,7 @@ class Result(RunResult):
     def _repr_html_(self) -> str:
         from mshub_dist.report.pages.page import render_summary
 
-        return render_summary(self)
+        return render_summary(case_of(self))
 
 
 def solve(
@@ -138,6 +146,20 @@ def resume(
 def load_run(run: Location) -> Result:
     """The result in a run folder, verified again. Until a run ends, its last checkpoint stands in."""
     return Result(**vars(read_result(RunFolder.open(open_store(run)))))
+
+
+def as_result(run: Any) -> Result:
+    """Of a Result, an Evaluation or a run folder."""
+    run = getattr(run, "result", run)
+    if not isinstance(run, Result | str | os.PathLike):
+        raise InputError(f"a run is a Result, an Evaluation or a run folder, not a {type(run).__name__}")
+    return run if isinstance(run, Result) else load_run(run)
+
+
+def case_of(result: Result, baseline: Any = None) -> "Case":
+    from mshub_dist.report.case import Case
+
+    return Case.checked(result, None if baseline is None else as_result(baseline))
 
 
 def verify(run: Location, *, bound: bool = False) -> Verdict:

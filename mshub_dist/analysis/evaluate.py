@@ -15,16 +15,23 @@ import numpy as np
 
 from mshub_dist.analysis.given_plan import read_plan
 from mshub_dist.analysis.options import checked_instance
+from mshub_dist.api import Result
 from mshub_dist.executor.seats import keeping_seat
 from mshub_dist.executor.signals import stop_requests
 from mshub_dist.executor.tasks import Clock, Context, Stopped
 from mshub_dist.methods.infeasibility import explain_scenario
+from mshub_dist.problem.aliases import Location
 from mshub_dist.problem.errors import MshubError
 from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.plan import CostSplit, Plan
-from mshub_dist.problem.result import Progress, relative_gap
+from mshub_dist.problem.result import Progress, Shortfall, relative_gap
 from mshub_dist.problem.risk import Risk
+from mshub_dist.problem.settings import Settings
 from mshub_dist.problem.submodel import HubLimits
+from mshub_dist.runs.folder.reading import status_of
+from mshub_dist.runs.folder.run_folder import check_vacant
+from mshub_dist.runs.starting import write_run
+from mshub_dist.runs.storage.store import open_store
 from mshub_dist.solver.routing.block_solver import RoutedScenario, route_scenario
 from mshub_dist.verifier.costs import mean_costs, routing_costs, tail_cost, totals, tree_node_costs
 from mshub_dist.verifier.routes import TOLERANCE, route_violations
@@ -32,16 +39,6 @@ from mshub_dist.verifier.verdict import check_plan
 
 _Place = tuple[int, int]  # tree node, and position in its scenario set
 _FEASIBLE_ENOUGH = 0.999  # a gap that any routing meets, and no failure to find one does
-
-
-@dataclass(frozen=True)
-class Shortfall:
-    """A scenario whose demand the plan is proven unable to carry."""
-
-    tree_node: str
-    scenario: str
-    probability: float  # of reaching the tree node and meeting the scenario there
-    reason: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +53,7 @@ class Evaluation:
     undecided: int  # scenarios that were neither routed nor proven impossible within the limits
     tail_cost: float | None = None
     objective: float | None = None  # without a risk weight it is the cost
+    result: Result | None = None  # the same as a run, for reports, baselines and comparisons
 
     @property
     def cost(self) -> float | None:
@@ -71,6 +69,8 @@ def evaluate(
     instance: Instance | str | os.PathLike[str],
     plan: Any,
     *,
+    out: Location | None = None,
+    overwrite: bool = False,
     gap: float = 0.01,
     solver: str = "highs",
     time_limit: float | None = None,
@@ -82,14 +82,18 @@ def evaluate(
     """The expected cost of `plan` on `instance`, or the scenarios whose demand it cannot carry.
 
     `plan` is a Result, a run folder, or a table (a file or rows) with the columns `hub`, `modules` and,
-    optionally, `stage` or `tree_node`. It may come from an instance with other scenarios. Each scenario is
-    routed to within `gap`. A plan that breaks a rule on building hubs raises InputError. The risk options
-    weigh the plan as they do in `solve`; they change no route.
+    optionally, `stage` or `tree_node`. It may come from an instance with other scenarios. None keeps today's
+    network as it is. Each scenario is routed to within `gap`. A plan that breaks a rule on building hubs
+    raises InputError. The risk options weigh the plan as they do in `solve`; they change no route.
+
+    `out` is a run folder to write, which reports can show and take as their baseline.
     """
     started = time.monotonic() if started is None else started
     risk = Risk(risk_weight, risk_tail)
     instance = checked_instance(instance, gap, solver, time_limit, risk)
     given = read_plan(instance, plan)
+    if (store := None if out is None else open_store(out)) is not None:
+        check_vacant(store, overwrite, instance)
     # Against a clock, routing everything matters more than routing anything well.
     gaps = (gap,) if time_limit is None else (_FEASIBLE_ENOUGH, gap)
     with _interruptible_clock(math.inf if time_limit is None else started + 0.95 * time_limit) as clock:
@@ -99,7 +103,32 @@ def evaluate(
             if on_progress is not None:
                 on_progress(Progress(time.monotonic() - started, "routing", done / len(steps), None, None))
             router.improve(place, each)
-    return _conclude(instance, given, router, risk)
+    found = _conclude(instance, given, router, risk)
+    settings = Settings(method="exact", gap=gap, solver=solver, risk_weight=risk_weight, risk_tail=risk_tail)
+    result = _as_result(found, given, settings, time.monotonic() - started)
+    if store is not None:
+        write_run(store, result, overwrite)
+    return replace(found, result=replace(result, folder=store.location if store else None))
+
+
+def _as_result(found: Evaluation, given: Plan, settings: Settings, seconds: float) -> Result:
+    """That of a run whose limits on hubs allow only the given plan, and which can be resumed as one."""
+    status = status_of(found.objective, found.lower_bound, settings.gap)
+    reason, message = "finished", "The given hubs were priced."
+    if found.shortfalls:
+        first, count = found.shortfalls[0], len(found.shortfalls)
+        status = reason = "infeasible"
+        message = (
+            f"The given hubs cannot carry {count:,} of the scenarios. "
+            f"At tree node {first.tree_node!r}, in scenario {first.scenario!r}, {first.reason}."
+        )
+    elif status != "optimal":
+        reason, message = "time_limit", "The routing was not finished within the limits."
+    return Result(
+        found.instance, settings, status, reason, message, found.plan, found.costs, found.lower_bound,
+        seconds, limits=HubLimits(given.modules, given.modules), tail_cost=found.tail_cost,
+        shortfalls=found.shortfalls,
+    )  # fmt: skip
 
 
 @contextmanager

@@ -23,9 +23,15 @@ def read_plan(instance: Instance, given: Any) -> Plan:
     source = str(given) if isinstance(given, str | os.PathLike) else "plan"
     if isinstance(given, str | os.PathLike) and ("://" in source or Path(given).is_dir()):
         given = load_run(given)
-    plan = (
-        _from_run(instance, given, source) if isinstance(given, RunResult) else _from_table(instance, given)
-    )
+    if given is None:
+        source, plan = (
+            "today's network",
+            Plan(np.tile(instance.existing_modules, (len(instance.tree), 1)), {}),
+        )
+    elif isinstance(given, RunResult):
+        plan = _from_run(instance, given, source)
+    else:
+        plan = _from_table(instance, given)
     faults = Faults()
     faults.add_each(list(hub_violations(instance, plan.modules)), lambda fault: f"{source}: {fault}")
     faults.raise_any()

@@ -19,10 +19,12 @@ from mshub_dist.inputs.tables.text import read_bytes
 from mshub_dist.inputs.tables.workbook import Workbook, is_workbook
 from mshub_dist.methods.stand_ins import least_stand_in, stand_in_note, stand_in_notes
 from mshub_dist.problem.aliases import Location
+from mshub_dist.problem.calendar import Calendar
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.features import features
 from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.result import RunResult
+from mshub_dist.report.findings import modules_now
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,7 +70,8 @@ class InstanceFacts:
     notes: tuple[str, ...]  # on values that look like stand-ins
     format: int
     features: tuple[str, ...]  # what it uses beyond the paper's model
-    max_investment: tuple[float | None, ...]  # by stage
+    max_investment: tuple[float | None, ...]  # by stage, in present value
+    calendar: Calendar
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,7 +110,7 @@ def describe(
 ) -> NetworkFacts | InstanceFacts | RunFacts:
     """Read and check whatever `path` holds. The options are those of `read_network`."""
     reading = Reading.among(locals())
-    if not _is_run(path) and _is_network(Path(path)):
+    if not is_run(path) and _is_network(Path(path)):
         return network_facts(read_as(path, reading))
     if os.path.exists(path) and reading.given():
         flags = ", ".join(f"--{name.replace('_', '-')}" for name in reading.given())
@@ -115,7 +118,7 @@ def describe(
             f"{path}: it is not a network file, which {flags} would be for; "
             f"an instance states decimal and encoding in {SETTINGS_FILE}"
         )
-    if _is_run(path):
+    if is_run(path):
         return run_facts(load_run(path))
     return instance_facts(load(path))
 
@@ -179,11 +182,11 @@ def instance_facts(instance: Instance) -> InstanceFacts:
         format=format_of(instance),
         features=features(instance),
         max_investment=tuple(None if most == np.inf else most for most in instance.max_investment.tolist()),
+        calendar=instance.calendar,
     )
 
 
 def run_facts(result: RunResult) -> RunFacts:
-    now = zip(result.instance.nodes, result.plan.modules[0].tolist()) if result.plan else ()
     return RunFacts(
         status=result.status,
         stop_reason=result.stop_reason,
@@ -197,12 +200,12 @@ def run_facts(result: RunResult) -> RunFacts:
         lower_bound=result.lower_bound,
         gap=result.gap,
         seconds=result.seconds,
-        hubs_now={name: count for name, count in now if count} if result.plan else None,
+        hubs_now=modules_now(result) if result.plan else None,
         instance=instance_facts(result.instance),
     )
 
 
-def _is_run(path: Location) -> bool:
+def is_run(path: Location) -> bool:
     marks = ("run.json", "summary.json", f"instance/{SETTINGS_FILE}")
     if "://" in os.fspath(path):
         return True

@@ -10,27 +10,17 @@ import numpy as np
 
 from mshub_dist import api
 from mshub_dist.analysis.derived import mean_instance, path_instance
+from mshub_dist.analysis.inspection import is_run
 from mshub_dist.analysis.options import checked_instance, warn_of_idle_tail
 from mshub_dist.inputs.instances.schema import ALL_HUB_COSTS
 from mshub_dist.problem.aliases import Ints
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.instance import Instance
-from mshub_dist.problem.result import Progress, RunResult
-from mshub_dist.problem.risk import Risk
+from mshub_dist.problem.result import IMPOSSIBLE, UNKNOWN, Progress, Range, RunResult, excess
+from mshub_dist.problem.risk import RISK_NEUTRAL, Risk
 from mshub_dist.problem.submodel import HubLimits
+from mshub_dist.report.inputs.forced import forced
 from mshub_dist.verifier.costs import tail_mean, totals, tree_node_costs
-
-
-@dataclass(frozen=True)
-class Range:
-    """The true amount is proven to lie from `low` to `high`. Both are infinite for the cost of no plan."""
-
-    low: float
-    high: float
-
-
-UNKNOWN = Range(0.0, math.inf)
-IMPOSSIBLE = Range(math.inf, math.inf)
 
 
 @dataclass(frozen=True)
@@ -45,10 +35,12 @@ class Value:
     definition: str
     notes: tuple[str, ...]
     stop_reason: str  # finished, infeasible, time_limit, interrupted or terminated
+    same_decision: bool | None = None  # whether both plans begin with the same hubs and modules
+    decision: str = ""  # that, in words
 
 
 def value(
-    instance: Instance | str | os.PathLike[str],
+    instance: Instance | api.Result | str | os.PathLike[str],
     *,
     fixed_stages: int = 1,
     gap: float = 0.001,
@@ -66,9 +58,16 @@ def value(
     problem is solved to within `gap`, so a range can be as wide as twice that share of the cost. The
     default is tighter than that of `solve`, since these values are often below 1% of the cost. With a
     `risk_weight`, every cost is the objective of `solve`.
+
+    A Result or a run folder in place of the instance gives the stochastic plan, its bound and its risk.
     """
     started = time.monotonic() if started is None else started
     risk = Risk(risk_weight, risk_tail)
+    if isinstance(instance, RunResult) or (not isinstance(instance, Instance) and is_run(instance)):
+        run = api.as_result(instance)
+        instance, risk = run.instance, _risk_of(run, risk)
+    else:
+        run = None
     instance = checked_instance(instance, gap, solver, time_limit, risk, workers)
     warn_of_idle_tail(risk)
     stages = instance.tree.stages
@@ -77,10 +76,10 @@ def value(
     solves = _Solves(gap, solver, risk, workers, started, started + (time_limit or math.inf), on_progress)
     definition = _definition(fixed_stages, stages)
 
-    best = solves.run("stochastic plan", instance, share=0.35)
+    best = run or solves.run("stochastic plan", instance, share=0.35)
     if best is not None and best.status == "infeasible":
         return Value(IMPOSSIBLE, None, None, None, None, definition, (best.message,), "infeasible")
-    mean, notes = _mean_value_plan(instance, fixed_stages, best, solves)
+    mean, begins, notes = _mean_value_plan(instance, fixed_stages, best, solves)
     informed = _wait_and_see(instance, best, solves)
     if informed == IMPOSSIBLE:  # which the first solve had no time to prove
         reason = "No plan exists: one path through the tree is infeasible even on its own."
@@ -104,9 +103,51 @@ def value(
         )
     if solves.stop_reason != "finished":
         notes.append("The work was cut short, so the ranges are wider than the gap would make them.")
-    evpi = Range(0.0, 0.0) if len(instance.tree) == stages else _difference(stochastic, informed)
-    vss = None if mean is None else _difference(mean, stochastic)
-    return Value(stochastic, mean, informed, vss, evpi, definition, tuple(notes), solves.stop_reason)
+    if stochastic.high == math.inf:
+        notes.append(f"The stochastic plan's cost is unknown, and so are both values: {_why_none(best)}.")
+    if informed.high == math.inf:
+        notes.append("The cost with perfect information is unknown: some path got no plan in time.")
+    if run is not None and (run.gap is None or run.gap > gap):
+        notes.append("The run's own gap is in the ranges too. `mshub resume RUN --gap` narrows it.")
+    evpi = Range(0.0, 0.0) if len(instance.tree) == stages else excess(stochastic, informed)
+    vss = None if mean is None else excess(mean, stochastic)
+    decided = _decision(instance, best, begins)
+    return Value(
+        stochastic, mean, informed, vss, evpi, definition, tuple(notes), solves.stop_reason, *decided
+    )
+
+
+def _risk_of(run: RunResult, given: Risk) -> Risk:
+    """Raises InputError unless the run can stand for the stochastic plan."""
+    name = run.folder or "run"
+    instead = f"give its instance, {run.folder}/instance" if run.folder else "give its instance"
+    if forced(run):
+        raise InputError(f"{name}: its hubs were forced or given, so its plan is not the best; {instead}")
+    if run.plan is None and run.status != "infeasible":
+        raise InputError(f"{name}: it has no plan to start from; resume it, or {instead}")
+    if given not in (RISK_NEUTRAL, run.settings.risk):
+        raise InputError(f"{name}: it has other risk options than those given; leave them out, or {instead}")
+    return run.settings.risk
+
+
+def _decision(instance: Instance, best: RunResult | None, begins: Ints | None) -> tuple[bool | None, str]:
+    if best is None or best.plan is None or begins is None:
+        missing = "mean-value" if begins is None else "stochastic"
+        return None, f"Whether uncertainty changes today's decision is unknown: there is no {missing} plan."
+    ours, theirs = _hubs(instance, best.plan.modules[0]), _hubs(instance, begins)
+    if ours == theirs:
+        return True, f"Uncertainty does not change today's decision. Both plans begin with {ours}."
+    return False, (
+        f"Today's decision differs. The stochastic plan begins with {ours}. "
+        f"The mean-value plan, made for the average future, begins with {theirs}."
+    )
+
+
+def _why_none(result: RunResult | None) -> str:
+    if result is None:
+        return "no time was left for it"
+    found = "no plan was found" if result.plan is None else "no plan was proven within the gap"
+    return f"{found} ({result.message[0].lower()}{result.message[1:].rstrip('.')})"
 
 
 @dataclass
@@ -156,20 +197,20 @@ class _Solves:
 
 def _mean_value_plan(
     instance: Instance, fixed_stages: int, best: RunResult | None, solves: _Solves
-) -> tuple[Range | None, list[str]]:
+) -> tuple[Range | None, Ints | None, list[str]]:
+    """Its cost when followed, the modules that it begins with, and notes."""
     # Any error in this plan is in no range, so it is solved more tightly. It is also much the smallest.
     mean = solves.run("mean-value plan", mean_instance(instance), share=0.2, tighter=10)
     if mean is not None and mean.status == "infeasible":
-        return None, [f"The VSS is undefined, as the mean-value problem is itself infeasible. {mean.message}"]
+        note = f"The VSS is undefined, as the mean-value problem is itself infeasible. {mean.message}"
+        return None, None, [note]
     if mean is None or mean.plan is None or mean.status != "optimal":  # or it is not the mean-value plan
-        return UNKNOWN, []
+        return UNKNOWN, None, [f"The VSS is unknown, for want of the mean-value plan: {_why_none(mean)}."]
     fixed = instance.tree.stage <= fixed_stages
     modules = mean.plan.modules[instance.tree.stage[fixed] - 1]
-    notes = [f"The mean-value plan begins with {_hubs(instance, modules[0])}."]
-    if best is not None and best.plan is not None:
-        notes.append(f"The stochastic plan begins with {_hubs(instance, best.plan.modules[0])}.")
-        if np.array_equal(best.plan.modules[fixed], modules):
-            return _range(best), notes
+    notes: list[str] = []
+    if best is not None and best.plan is not None and np.array_equal(best.plan.modules[fixed], modules):
+        return _range(best), modules[0], notes
     limits = HubLimits.free(instance)
     limits.fewest[fixed] = limits.most[fixed] = modules
     followed = solves.run("mean-value plan under uncertainty", instance, share=0.5, fix=limits)
@@ -179,7 +220,9 @@ def _mean_value_plan(
             "The VSS is infinite, as the mean-value plan cannot carry the demand. "
             f"With its first decisions fixed: {reason}."
         )
-    return _range(followed), notes
+    elif followed is None or followed.plan is None:
+        notes.append(f"The VSS has no upper end. In following the mean-value plan, {_why_none(followed)}.")
+    return _range(followed), modules[0], notes
 
 
 def _wait_and_see(instance: Instance, best: RunResult | None, solves: _Solves) -> Range:
@@ -210,19 +253,7 @@ def _wait_and_see(instance: Instance, best: RunResult | None, solves: _Solves) -
 
 
 def _range(result: RunResult | None) -> Range:
-    if result is None:
-        return UNKNOWN
-    if result.status == "infeasible":
-        return IMPOSSIBLE
-    return Range(result.lower_bound or 0.0, math.inf if result.objective is None else result.objective)
-
-
-def _difference(larger: Range, smaller: Range) -> Range:
-    if larger == IMPOSSIBLE:
-        return IMPOSSIBLE
-    noise = 1e-9 * smaller.low
-    low, high = larger.low - smaller.high, larger.high - smaller.low
-    return Range(low if low > noise else 0.0, high if high > noise else 0.0)
+    return UNKNOWN if result is None else result.optimum
 
 
 def _has_weightless_part(instance: Instance) -> bool:

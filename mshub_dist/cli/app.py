@@ -6,19 +6,20 @@ import io
 import sys
 import warnings
 from collections.abc import Iterable, Sequence
+from contextvars import copy_context
 from typing import Annotated, Any
 
 import typer
 
-from mshub_dist.cli.text import clean, say, tell
+from mshub_dist.cli.text import clean, plainly, say, tell
 from mshub_dist.problem.errors import InputWarning, MshubError
 from mshub_dist.version import VERSION
 
 MODULES = {
     "solving": ("solve", "resume", "verify"),
-    "report": ("report",),
+    "report": ("report", "compare"),
     "inputs": ("init", "generate", "inspect"),
-    "analysis": ("evaluate", "value"),
+    "analysis": ("evaluate", "explain", "value"),
     "export": ("export",),
     "submit": ("submit",),
     "benchmark": ("benchmark",),
@@ -38,7 +39,7 @@ def run(arguments: Sequence[str], started: float) -> int:
     with warnings.catch_warnings():
         warnings.simplefilter("default", InputWarning)
         warnings.showwarning = _show_warning
-        return _run(arguments, started)
+        return copy_context().run(_run, arguments, started)  # so that --verbose ends with the command
 
 
 def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
@@ -56,7 +57,7 @@ def _run(arguments: Sequence[str], started: float) -> int:
     except KeyboardInterrupt:
         return 130
     except MshubError as error:
-        tell(f"mshub: {error}")
+        tell(f"mshub: {plainly(str(error))}")
         return error.exit_status
     except MemoryError:
         tell("mshub: out of memory. Use fewer --workers, or give a --memory-limit.")

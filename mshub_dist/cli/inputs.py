@@ -13,6 +13,7 @@ from typer import Argument, Context, Option
 from mshub_dist.cli import options
 from mshub_dist.cli.text import clean, count, duration, gap_percent, number, say, table, tell
 from mshub_dist.problem.errors import InputError
+from mshub_dist.report.units import Units
 
 if TYPE_CHECKING:
     from mshub_dist.analysis.inspection import InstanceFacts, NetworkFacts, RunFacts
@@ -92,7 +93,11 @@ def init(
         )
     say(_network(network_facts(started.network)))
     written = f"{started.study_file}" + (f" and {started.network_file}" if network is None else "")
-    say(f"\nWrote {written}. The study's growth, module size and costs are placeholders: put in your own.")
+    say(
+        f"\nWrote {written}. Its calendar, growth, module size and costs are placeholders: put in yours.\n\n"
+        "What period do the flows cover? The study takes them for a year's. If they are one working day's,\n"
+        "set days_per_year = 250 in it; for a week 52, and for a month 12.\n"
+    )
     words = "mshub", "generate", started.network_file, "--study", started.study_file, "--out"
     say(f"Next: {shlex.join(map(str, (*words, started.study_file.with_name('instance'))))}")
 
@@ -234,8 +239,11 @@ def _instance(facts: "InstanceFacts") -> str:
             + count(facts.routing_problems, "routing problem"),
         ),
         ("module capacity", number(facts.module_capacity)),
+        ("flows cover", f"one {facts.calendar.period}"),
         ("non-stop service", "offered" if facts.nonstop_service else "not offered"),
     ]
+    if facts.calendar.years_per_stage is not None:
+        rows.append(("horizon", Units(facts.calendar).horizon(facts.stages)))
     if facts.max_link_distance is not None:
         rows.append(("longest link", number(facts.max_link_distance)))
     if facts.repeat_expansions:
@@ -243,8 +251,11 @@ def _instance(facts: "InstanceFacts") -> str:
     if facts.features:
         rows.append(("beyond the paper", ", ".join(facts.features)))
     if "max_investment" in facts.features:
-        budgets = ("any" if most is None else number(most) for most in facts.max_investment)
-        rows.append(("budget by stage", "; ".join(budgets)))
+        budgets = (
+            "any" if most is None else number(most / facts.calendar.once(stage))
+            for stage, most in enumerate(facts.max_investment, 1)
+        )
+        rows.append(("budget by stage", f"{'; '.join(budgets)} ({Units(facts.calendar).basis})"))
     limits = zip(facts.max_hubs, facts.max_origins_per_hub, facts.expected_demand, facts.peak_demand)
     stages = [
         (stage, hubs, "any" if origins is None else origins, number(mean), number(peak))
@@ -262,7 +273,7 @@ def _run(facts: "RunFacts") -> str:
         ("status", facts.status.replace("_", " ")),
         ("stopped", facts.message),
         ("method", facts.method or "-"),
-        ("cost", number(facts.cost)),
+        ("cost", number(facts.cost) + " in present value" * (facts.cost is not None)),
         *[("tail cost", number(facts.tail_cost)), ("objective", number(facts.objective))]
         * bool(facts.risk_weight),
         ("lower bound", number(facts.lower_bound)),

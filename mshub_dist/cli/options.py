@@ -5,11 +5,13 @@ import inspect
 import re
 from collections.abc import Callable
 from dataclasses import fields
+from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
+from mshub_dist.cli.text import VERBOSE
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.settings import Settings, flag
 
@@ -17,9 +19,19 @@ _FIELDS = {field.name: field for field in fields(Settings)}
 _TEXTS = ("memory_limit", "relaxed_stages")  # these are read here, not by Typer
 
 
+def _share(text: str | float) -> float:
+    """Reads 0.01 or 1%."""
+    text = str(text).strip()
+    try:
+        return float(Decimal(text.removesuffix("%")) / (100 if text.endswith("%") else 1))
+    except ArithmeticError:
+        raise BadParameter(f"{text!r} is no share; write one as 0.01 or as 1%") from None
+
+
 def _setting(name: str) -> Any:
     about = _FIELDS[name].metadata
-    return Option(flag(name), metavar=about["rule"].metavar, help=about["help"])
+    parser = _share if about["rule"].metavar == "SHARE" else None
+    return Option(flag(name), metavar=about["rule"].metavar, help=about["help"], parser=parser)
 
 
 InstancePath = Annotated[Path, Argument(metavar="INSTANCE", help="An instance folder or workbook.")]
@@ -42,7 +54,21 @@ SolverSeats = Annotated[
 Fix = Annotated[Path | None, Option(metavar="FILE", help="A table of hub decisions to impose or forbid.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what an earlier command wrote at --out.")]
 TighterGap = Annotated[
-    float | None, Option("--gap", metavar="SHARE", help="Carry the run on to this tighter gap.")
+    float | None,
+    Option("--gap", metavar="SHARE", help="Carry the run on to this tighter gap.", parser=_share),
+]
+RunsGap = Annotated[
+    float | None,
+    Option("--gap", metavar="SHARE", help="Solve each to this gap. Default: the run's.", parser=_share),
+]
+# A run may be a URL, which Path would spoil.
+Run = Annotated[str, Argument(metavar="RUN", help="A run folder, or its s3:// address.")]
+AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
+Verbose = Annotated[
+    bool,
+    Option(
+        "--verbose", "-v", help="Show the solver's workings too.", callback=lambda on: VERBOSE.set(on) and on
+    ),
 ]
 
 

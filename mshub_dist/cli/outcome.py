@@ -10,6 +10,7 @@ import typer
 
 from mshub_dist.cli.text import clean, count, duration, gap_percent, number, percent, say, table, tell
 from mshub_dist.problem.aliases import Ints
+from mshub_dist.problem.calendar import Calendar
 from mshub_dist.problem.features import features
 from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.plan import CostSplit, Plan
@@ -17,13 +18,28 @@ from mshub_dist.problem.result import RunResult
 from mshub_dist.problem.risk import RISK_NEUTRAL, Risk
 from mshub_dist.report.figures.breakdown import Breakdown, Standing
 from mshub_dist.report.figures.service import delivery_bands, unserved, unserved_share
+from mshub_dist.report.inputs.forced import forced
+from mshub_dist.report.units import Units
 from mshub_dist.report.wording import tail_name
 from mshub_dist.runs.flags import exit_status
 
 LAYOUTS_SHOWN = 5  # for each stage
 TREE_NODES_NAMED = 3  # for each layout
-SCENARIOS_SHOWN = 8  # of those with unserved flow
+SCENARIOS_SHOWN = 4  # of those with unserved flow
 RESUMABLE = ("interrupted", "terminated", "failed", "time_limit")
+_KINDS = {
+    "investment": "investment",
+    "maintenance": "maintenance",
+    "setup": "link set-ups",
+    "hub_transport": "transport through hubs",
+    "nonstop": "non-stop transport",
+    "running": "running",
+    "closing": "closing and shrinking",
+    "handling": "handling",
+    "unmet": "unserved flow",
+    "total": "total",
+}
+_ALWAYS_SHOWN = (*list(_KINDS)[:5], "total")
 
 
 def finish(result: RunResult) -> NoReturn:
@@ -37,25 +53,31 @@ def finish(result: RunResult) -> NoReturn:
 def describe(result: RunResult) -> str:
     parts = []
     if result.plan is not None and result.costs is not None:
-        parts.append(_build_now(result.instance, result.plan))
+        breakdown = Breakdown(result.instance, result.plan)
+        parts.append(_build_now(breakdown))
         parts.append(_by_stage(result.instance, result.plan))
         parts += [_later_steps(result.instance, result.plan), *service(result.instance, result.plan)]
-        parts.append("Expected cost\n" + cost_split(result.costs))
+        parts.append(expected_cost(breakdown, result.costs))
     facts = [("Status", result.status.replace("_", " "))]
     if result.cost is not None:
-        facts.append(("Cost", number(result.cost)))
+        facts.append(("Cost", f"{money(result.instance.calendar, result.cost)} in present value"))
         if result.settings.risk != RISK_NEUTRAL or features(result.instance):
             facts += risk_facts(result.settings.risk, result.tail_cost, result.objective)
     if result.lower_bound is not None:
-        facts.append(("Lower bound", number(result.lower_bound)))
+        facts.append(("Lower bound", money(result.instance.calendar, result.lower_bound)))
     if result.gap is not None:
         facts.append(("Gap", gap_percent(result.gap)))
     elif result.plan is not None:
         facts.append(("Gap", "unknown: no lower bound was proven"))
+    facts += [("Forced", "; ".join(rules))] if (rules := forced(result)) else []
     facts += [("Stopped", result.message), ("Time", duration(result.seconds))]
     if result.folder is not None:
         facts.append(("Run folder", result.folder))
     return "\n\n".join(filter(None, [*parts, listed(facts)]))
+
+
+def money(calendar: Calendar, value: float) -> str:
+    return f"{number(value)} {calendar.currency}" if calendar.currency else number(value)
 
 
 def listed(facts: list[tuple[str, str]]) -> str:
@@ -102,35 +124,37 @@ def service(instance: Instance, plan: Plan) -> list[str]:
     return parts
 
 
-def cost_split(costs: CostSplit) -> str:
-    kinds = {
-        "investment": costs.investment,
-        "maintenance": costs.maintenance,
-        "allocation and edge set-ups": costs.setup,
-        "transport through hubs": costs.hub_transport,
-        "non-stop transport": costs.nonstop,
-    }
-    added = {
-        "running": costs.running,
-        "closing and shrinking": costs.closing,
-        "handling": costs.handling,
-        "unserved flow": costs.unmet,
-    }
-    kinds |= {kind: cost for kind, cost in added.items() if cost} | {"total": costs.total}
+def expected_cost(parts: Breakdown, costs: CostSplit) -> str:
+    calendar = parts.instance.calendar
+    title = f"Expected cost over {Units(calendar).horizon(parts.instance.tree.stages)}"
+    cash = CostSplit(*parts.cash.expected_by_kind.tolist()) if calendar.knows_cash else None
+    return f"{title}{f', in {clean(calendar.currency)}' * bool(calendar.currency)}\n{cost_split(costs, cash)}"
+
+
+def cost_split(costs: CostSplit, cash: CostSplit | None = None) -> str:
+    kinds = [kind for kind in _KINDS if kind in _ALWAYS_SHOWN or getattr(costs, kind)]
     # All to the same decimal place as the total, so that the column can be added up by eye.
     total = number(costs.total)
     style = ".5e" if "e" in total else f",.{len(total.partition('.')[2])}f"
     rows = [
-        (kind, format(cost, style), f"{cost / costs.total:.1%}" if costs.total else "")
-        for kind, cost in kinds.items()
+        (
+            _KINDS[kind],
+            format(getattr(costs, kind), style),
+            f"{getattr(costs, kind) / costs.total:.1%}" if costs.total else "",
+            format(getattr(cash, kind), style) if cash else "",
+        )
+        for kind in kinds
     ]
-    return table((), rows, right=(1, 2))
+    return table(("", "present value", "", "cash" if cash else ""), rows, right=(1, 2, 3))
 
 
-def _build_now(instance: Instance, plan: Plan) -> str:
-    hubs = sorted(Breakdown(instance, plan).decisions_at(0), key=lambda hub: hub.node)
-    rows = [(instance.nodes[hub.node], _step(hub)) for hub in hubs]
-    return "Hubs to build now\n" + (table((), rows) if rows else "  none")
+def _build_now(parts: Breakdown) -> str:
+    instance, hubs = parts.instance, sorted(parts.decisions_at(0), key=lambda hub: hub.node)
+    rows = [
+        (instance.nodes[hub.node], _step(hub), money(instance.calendar, paid) if paid else "")
+        for hub, paid in zip(hubs, (hub.investment + hub.closing for hub in hubs))
+    ]
+    return "Hubs to build now\n" + (table((), rows, right=(2,)) if rows else "  none")
 
 
 def _step(hub: Standing) -> str:
@@ -155,10 +179,15 @@ def _later_steps(instance: Instance, plan: Plan) -> str:
             if hub.action in ("lease", "shrink", "close"):
                 where[int(tree.stage[node]), hub.action, instance.nodes[hub.node]].append(node)
     rows = [
-        (stage, percent(float(tree.weight[nodes].sum())), _tree_nodes(instance, nodes), f"{action} {hub}")
+        (
+            _when(instance, stage),
+            percent(float(tree.weight[nodes].sum())),
+            _tree_nodes(instance, nodes),
+            f"{action} {hub}",
+        )
         for (stage, action, hub), nodes in sorted(where.items())
     ]
-    header = "stage", "chance", "tree nodes", "step"
+    header = Units(instance.calendar).step, "chance", "tree nodes", "step"
     return "Later leases and closures\n" + table(header, rows, right=(0, 1)) if rows else ""
 
 
@@ -178,8 +207,16 @@ def _by_stage(instance: Instance, plan: Plan) -> str:
             lines.append((rest, others))
         for position, (nodes, layout) in enumerate(lines):
             chance = percent(float(tree.weight[nodes].sum()))
-            rows.append(("" if position else str(stage), chance, _tree_nodes(instance, nodes), layout))
-    return "Plan by stage\n" + table(("stage", "chance", "tree nodes", "hubs (modules)"), rows, right=(0, 1))
+            rows.append(
+                ("" if position else _when(instance, stage), chance, _tree_nodes(instance, nodes), layout)
+            )
+    header = Units(instance.calendar).step, "chance", "tree nodes", "hubs (modules)"
+    return "Plan by stage\n" + table(header, rows, right=(0, 1))
+
+
+def _when(instance: Instance, stage: int) -> str:
+    year = Units(instance.calendar).first_year_of(stage)
+    return str(stage if year is None else year)
 
 
 def _layout(instance: Instance, modules: Ints) -> str:

@@ -1,4 +1,4 @@
-"""What a run shows on standard error: a size banner, rows of bound, incumbent and gap, and the time left."""
+"""What a run shows on standard error: a size banner, rows of bound, best plan and gap, and the time left."""
 
 import contextlib
 import math
@@ -7,31 +7,46 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 
-from mshub_dist.cli.text import clean, count, duration, gap_percent, number, tell
+from mshub_dist.cli.text import VERBOSE, clean, count, duration, gap_percent, number, tell
 from mshub_dist.problem.instance import Instance
-from mshub_dist.problem.result import Progress
+from mshub_dist.problem.result import FIRST_PLAN, Detail, Progress
 from mshub_dist.problem.settings import Settings
+from mshub_dist.report.units import Units
+from mshub_dist.report.wording import tail_name
 
 ROW = "{:>12}  {:>16}  {:>16}  {:>8}  {}"
 SECONDS_BETWEEN_ROWS = 1.0
 SECONDS_OF_SILENCE = 30.0  # off a terminal, a row then shows that the run is alive
+_PLAIN_PHASES = {
+    FIRST_PLAN: "finding a first plan",
+    "SFR3": "planning stage by stage",
+    "exact": "closing the gap",
+    "full model": "solving",
+}
 
 
 def banner(instance: Instance, settings: Settings) -> str:
-    routings = sum(len(instance.scenarios_at(node)) for node in range(len(instance.tree)))
-    method = f"{settings.method}" + (f", strategy {settings.strategy}" if settings.strategy else "")
-    risk = ""
-    if settings.risk_weight:
-        risk = (
-            f", a weight of {settings.risk_weight:g} on the dearest {100 * settings.risk_tail:g}% of futures"
-        )
-    return (
-        f"{clean(instance.name)}: {count(len(instance.nodes), 'node')}, "
-        f"{count(len(instance.candidates), 'candidate hub')}, at most {max(instance.max_hubs)} open\n"
-        f"{count(instance.tree.stages, 'stage')}, {count(len(instance.tree), 'tree node')}, "
-        f"{count(routings, 'routing problem')}\n"
-        f"Method {method}, solver {clean(settings.solver)}, gap {100 * settings.gap:g}%{risk}"
+    risk = f", with a weight of {settings.risk_weight:g} on {tail_name(settings.risk)}" * bool(
+        settings.risk_weight
     )
+    years = Units(instance.calendar).horizon(instance.tree.stages)
+    lines = [
+        f"{clean(instance.name)}: {count(len(instance.nodes), 'node')}, "
+        f"{count(len(instance.candidates), 'candidate hub')}, at most {max(instance.max_hubs)} open, {years}",
+        f"Asked for a gap of {100 * settings.gap:g}%{risk}",
+    ]
+    if VERBOSE.get():
+        routings = sum(len(instance.scenarios_at(node)) for node in range(len(instance.tree)))
+        strategy = f", strategy {settings.strategy}" if settings.strategy else ""
+        lines.append(
+            f"{count(len(instance.tree), 'tree node')}, {count(routings, 'routing problem')}; "
+            f"method {settings.method}{strategy}, solver {clean(settings.solver)}"
+        )
+    return "\n".join(lines)
+
+
+def phase_name(state: Progress) -> str:
+    return clean(state.phase if VERBOSE.get() else _PLAIN_PHASES.get(state.phase, state.phase))
 
 
 class Rows:
@@ -50,7 +65,7 @@ class Rows:
         if start is None or start.phase != state.phase or state.done < start.done:
             self._phase_start = state
         self._latest = state
-        if state.note:
+        if state.note and (VERBOSE.get() or not isinstance(state.note, Detail)):
             self._write(f"Note: {clean(state.note)}")
         shown = self._shown
         waited = state.seconds - (shown.seconds if shown else 0.0)
@@ -66,7 +81,8 @@ class Rows:
         """In this phase at its pace so far, or until the time limit if that comes first."""
         start, state = self._phase_start, self._latest
         to_limit, at_pace = max(0.0, self._deadline - time.monotonic()), math.inf
-        if start is not None and state is not None and state.done > start.done:
+        # How long a first plan takes is not known beforehand, so that bar only shows that work goes on.
+        if start and state and state.done > start.done and state.phase != FIRST_PLAN:
             at_pace = (state.seconds - start.seconds) / (state.done - start.done) * (1 - state.done)
         left = min(to_limit, at_pace)
         if not 1 <= left < math.inf:
@@ -74,14 +90,14 @@ class Rows:
         return f"{'about' if at_pace < to_limit else 'at most'} {duration(left)} left"
 
     def _activity(self, state: Progress) -> str:
-        return ", ".join(filter(None, [f"{clean(state.phase)} {state.done:.0%}", self.time_left()]))
+        return ", ".join(filter(None, [f"{phase_name(state)} {state.done:.0%}", self.time_left()]))
 
     def _news(self, state: Progress) -> bool:
         return _figures(state) != (_figures(self._shown) if self._shown else ("-", "-"))
 
     def _show(self, state: Progress, activity: str) -> None:
         if self._shown is None:
-            self._write(ROW.format("time", "bound", "incumbent", "gap", "").rstrip())
+            self._write(ROW.format("time", "lower bound", "best plan", "gap", "").rstrip())
         self._write(
             ROW.format(duration(state.seconds), *_figures(state), gap_percent(state.gap), activity).rstrip()
         )
@@ -136,7 +152,7 @@ def _bar(deadline: float) -> Iterator[Callable[[Progress], None]]:
 
     def listener(state: Progress) -> None:
         rows.hear(state)
-        bar.update(task, description=clean(state.phase), completed=state.done, left=rows.time_left())
+        bar.update(task, description=phase_name(state), completed=state.done, left=rows.time_left())
 
     bar.start()
     console.show_cursor(True)  # a second Ctrl-C exits with no chance to bring it back

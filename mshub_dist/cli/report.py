@@ -1,14 +1,20 @@
-"""`mshub report`."""
+"""The commands report and compare."""
 
+import json
+import textwrap
+from itertools import zip_longest
 from typing import Annotated
 
 import typer
 
-from mshub_dist.cli.text import clean, say
+from mshub_dist.cli import options
+from mshub_dist.cli.text import clean, say, table, tell
+
+CELL_WIDTH = 40
 
 
 def report(
-    run: Annotated[str, typer.Argument(metavar="RUN", help="A run folder.")],
+    run: options.Run,
     out: Annotated[
         str,
         typer.Option(
@@ -19,12 +25,51 @@ def report(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="The table of a .csv file: summary, schedule, plan (the default), utilisation, costs, "
-            "paths, progress or routes.",
+            help="The table of a .csv file, such as plan (the default), schedule, cash_flow or routes.",
         ),
+    ] = None,
+    baseline: Annotated[
+        str | None,
+        typer.Option(metavar="RUN", help="Lead with the saving against this run, as from evaluate --out."),
     ] = None,
 ) -> None:
     """Write a run's report: a web page that works offline, a workbook or a CSV table."""
-    from mshub_dist.api import load_run
+    from mshub_dist.api import case_of, load_run
+    from mshub_dist.report.findings import saving_sentences
+    from mshub_dist.report.write import write_report
 
-    say(f"Wrote {clean(str(load_run(run).report(out, table=table)))}")
+    case = case_of(load_run(run), baseline)
+    written = write_report(case, out, table)
+    for sentence in saving_sentences(case):
+        say(textwrap.fill(clean(sentence), 100))
+    say(f"Wrote {clean(written)}")
+
+
+def compare(
+    runs: Annotated[
+        list[str], typer.Argument(metavar="RUN RUN ...", help="Run folders. Each is held against the first.")
+    ],
+    out: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Also write FILE.html, a page, or FILE.xlsx.")
+    ] = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Set runs side by side: their costs, hubs, service and the inputs that differ."""
+    from mshub_dist.analysis.compare import side_by_side
+    from mshub_dist.report.write import write_side_by_side
+
+    found = side_by_side(runs)
+    written = None if out is None else write_side_by_side(found, out)
+    if as_json:
+        say(json.dumps(found.record(), indent=2))
+    else:
+        rows = [("", *found.names)]
+        for section in found.sections():
+            rows += [("",) * len(rows[0]), (section.title.upper(), *[""] * len(found.names))]
+            for line in section.lines:
+                cells = [textwrap.wrap(clean(cell), CELL_WIDTH) for cell in (line.label, *found.shown(line))]
+                rows += zip_longest(*cells, fillvalue="")
+        verdicts = [textwrap.fill(clean(each.verdict), 100) for each in found.against]
+        say("\n".join([*verdicts, "", table((), rows)]))
+    if written is not None:
+        tell(f"Wrote {clean(written)}")

@@ -8,11 +8,9 @@ from typing import Annotated
 import typer
 
 from mshub_dist.cli import options
-from mshub_dist.cli.text import clean, count, gap_percent, number, say, tell
+from mshub_dist.cli.text import clean, count, gap_percent, number, plainly, say, tell
 from mshub_dist.problem.settings import Settings
 
-# A run may be a URL, which Path would spoil.
-Run = Annotated[str, typer.Argument(metavar="RUN", help="A run folder, or its s3:// address.")]
 VIOLATIONS_SHOWN = 50
 
 
@@ -31,6 +29,7 @@ def solve(
     address: options.Address = None,
     solver_seats: options.SolverSeats = None,
     fix: options.Fix = None,
+    verbose: options.Verbose = False,
     settings: Settings,
 ) -> None:
     """Find a plan, verify it and write a run folder."""
@@ -62,12 +61,13 @@ def solve(
 
 def resume(
     context: typer.Context,
-    run: Run,
+    run: options.Run,
     gap: options.TighterGap = None,
     time_limit: options.TimeLimit = None,
     workers: options.Workers = None,
     address: options.Address = None,
     solver_seats: options.SolverSeats = None,
+    verbose: options.Verbose = False,
 ) -> None:
     """Carry on a run that stopped, or take one to a tighter gap."""
     from mshub_dist import api
@@ -90,7 +90,9 @@ def resume(
 
 
 def verify(
-    run: Run, bound: Annotated[bool, typer.Option("--bound", help="Recheck the lower bound too.")] = False
+    run: options.Run,
+    bound: Annotated[bool, typer.Option("--bound", help="Recheck the lower bound too.")] = False,
+    verbose: options.Verbose = False,
 ) -> None:
     """Recheck a run's constraints and cost from its files."""
     from mshub_dist import api
@@ -102,7 +104,7 @@ def verify(
         subject = "run" if bound else "plan"
         say(f"The {subject} fails verification with {count(len(verdict.violations), 'violation')}:")
         for violation in verdict.violations[:VIOLATIONS_SHOWN]:
-            say(f"  - {clean(violation)}")
+            say(f"  - {plainly(clean(violation))}")
         if len(verdict.violations) > VIOLATIONS_SHOWN:
             say(f"  and {len(verdict.violations) - VIOLATIONS_SHOWN:,} more")
         raise typer.Exit(1)

@@ -7,12 +7,20 @@ import re
 import sys
 import unicodedata
 from collections.abc import Collection, Iterable, Sequence
+from contextvars import ContextVar
 from typing import TextIO
 
 from mshub_dist.problem.errors import MshubError
 
 # Control characters but the line feed, marks that reorder or break a line, and halves of characters.
 _UNSAFE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_EQUATIONS = re.compile(r" \(\d{1,2}(, \d{1,2})*\)$", re.MULTILINE)
+VERBOSE = ContextVar("verbose", default=False)
+
+
+def plainly(violation: str) -> str:
+    """Without the numbers of the model's equations, unless --verbose was given."""
+    return violation if VERBOSE.get() else _EQUATIONS.sub("", violation)
 
 
 def say(text: str = "") -> None:

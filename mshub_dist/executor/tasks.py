@@ -77,6 +77,7 @@ class Context:
     clock: Clock = field(default_factory=Clock)
     shared: Any = None  # broadcast once to all the tasks of one `map`; read-only
     is_long: bool = False  # loading compiled code will pay, however small the instance
+    also_covered: tuple[int, ...] = ()  # hubs that `limits` forbid, but that stored multipliers cover
     open_shards: Callable[..., AbstractContextManager[Shards]] = plain_shards
 
 

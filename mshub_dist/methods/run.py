@@ -23,6 +23,7 @@ from mshub_dist.methods.zero_probability import ZeroProbabilityBranches
 from mshub_dist.problem.aliases import Arrays
 from mshub_dist.problem.errors import Infeasible, NoPlan
 from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.result import FIRST_PLAN
 from mshub_dist.problem.settings import Settings
 from mshub_dist.problem.submodel import HubLimits, Submodel
 from mshub_dist.solver.blocks import NO_HUB, blocks_of
@@ -45,6 +46,8 @@ def run_method(
         reporter.note(note)
     if reason := explain_infeasibility(instance, pool.context.limits):
         raise Infeasible(reason)
+    if settings.method in ("auto", "exact"):
+        reporter.progress(FIRST_PLAN, 0)
     submodels, start = Submodels(settings, pool, reporter), None
     if not instance.tree.probability.all():
         submodels.reporter = ZeroProbabilityBranches(reporter, submodels)

@@ -11,6 +11,7 @@ from mshub_dist.methods.sampling import bounds_whole_instance, draw
 from mshub_dist.methods.submodels import Answer, SubmodelJob, Submodels
 from mshub_dist.problem.errors import Infeasible, NoPlan
 from mshub_dist.problem.plan import Plan, Routes
+from mshub_dist.problem.result import Detail
 from mshub_dist.problem.settings import Settings
 from mshub_dist.problem.submodel import HubState, Submodel, SubmodelSolution
 from mshub_dist.solver.costing import plan_cost
@@ -168,5 +169,5 @@ class Sfr3:
         else:
             raise NoPlan(UNDECIDED)
         self.reporter.note(
-            f"Dead end below tree node {tree.names[root]}: deciding it again with a wider look-ahead."
+            Detail(f"Dead end below tree node {tree.names[root]}: deciding it again with a wider look-ahead.")
         )

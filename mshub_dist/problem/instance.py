@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from mshub_dist.problem.aliases import Floats, Ints, freeze
+from mshub_dist.problem.calendar import NO_CALENDAR, Calendar
 from mshub_dist.problem.tree import Tree
 
 NEUTRAL: dict[str, Any] = {
@@ -111,6 +112,7 @@ class Instance:
     times: Floats | None = None  # like `distances`; needed with max_time
     handling_time: Floats = NEUTRAL["handling_time"]  # by node
     own_hub_rule: bool = True  # whether (20), (24) and (25) hold
+    calendar: Calendar = NO_CALENDAR  # the costs are present values with or without it
 
     def __post_init__(self) -> None:
         _fill(self, (len(self.nodes),), "site_capacity", "handling_time")

@@ -4,7 +4,7 @@ import importlib
 from typing import Any
 
 from mshub_dist.problem.errors import MshubError
-from mshub_dist.problem.result import RunResult
+from mshub_dist.report.case import Case
 from mshub_dist.report.tables import COUNT_COLUMNS, TEXT_COLUMNS, find_table
 
 
@@ -19,8 +19,8 @@ def optional(module: str) -> Any:
         ) from None
 
 
-def data_frame(result: RunResult, name: str) -> Any:
-    table = find_table(name)
-    frame = optional("pandas").DataFrame(list(table.rows(result)), columns=list(table.columns))
+def data_frame(case: Case, name: str) -> Any:
+    table = find_table(name, case)
+    frame = optional("pandas").DataFrame(list(table.rows(case)), columns=list(table.columns))
     types = dict.fromkeys(COUNT_COLUMNS, "int64")
     return frame.astype({c: types.get(c, "float64") for c in table.columns if c not in TEXT_COLUMNS})

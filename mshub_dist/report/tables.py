@@ -9,21 +9,26 @@ from functools import partial
 from mshub_dist.problem.aliases import Floats
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.plan import NONSTOP
-from mshub_dist.problem.result import RunResult
+from mshub_dist.report import case_tables
+from mshub_dist.report.case import Case
+from mshub_dist.report.case_tables import Row, known_cash
 from mshub_dist.report.figures.breakdown import Breakdown
 from mshub_dist.report.figures.service import delivery_bands, unserved
-from mshub_dist.report.wording import COST_KINDS, PAPERS_KINDS, finding
+from mshub_dist.report.findings import finding
+from mshub_dist.report.units import Units
+from mshub_dist.report.wording import COST_KINDS, PAPERS_KINDS
 from mshub_dist.verifier.costs import totals
 
-Row = tuple[str | float | None, ...]
 # A column's name settles its type in every table. The other columns are amounts.
 TEXT_COLUMNS = frozenset(
     (
         "instance", "status", "stop_reason", "finding", "method", "tree_node", "parent", "scenario", "hub",
         "message", "action", "origin", "destination", "first_hub", "last_hub", "phase",
+        "currency", "amounts", "assumption", "value", "runner_up", "instead", "reason", "forced",
     )
 )  # fmt: skip
 COUNT_COLUMNS = frozenset(("stage", "modules", "modules_added"))
+YEAR_COLUMNS = frozenset(("year", "payback_year", "payback_stage", "discounted_payback_year"))  # may be empty
 SHARE_COLUMNS = frozenset(
     (
         "probability",
@@ -34,6 +39,7 @@ SHARE_COLUMNS = frozenset(
         "share",
         "cumulative_share",
         "availability",
+        "demand_growth",
     )
 )
 # Columns that came with format 2 stand last, so that the earlier ones keep their places.
@@ -44,38 +50,41 @@ _FIRST_KINDS, _LATER_KINDS = COST_KINDS[: len(PAPERS_KINDS)], COST_KINDS[len(PAP
 class Table:
     columns: tuple[str, ...]
     of_plan: Callable[[Breakdown], Iterator[Row]] | None = None
-    of_run: Callable[[RunResult], Iterator[Row]] | None = None
+    of_case: Callable[[Case], Iterator[Row]] | None = None
+    needs: str = "plan"  # or "baseline", or nothing
 
-    def rows(self, result: RunResult) -> Iterator[Row]:
+    def rows(self, case: Case) -> Iterator[Row]:
         """None at all for a table of the plan, where the run has no plan."""
-        if self.of_run:
-            yield from self.of_run(result)
-        elif self.of_plan and result.plan:
-            yield from self.of_plan(Breakdown(result.instance, result.plan))
+        if self.of_case:
+            yield from self.of_case(case)
+        elif self.of_plan and case.parts:
+            yield from self.of_plan(case.parts)
 
 
-def find_table(name: str) -> Table:
+def find_table(name: str, case: Case) -> Table:
     if name not in TABLES:
         near = difflib.get_close_matches(str(name).lower(), TABLES, 1)
         hint = f" Did you mean {near[0]}?" if near else ""
         raise InputError(f"There is no table {name!r}.{hint} The tables are {', '.join(TABLES)}.")
+    if TABLES[name].needs == "baseline" and case.baseline is None:
+        raise InputError(f"The table {name} needs a baseline (--baseline RUN).")
     return TABLES[name]
 
 
-def _summary(result: RunResult) -> Iterator[Row]:
+def _summary(case: Case) -> Iterator[Row]:
+    result = case.result
     yield (
-        result.instance.name, finding(result), result.status, result.stop_reason, result.message,
+        result.instance.name, finding(case), result.status, result.stop_reason, result.message,
         result.settings.method, result.cost, result.lower_bound, result.gap,
         *(getattr(result.costs, kind, None) for kind in _FIRST_KINDS), result.seconds,
         *(getattr(result.costs, kind, None) for kind in _LATER_KINDS), result.tail_cost, result.objective,
-        result.settings.risk.weight, result.settings.risk.tail,
+        result.settings.risk.weight, result.settings.risk.tail, *case_tables.summary(case),
     )  # fmt: skip
 
 
-def _progress(result: RunResult) -> Iterator[Row]:
-    return (
-        (row.seconds, row.phase, row.cost, row.lower_bound, row.gap, row.objective) for row in result.history
-    )
+def _progress(case: Case) -> Iterator[Row]:
+    for row in case.result.history:
+        yield row.seconds, row.phase, row.cost, row.lower_bound, row.gap, row.objective
 
 
 def _plan(parts: Breakdown) -> Iterator[Row]:
@@ -85,13 +94,14 @@ def _plan(parts: Breakdown) -> Iterator[Row]:
             yield (
                 int(tree.stage[n]), tree.names[n], float(tree.weight[n]), parts.instance.nodes[hub.node],
                 hub.action, hub.added, hub.modules, parts.capacity(hub), hub.investment,
-                *(parts.utilisation(n, hub) if hub.modules else (None, None)), hub.closing,
+                *(parts.utilisation(n, hub) if hub.modules else (None, None)), hub.closing, _year(parts, n),
+                *known_cash(parts, parts.cash.once(n, hub.investment), parts.cash.once(n, hub.closing)),
             )  # fmt: skip
 
 
 def _schedule(parts: Breakdown) -> Iterator[Row]:
     action = _SCHEDULE.index("action")
-    return ((*row[: len(_SCHEDULE)], row[-1]) for row in _plan(parts) if row[action] != "keep")
+    return ((*row[: len(_SCHEDULE)], *row[-len(_LATER) :]) for row in _plan(parts) if row[action] != "keep")
 
 
 def _utilisation(parts: Breakdown) -> Iterator[Row]:
@@ -112,13 +122,22 @@ def _costs(parts: Breakdown) -> Iterator[Row]:
     tree = parts.instance.tree
     for n, costs in enumerate(parts.costs):
         parent = tree.names[tree.parent[n]] if n else None
-        yield int(tree.stage[n]), tree.names[n], parent, float(tree.weight[n]), *_with_total(costs)
+        cash = known_cash(parts, parts.cash.by_kind[n, 0], parts.cash.by_kind[n].sum())
+        yield (
+            int(tree.stage[n]), tree.names[n], parent, float(tree.weight[n]), *_with_total(costs),
+            _year(parts, n), *cash,
+        )  # fmt: skip
 
 
 def _paths(parts: Breakdown) -> Iterator[Row]:
     tree = parts.instance.tree
     for leaf, costs in parts.path_costs.items():
-        yield tree.names[leaf], float(tree.weight[leaf]), *_with_total(costs)
+        cash = known_cash(parts, parts.cash.paid.so_far.amounts[leaf, -1])
+        yield tree.names[leaf], float(tree.weight[leaf]), *_with_total(costs), *cash
+
+
+def _year(parts: Breakdown, tree_node: int) -> int | None:
+    return Units(parts.instance.calendar).first_year_of(int(parts.instance.tree.stage[tree_node]))
 
 
 def _with_total(costs: Floats) -> list[float]:
@@ -158,12 +177,15 @@ _SCHEDULE = (
     "stage", "tree_node", "probability", "hub", "action", "modules_added", "modules", "capacity",
     "investment",
 )  # fmt: skip
+_LATER = ("closing", "year", "investment_cash", "closing_cash")
 _COSTS = (*_FIRST_KINDS, "total", *_LATER_KINDS)
 _RISK = ("tail_cost", "objective", "risk_weight", "risk_tail")
 TABLES = {
-    "summary": Table((*_RUN, *_FIRST_KINDS, "seconds", *_LATER_KINDS, *_RISK), of_run=_summary),
-    "schedule": Table((*_SCHEDULE, "closing"), _schedule),
-    "plan": Table((*_SCHEDULE, "mean_utilisation", "peak_utilisation", "closing"), _plan),
+    "summary": Table(
+        (*_RUN, *_FIRST_KINDS, "seconds", *_LATER_KINDS, *_RISK, *case_tables.SUMMARY), None, _summary, ""
+    ),
+    "schedule": Table((*_SCHEDULE, *_LATER), _schedule),
+    "plan": Table((*_SCHEDULE, "mean_utilisation", "peak_utilisation", *_LATER), _plan),
     "utilisation": Table(
         (
             "stage",
@@ -178,9 +200,12 @@ TABLES = {
         ),
         _utilisation,
     ),
-    "costs": Table(("stage", "tree_node", "parent", "probability", *_COSTS), _costs),
-    "paths": Table(("tree_node", "probability", *_COSTS), _paths),
-    "progress": Table(("seconds", "phase", "cost", "lower_bound", "gap", "objective"), of_run=_progress),
+    "costs": Table(
+        ("stage", "tree_node", "parent", "probability", *_COSTS, "year", "investment_cash", "total_cash"),
+        _costs,
+    ),
+    "paths": Table(("tree_node", "probability", *_COSTS, "total_cash"), _paths),
+    "progress": Table(("seconds", "phase", "cost", "lower_bound", "gap", "objective"), None, _progress, ""),
     "routes": Table(
         ("tree_node", "scenario", "origin", "destination", "first_hub", "last_hub", "flow"), _routes
     ),
@@ -189,4 +214,10 @@ TABLES = {
     ),
     "unmet": Table(("tree_node", "scenario", "origin", "destination", "flow"), partial(_routes, unmet=True)),
     "delivery": Table(("time", "flow", "share", "cumulative_share"), _delivery),
+    "cash_flow": Table(case_tables.CASH_FLOW, case_tables.cash_flow),
+    "futures": Table(case_tables.FUTURES, None, case_tables.futures),
+    "alternatives": Table(case_tables.ALTERNATIVES, None, case_tables.alternatives),
+    "assumptions": Table(("assumption", "value"), None, case_tables.assumed, ""),
+    "saving": Table(case_tables.SAVING, None, case_tables.saving, "baseline"),
+    "shortfalls": Table(("tree_node", "scenario", "probability", "reason"), None, case_tables.shortfalls, ""),
 }

@@ -1,10 +1,10 @@
-"""Numbers and findings in words, the same wherever a result is shown."""
+"""Numbers in words, the same wherever a result is shown."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from mshub_dist.problem.aliases import Floats
-from mshub_dist.problem.result import RunResult
 from mshub_dist.problem.risk import Risk
 from mshub_dist.problem.tree import Tree
 
@@ -79,37 +79,6 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def finding(result: RunResult) -> str:
-    """What the run proved, in a few sentences."""
-    limits, most = result.limits, result.instance.max_modules
-    fixed = limits is not None and (limits.fewest.any() or (limits.most < most).any())
-    claims = result.lower_bound is not None or result.status == "infeasible"
-    caveat = " Hubs were forced or forbidden in this run, and the proof holds only under those conditions."
-    return _finding(result) + (caveat if fixed and claims else "")
-
-
-def _finding(result: RunResult) -> str:
-    risk = result.settings.risk
-    if result.status == "infeasible":
-        return "It is proven that no plan meets all the demand within the limits given."
-    if result.cost is None:
-        if result.lower_bound is None:
-            return "The run ended before it found a plan or a bound. A plan may still exist."
-        measure = "an objective" if risk.weight else "an expected cost"
-        return f"It is proven that no plan has {measure} below {amount(result.lower_bound)}."
-    opening = f"The plan's expected cost is {amount(result.cost)}."
-    if risk.weight:
-        opening += (
-            f" In {tail_name(risk)} it averages {amount(result.tail_cost)}. With a weight of {risk.weight:g} "
-            f"on those, the objective is {amount(result.objective)}."
-        )
-    if result.gap is None:
-        return f"{opening} This run proved no lower bound, so a cheaper plan may exist."
-    if proven(result.gap) == "0%":
-        return f"{opening} It is proven that no plan {'has a lower one' if risk.weight else 'costs less'}."
-    return f"{opening} It is proven that no other plan saves more than {proven(result.gap)} of that."
-
-
 def branch_label(tree: Tree, node: int) -> str:
     """A tree node's name less its parent's, where it repeats that: "high/low" under "high" is "low"."""
     name = tree.names[node]
@@ -123,3 +92,20 @@ def short(value: float) -> float:
     """Three significant digits, in as few characters as JSON allows."""
     rounded = float(f"{value:.3g}")
     return int(rounded) if rounded.is_integer() else rounded
+
+
+def change(ratio: float) -> str:
+    """A multiple as a rise or fall."""
+    if not math.isfinite(ratio):
+        return "new"
+    return "no change" if abs(ratio - 1) < 5e-4 else ("+" if ratio > 1 else "-") + share(abs(ratio - 1))
+
+
+def joined(names: Sequence[str], most: int = 8) -> str:
+    shown = [*names[:most], *[f"{len(names) - most:,} more"] * (len(names) > most)]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def heading(text: str) -> str:
+    """With a capital first letter. Names further on keep theirs."""
+    return text[:1].upper() + text[1:]

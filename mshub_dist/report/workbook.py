@@ -12,21 +12,25 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
-from mshub_dist.problem.result import RunResult
-from mshub_dist.report.tables import COUNT_COLUMNS, SHARE_COLUMNS, TABLES, Row
+from mshub_dist.report.case import Case
+from mshub_dist.report.case_tables import Row
+from mshub_dist.report.comparison import SideBySide
+from mshub_dist.report.tables import COUNT_COLUMNS, SHARE_COLUMNS, TABLES, YEAR_COLUMNS
 
 # A sheet holds about a million rows, but takes minutes to write and to open long before that.
 MOST_ROWS = 250_000
 # What XML cannot hold, and an underscore that Excel would take for the start of such an escape.
 _NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+_PROSE = ("value", "instead", "reason")
 
 
-def write_workbook(result: RunResult, path: Path) -> None:
-    book = Workbook(write_only=True)
-    book.properties.creator = "mshub"
+def write_workbook(case: Case, path: Path) -> None:
+    book = _new_book()
     for name, table in TABLES.items():
+        if table.needs == "baseline" and case.baseline is None:
+            continue
         sheet = book.create_sheet(name)
-        rows = list(islice(table.rows(result), MOST_ROWS + 1))
+        rows = list(islice(table.rows(case), MOST_ROWS + 1))
         if name == "summary":
             _write_summary(sheet, table.columns, rows[0])
         elif len(rows) > MOST_ROWS:
@@ -37,8 +41,31 @@ def write_workbook(result: RunResult, path: Path) -> None:
     book.save(path)
 
 
+def write_comparison(runs: SideBySide, path: Path) -> None:
+    book = _new_book()
+    for section in runs.sections():
+        sheet = book.create_sheet(section.name)
+        for position in range(len(runs.names) + 1):
+            sheet.column_dimensions[get_column_letter(position + 1)].width = 36
+        sheet.freeze_panes = "B2"
+        sheet.append([_heading(sheet, text) for text in (section.title, *runs.names)])
+        for line in section.lines:
+            shown = "0.00%" if line.kind in ("share", "gap") else _number_format("", list(line.values))
+            cells = [_cell(sheet, value, shown) for value in (line.label, *line.values)]
+            for cell in cells:
+                cell.alignment = Alignment(vertical="top", wrap_text=True)
+            sheet.append(cells)
+    book.save(path)
+
+
+def _new_book() -> Workbook:
+    book = Workbook(write_only=True)
+    book.properties.creator = "mshub"
+    return book
+
+
 def _write_summary(sheet: Any, columns: tuple[str, ...], row: Row) -> None:
-    sheet.column_dimensions["A"].width = 18
+    sheet.column_dimensions["A"].width = 26
     sheet.column_dimensions["B"].width = 64
     for column, value in zip(columns, row):
         cell = _cell(sheet, value, _number_format(column, [value]))
@@ -52,7 +79,10 @@ def _write_table(sheet: Any, columns: tuple[str, ...], rows: list[Row]) -> None:
         values = [row[position] for row in rows]
         formats.append(_number_format(column, values))
         longest = max((len(value) if isinstance(value, str) else 14 for value in values if value), default=0)
-        width = max(len(column) + 4, 0 if column in COUNT_COLUMNS else min(longest + 2, 40))
+        width = max(
+            len(column) + 4,
+            0 if column in COUNT_COLUMNS else min(longest + 2, 100 if column in _PROSE else 40),
+        )
         sheet.column_dimensions[get_column_letter(position + 1)].width = width
     sheet.freeze_panes = "A2"
     sheet.auto_filter.ref = f"A1:{get_column_letter(len(columns))}{len(rows) + 1}"
@@ -75,14 +105,14 @@ def _write_table(sheet: Any, columns: tuple[str, ...], rows: list[Row]) -> None:
 def _number_format(column: str, values: list[Any]) -> str:
     if column in SHARE_COLUMNS:
         return "0.00%"
-    if column in COUNT_COLUMNS:
+    if column in COUNT_COLUMNS | YEAR_COLUMNS:
         return "0"
-    largest = max((value for value in values if isinstance(value, int | float)), default=0) or 1
-    return "#,##0." + "0" * min(10, max(2, 3 - math.floor(math.log10(abs(largest)))))
+    largest = max((abs(value) for value in values if isinstance(value, int | float)), default=0) or 1
+    return "#,##0." + "0" * min(10, max(2, 3 - math.floor(math.log10(largest))))
 
 
 def _heading(sheet: Any, text: str) -> Any:
-    cell = WriteOnlyCell(sheet, text)
+    cell = _text_cell(sheet, text)
     cell.font = Font(name="Calibri", size=11, bold=True, color="FFFFFF")
     cell.fill = PatternFill("solid", fgColor="10324B")
     cell.alignment = Alignment(vertical="top")

@@ -2,47 +2,77 @@
 
 import os
 import uuid
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from mshub_dist.problem.errors import InputError
-from mshub_dist.problem.result import RunResult
+from mshub_dist.report.case import Case
+from mshub_dist.report.comparison import SideBySide
 from mshub_dist.report.csv_table import write_csv
 from mshub_dist.report.tables import find_table
 
 
-def write_report(result: RunResult, out: str | os.PathLike[str], table: str | None = None) -> Path:
+def write_report(case: Case, out: str | os.PathLike[str], table: str | None = None) -> Path:
+    path, kind = _target(out, ".html (a page), .xlsx (all tables) or .csv (one table)")
+    if table is not None and kind != ".csv":
+        raise InputError(f"{path}: --table chooses the table of a .csv file; it has no meaning for {kind}")
+    chosen = find_table("plan" if table is None else table, case)
+    if kind == ".csv" and chosen.needs and case.parts is None:
+        raise InputError(
+            f"{path}: the run has no plan, so its only tables are summary, progress, assumptions and "
+            "shortfalls (--table)"
+        )
+    with _draft_of(path) as draft:
+        if kind == ".csv":
+            write_csv(draft, chosen.columns, chosen.rows(case))
+        elif kind == ".xlsx":
+            from mshub_dist.report.workbook import write_workbook
+
+            write_workbook(case, draft)
+        else:
+            from mshub_dist.report.pages.page import render_page
+
+            _write_page(draft, render_page(case))
+    return path
+
+
+def write_side_by_side(runs: SideBySide, out: str | os.PathLike[str]) -> Path:
+    path, kind = _target(out, ".html (a page) or .xlsx (a workbook)")
+    with _draft_of(path) as draft:
+        if kind == ".xlsx":
+            from mshub_dist.report.workbook import write_comparison
+
+            write_comparison(runs, draft)
+        else:
+            from mshub_dist.report.pages.page import render_comparison
+
+            _write_page(draft, render_comparison(runs))
+    return path
+
+
+def _target(out: str | os.PathLike[str], endings: str) -> tuple[Path, str]:
     if "://" in str(out):
         raise InputError(f"{out}: a report is written to a local file, not to a URL")
     path = Path(out).expanduser()
-    kind = path.suffix.lower()
-    if kind not in (".html", ".htm", ".xlsx", ".csv"):
-        raise InputError(
-            f"{path}: the name must end in .html (a page), .xlsx (all tables) or .csv (one table)"
-        )
-    if table is not None and kind != ".csv":
-        raise InputError(f"{path}: --table chooses the table of a .csv file; it has no meaning for {kind}")
-    chosen = find_table("plan" if table is None else table)
-    if kind == ".csv" and chosen.of_plan and result.plan is None:
-        raise InputError(
-            f"{path}: the run has no plan, so its only tables are summary and progress (--table)"
-        )
+    kind = {".htm": ".html"}.get(path.suffix.lower(), path.suffix.lower())
+    if kind not in endings.split():
+        raise InputError(f"{path}: the name must end in {endings}")
+    return path, kind
 
-    # An earlier report stays whole until the new one is complete.
+
+def _write_page(path: Path, page: str) -> None:
+    path.write_text(page, encoding="utf-8", errors="replace", newline="\n")
+
+
+@contextmanager
+def _draft_of(path: Path) -> Iterator[Path]:
+    """An earlier report stays whole until the new one is complete."""
     draft = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         draft.touch()
-        if kind == ".csv":
-            write_csv(draft, chosen.columns, chosen.rows(result))
-        elif kind == ".xlsx":
-            from mshub_dist.report.workbook import write_workbook
-
-            write_workbook(result, draft)
-        else:
-            from mshub_dist.report.pages.page import render_page
-
-            draft.write_text(render_page(result), encoding="utf-8", errors="replace", newline="\n")
+        yield draft
         draft.replace(path)
     except FileExistsError:
         raise InputError(f"{path}: cannot be written: {path.parent} is a file, not a folder") from None
@@ -51,4 +81,3 @@ def write_report(result: RunResult, out: str | os.PathLike[str], table: str | No
     finally:
         with suppress(OSError):
             draft.unlink()
-    return path

@@ -8,6 +8,7 @@ import shlex
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 
 from mshub_dist.executor.failures import TaskFailure
 from mshub_dist.executor.outcomes import describe
@@ -16,9 +17,10 @@ from mshub_dist.executor.pool import RunPool
 from mshub_dist.executor.resources import Deadlines, Resources
 from mshub_dist.executor.seats import keeping_seat
 from mshub_dist.executor.signals import StopRequest, stop_requests
-from mshub_dist.executor.tasks import Clock, Context, Stopped, Task
+from mshub_dist.executor.tasks import Clock, Context, Pool, Stopped, Task
 from mshub_dist.executor.threads import start_abandonable
 from mshub_dist.methods import run as methods
+from mshub_dist.methods.reporter import Reporter
 from mshub_dist.problem.errors import Infeasible, InputError, MshubError, NoPlan, StorageError
 from mshub_dist.problem.result import Progress, RunResult
 from mshub_dist.problem.statement import Problem
@@ -28,6 +30,7 @@ from mshub_dist.runs.folder.run_folder import FAILURE_FILE
 from mshub_dist.runs.recorder import IncumbentRecorder
 
 Listener = Callable[[Progress], None]
+Method = Callable[[Pool, Reporter], None]
 
 _TICK_SECONDS = 0.05
 _PROGRESS_SECONDS = 0.25
@@ -86,10 +89,12 @@ class Attempt:
             if self._stop.reason is None:  # or the signal has reached Ray's driver too
                 raise
 
-    def run(self, writer: CheckpointWriter | None) -> RunResult:
-        """Raises a failure only after saving what there is."""
+    def run(self, writer: CheckpointWriter | None, method: Method | None = None) -> RunResult:
+        """Runs `method`, or else that of the settings. Raises a failure only after saving what there is."""
+        problem = self._problem
+        method = method or partial(methods.run_method, problem.settings, tighter_gaps=problem.tighter_gaps)
         self.pool.journal = writer.journal if writer else None
-        ending = self._watch_method(writer)
+        ending = self._watch_method(method, writer)
         self.recorder.close()
         self.pool.close()
         if ending is None and not (writer and writer.other_release):
@@ -110,8 +115,8 @@ class Attempt:
             raise _resumable(ending, writer) from ending
         raise ending
 
-    def _watch_method(self, writer: CheckpointWriter | None) -> BaseException | None:
-        thread = start_abandonable("mshub-method", self._run_method)
+    def _watch_method(self, method: Method, writer: CheckpointWriter | None) -> BaseException | None:
+        thread = start_abandonable("mshub-method", partial(self._run_method, method))
         try:
             while thread.is_alive():
                 if self._out_of_time() and time.monotonic() > self.pool.give_up_at + _UNWIND_SECONDS:
@@ -124,10 +129,9 @@ class Attempt:
             return error
         return self._ending
 
-    def _run_method(self) -> None:
-        problem = self._problem
+    def _run_method(self, method: Method) -> None:
         try:
-            methods.run_method(problem.settings, self.pool, self.recorder, tighter_gaps=problem.tighter_gaps)
+            method(self.pool, self.recorder)
             self.pool.context.clock.check()  # a method that the clock hurried has more to do
             self._ending = None
         except NoPlan as error:

@@ -8,10 +8,12 @@ from dataclasses import dataclass, replace
 
 from mshub_dist.problem.errors import MshubError
 from mshub_dist.problem.plan import CostSplit, Plan
-from mshub_dist.problem.result import Progress, checked_bound
+from mshub_dist.problem.result import FIRST_PLAN, Progress, checked_bound
 from mshub_dist.problem.statement import Problem
 from mshub_dist.runs.folder.reading import check_against
 from mshub_dist.runs.folder.snapshot import Snapshot
+
+FIRST_PLAN_STEP = 0.015
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,13 +74,17 @@ class IncumbentRecorder:
 
     def progress(self, phase: str, done: float, after_map: float | None = None) -> None:
         with self._lock:
+            if self._phase == FIRST_PLAN and self.best is None:
+                return  # a method's own estimates are of what follows
             self._phase, self._done = phase, min(1.0, max(0.0, float(done)))
             self._after_map = after_map
 
     def task_finished(self, left: int) -> None:
         """Move the progress on by one task of a map that has `left` more to go."""
         with self._lock:
-            if self._after_map is not None:
+            if self._phase == FIRST_PLAN:  # of unknown length, so each task takes a share of what is left
+                self._done += (1 - self._done) * FIRST_PLAN_STEP / (left + 1) ** 0.5
+            elif self._after_map is not None:
                 self._done += (self._after_map - self._done) / (left + 1)
                 self._after_map = self._after_map if left else None
 

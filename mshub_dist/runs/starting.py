@@ -12,6 +12,7 @@ from mshub_dist.problem.result import Progress, RunResult
 from mshub_dist.problem.statement import Problem
 from mshub_dist.runs.checkpoint_writer import CheckpointWriter
 from mshub_dist.runs.coordinator import Listener, open_attempt
+from mshub_dist.runs.folder.output import write_result
 from mshub_dist.runs.folder.reading import read_result, read_summary
 from mshub_dist.runs.folder.run_folder import RUN_FILE, RunFolder, check_vacant, clear, holds_run, read_json
 from mshub_dist.runs.storage.lock import acquire
@@ -49,6 +50,15 @@ def start_run(
                     with suppress(OSError):
                         store.path.rmdir()
                 raise
+
+
+def write_run(store: Store, result: RunResult, overwrite: bool) -> None:
+    """For a result that no method found."""
+    assert result.limits is not None
+    with closing(acquire(store)):
+        check_vacant(store, overwrite)
+        RunFolder.create(store, Problem(result.instance, result.settings, result.limits))
+        write_result(store, result, [])
 
 
 def start_or_resume_run(

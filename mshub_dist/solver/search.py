@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mshub_dist.executor.tasks import Pool
+from mshub_dist.problem.aliases import Arrays, Ints
+from mshub_dist.problem.result import Detail
 from mshub_dist.problem.submodel import HubLimits, Submodel, SubmodelSolution
 from mshub_dist.solver.enumeration.configurations import ConfigurationSearch, list_configurations
 from mshub_dist.solver.enumeration.hub_sets import HubSets
@@ -56,6 +58,7 @@ class Search:
         self.pool, self.cut_pool, self.memory_limit, self.note = pool, cut_pool, memory_limit, note
         self.data = SubmodelData(pool.context, submodel)
         self.incumbent = Incumbent(1.0, any(node.relaxed for node in submodel.nodes))
+        self.start: tuple[Ints, Arrays] | None = None  # a similar problem's schedule and multipliers
         self.can_enumerate = True
         try:
             check_enumeration(self.data, table_entries(memory_limit))
@@ -90,7 +93,7 @@ class Search:
 
     @cached_property
     def enumeration(self) -> Enumeration:
-        self.note(f"Enumerating all {count_sets(self.data):,} hub sets.")
+        self.note(Detail(f"Enumerating all {count_sets(self.data):,} hub sets."))
         entries = table_entries(self.memory_limit)
         return Enumeration(self.pool, self.data, self.cut_pool, self.incumbent, entries)
 
@@ -98,8 +101,11 @@ class Search:
     def relaxation(self) -> "RelaxationSearch":
         from mshub_dist.solver.relaxation.search import RelaxationSearch  # which loads numba
 
-        self.note("Finding plans by local search, and bounding them by a Lagrangian relaxation.")
-        return RelaxationSearch(self.pool, self.data, self.cut_pool, self.incumbent, self._enumerate_within)
+        self.note(Detail("Finding plans by local search, and bounding them by a Lagrangian relaxation."))
+        search = RelaxationSearch(self.pool, self.data, self.cut_pool, self.incumbent, self._enumerate_within)
+        if self.start is not None:
+            search.start_near(*self.start)
+        return search
 
     def _screen_for_plans(self) -> None:
         """Where few hub sets can serve every pair, or none can, the relaxation is slow to find that out."""
@@ -148,6 +154,6 @@ class Search:
         return not self.incumbent.proven and (aim > Aim.FIRST_PLAN or self.incumbent.best.modules is None)
 
     def _stop_enumerating(self, reason: TooLarge) -> None:
-        self.note(f"{reason}.")
+        self.note(Detail(f"{reason}."))
         self.can_enumerate = False
         vars(self).pop("enumeration", None)  # frees its tables

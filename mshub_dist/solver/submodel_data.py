@@ -111,9 +111,8 @@ class SubmodelData:
             np.minimum(above, own, out=above, where=self.staying[position] > own)
         self.existing_hubs = tuple(np.flatnonzero(self.before).tolist())
         self.others = np.flatnonzero(self.most.any(axis=0) & (self.before == 0)).tolist()
-        self.hubs = np.array(
-            sorted([*self.existing_hubs, *self.others]), dtype=np.int64
-        )  # all that can be open
+        # All that can be open, at least.
+        self.hubs = np.array(sorted({*self.existing_hubs, *self.others, *context.also_covered}), np.int64)
         self.most_modules = max(1, int(self.most.max()), int(self.before.max()))
         stage = instance.tree.stage[rows]
         self.layers = [np.flatnonzero(stage == each).tolist() for each in range(stage[0], stage.max() + 1)]

@@ -22,6 +22,7 @@ from mshub_dist.inputs.instances.schema import (
 )
 from mshub_dist.inputs.tables.frames import table_from_object
 from mshub_dist.problem.aliases import Floats
+from mshub_dist.problem.calendar import CALENDAR_KEYS
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.instance import NEUTRAL, Instance
 
@@ -41,12 +42,20 @@ def from_tables(
     repeat_expansions: bool = False,
     hub_operations: Any = None,
     own_hub_rule: bool = True,
+    calendar: Mapping[str, Any] | None = None,
 ) -> Instance:
     """Each table has the columns of its file, as a data frame, an Arrow table, a dict of columns or a
-    list of dicts. None and NaN are empty cells. Raises InputError, which counts rows from 1."""
+    list of dicts. None and NaN are empty cells. Raises InputError, which counts rows from 1.
+
+    `calendar` holds the calendar's keys of instance.toml, such as `currency`. The costs stay present values.
+    """
     faults = Faults()
     settings = {"format": FORMAT, "name": name, "module_capacity": module_capacity}
     settings |= {"repeat_expansions": repeat_expansions, "own_hub_rule": own_hub_rule}
+    if isinstance(calendar, Mapping) and set(calendar) <= set(CALENDAR_KEYS):
+        settings |= {key: value for key, value in calendar.items() if value is not None}
+    elif calendar is not None:
+        faults.add(f"calendar must be a dict with some of the keys {', '.join(CALENDAR_KEYS)}")
     if max_link_distance is not None:
         settings["max_link_distance"] = max_link_distance
         if distances is None:
@@ -102,6 +111,7 @@ def from_arrays(
     times: ArrayLike | None = None,
     handling_time: ArrayLike | None = None,
     own_hub_rule: bool = True,
+    calendar: Mapping[str, Any] | None = None,
 ) -> Instance:
     """Arrays are broadcast as NumPy does, so one number or one matrix can stand for all.
 
@@ -236,6 +246,7 @@ def from_arrays(
         max_link_distance=max_link_distance,
         repeat_expansions=repeat_expansions,
         own_hub_rule=own_hub_rule,
+        calendar=calendar,
     )
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from mshub_dist.inputs.faults import Faults, nearest, quoted, suggestion
 from mshub_dist.inputs.instances.checks.assemble import assemble
-from mshub_dist.inputs.instances.header import SETTING_NAMES, Header, read_header
+from mshub_dist.inputs.instances.header import SETTING_NAMES, TEXT_SETTINGS, Header, read_header
 from mshub_dist.inputs.instances.schema import (
     FORMAT_1_TABLES,
     OPTIONAL_TABLES,
@@ -207,7 +207,7 @@ def _sheet_settings(workbook: Workbook, sheet: str, faults: Faults) -> dict[str,
         name = known.get(key(filled[0]), filled[0])
         if name in values:
             faults.add(f"{workbook.place(sheet)}, row {line}: {quoted(name)} is set twice")
-        values[name] = filled[1] if name == "name" else _setting(filled[1])
+        values[name] = filled[1] if name in TEXT_SETTINGS else _setting(filled[1])
     return values
 
 

@@ -37,10 +37,6 @@ class Futures:
     hub_cost: Floats  # growth by tree node
 
 
-def discount(study: Study, stage: int) -> float:
-    return (1 + study.discount_rate) ** (1 - stage)
-
-
 def grow(study: Study, places: Places) -> Futures:
     count = width = 1
     for stage in range(2, study.stages + 1):
@@ -73,8 +69,17 @@ def grow(study: Study, places: Places) -> Futures:
                 f'the names of the branches must tell the tree nodes apart: avoid "/" and "{ROOT}"'
             )
 
-    node_growth = [1 + places.by_node("node_growth", branch.node_growth, 0.0) for branch in branches]
-    has_node_growth = any(branch.node_growth for branch in branches)
+    years = study.years_per_stage or 1
+    demand, transport_cost, hub_growth = (
+        [(1.0 + getattr(each, name)) * (1.0 + getattr(each, f"annual_{name}")) ** years for each in branches]
+        for name in ("demand_growth", "transport_cost_growth", "hub_cost_growth")
+    )
+    node_growth = [
+        (1 + places.by_node("node_growth", branch.node_growth, 0.0))
+        * (1 + places.by_node("annual_node_growth", branch.annual_node_growth, 0.0)) ** years
+        for branch in branches
+    ]
+    has_node_growth = any(branch.node_growth or branch.annual_node_growth for branch in branches)
     sets: dict[Outlook, int] = {}
     first_users, scenario_set, hub_cost = [], [], []
     for node, path in enumerate(paths):
@@ -82,16 +87,16 @@ def grow(study: Study, places: Places) -> Futures:
         steps = sorted(path)
         outlook = Outlook(
             len(path) + 1,
-            math.prod(1.0 + branches[step].demand_growth for step in steps),
+            math.prod(demand[step] for step in steps),
             tuple(np.prod([node_growth[step] for step in steps], axis=0)) if has_node_growth and path else (),
-            math.prod(1.0 + branches[step].transport_cost_growth for step in steps),
+            math.prod(transport_cost[step] for step in steps),
             node if study.demand_by_branch else None,
             _outages_after(study, [branches[step].name for step in path]),
         )
         if outlook not in sets:
             first_users.append(node)
         scenario_set.append(sets.setdefault(outlook, len(sets)))
-        hub_cost.append(math.prod(1.0 + branches[step].hub_cost_growth for step in path))
+        hub_cost.append(math.prod(hub_growth[step] for step in path))
     in_stage = Counter(outlook.stage for outlook in sets)
     outlooks = {
         f"stage{outlook.stage}" + (f" {names[node]}" if in_stage[outlook.stage] > 1 else ""): outlook

@@ -1,6 +1,7 @@
 """From a network and a study to an instance."""
 
 import os
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,8 +12,9 @@ from mshub_dist.inputs.faults import Faults, listed, quoted
 from mshub_dist.inputs.networks.network import Network
 from mshub_dist.inputs.networks.read import read_as
 from mshub_dist.inputs.networks.reading import COORDINATES, Reading
+from mshub_dist.inputs.studies.balance import unit_slip
 from mshub_dist.inputs.studies.files import read_study
-from mshub_dist.inputs.studies.futures import Futures, discount, grow
+from mshub_dist.inputs.studies.futures import Futures, grow
 from mshub_dist.inputs.studies.hubs import hub_costs, optional, read_sites, site_capacities
 from mshub_dist.inputs.studies.operations import (
     Patterns,
@@ -25,10 +27,18 @@ from mshub_dist.inputs.studies.operations import (
 from mshub_dist.inputs.studies.outages import count_scenarios, read_events, with_outages
 from mshub_dist.inputs.studies.places import Places
 from mshub_dist.inputs.studies.rules import refuse_huge
-from mshub_dist.inputs.studies.study import NO_BUDGET, SITE_KEYS, Study, columns_named, format_of
+from mshub_dist.inputs.studies.study import (
+    NO_BUDGET,
+    SITE_KEYS,
+    Study,
+    calendar_in,
+    columns_named,
+    reads_as_format_1,
+)
 from mshub_dist.inputs.tables.cells import clean_name
 from mshub_dist.problem.aliases import Location
-from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.calendar import NO_CALENDAR
+from mshub_dist.problem.errors import InputError, InputWarning
 from mshub_dist.problem.instance import Instance, ScenarioSet
 
 
@@ -49,9 +59,13 @@ def generate_named(network: Network, study: Study, source: str) -> Instance:
         raise InputError(f"{network.name}: {fault}" for fault in network.lacks())
     try:
         with np.errstate(all="ignore"):  # what overflows is refused by name
-            return _instance(network, study)
+            instance = _instance(network, study)
+            slip = unit_slip(instance)
     except InputError as error:
         raise InputError(f"{source}: {fault}" for fault in error.faults) from None
+    if slip:
+        warnings.warn(f"{source}: {slip}", InputWarning, stacklevel=3)
+    return instance
 
 
 def network_for(study: Study, path: Location) -> Network:
@@ -63,7 +77,7 @@ def network_for(study: Study, path: Location) -> Network:
     named.update(column for key in SITE_KEYS for column in columns_named(study, key))
     reading = Reading.among(vars(study))
     # In format 1, the places of a node table are nodes even if a list of pairs does not mention them.
-    network = read_as(path, reading, frozenset(named), keep_all=format_of(study) == 1)
+    network = read_as(path, reading, frozenset(named), keep_all=reads_as_format_1(study))
     return network if study.times is None else _with_times(network, path, reading, study.times)
 
 
@@ -124,8 +138,9 @@ def _instance(network: Network, study: Study) -> Instance:
     capacity = float(by_site.max())
     if not capacity > 0:
         raise InputError("module_capacity comes to 0, since there is no demand; state it as a number")
+    calendar = calendar_in(study)
     budgets = [
-        np.inf if cash in (None, NO_BUDGET) else cash * discount(study, stage)
+        np.inf if cash in (None, NO_BUDGET) else cash * calendar.once(stage)
         for stage, cash in enumerate(_by_stage(study.budget, study.stages), 1)
     ]
     return Instance(
@@ -148,6 +163,8 @@ def _instance(network: Network, study: Study) -> Instance:
         times=places.times,
         handling_time=handling_time,
         own_hub_rule=study.own_hub_rule,
+        # A discount_rate alone stays out, so that such a study gives an instance of format 1.
+        calendar=NO_CALENDAR if replace(calendar, discount_rate=None) == NO_CALENDAR else calendar,
         **costs,
     )
 

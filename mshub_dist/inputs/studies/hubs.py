@@ -9,10 +9,10 @@ from mshub_dist.inputs import limits
 from mshub_dist.inputs.faults import listed, quoted, suggestion
 from mshub_dist.inputs.instances.schema import ADDED_COLUMNS, HUB_COSTS
 from mshub_dist.inputs.studies.draws import Purpose, factors
-from mshub_dist.inputs.studies.futures import Futures, discount
+from mshub_dist.inputs.studies.futures import Futures
 from mshub_dist.inputs.studies.places import Places, busiest
 from mshub_dist.inputs.studies.rules import MODULES, refuse_huge
-from mshub_dist.inputs.studies.study import OTHER_HUBS, Study, columns_named
+from mshub_dist.inputs.studies.study import OTHER_HUBS, Study, calendar_in, columns_named
 from mshub_dist.problem.aliases import Bools, Floats, Ints
 from mshub_dist.problem.instance import NEUTRAL
 
@@ -63,13 +63,18 @@ def hub_costs(study: Study, places: Places, futures: Futures, sites: Sites) -> d
     """Each by [tree node, node]."""
     shape = len(futures.tree), len(places.names)
     scale = study.hub_cost_scale * factors(study.hub_cost_noise, shape, study.seed, Purpose.HUB_COSTS)
-    scale *= np.array([discount(study, stage) for stage in futures.tree.stage.tolist()])[:, None]
+    calendar, stages = calendar_in(study), range(1, study.stages + 1)
+    once, yearly = (
+        scale * np.array([*map(worth, stages)])[futures.tree.stage - 1, None]
+        for worth in (calendar.once, calendar.yearly)
+    )
     costs = {}
     for number, (name, cost) in enumerate(_costs_now(study, places, sites).items()):
         grows = study.maintenance_grows or name not in _RENT
         noise = factors(study.noise, shape, study.seed, Purpose.HUB_NOISE, number)
         barred = np.isinf(cost) & (name not in HUB_COSTS)
-        grown = np.where(barred, 0, cost) * scale * noise * (futures.hub_cost[:, None] if grows else 1)
+        worth = np.where(barred, 0, cost) * (yearly if name in _RENT else once)
+        grown = worth * noise * (futures.hub_cost[:, None] if grows else 1)
         refuse_huge(grown, name)
         costs[name] = np.where(barred, np.inf, grown)
     return costs

@@ -11,11 +11,11 @@ from mshub_dist.inputs.instances.checks.probabilities import rescaled
 from mshub_dist.inputs.instances.load import read_table
 from mshub_dist.inputs.instances.schema import LINK_VALUES, UNIT_COSTS
 from mshub_dist.inputs.studies.draws import Purpose, factors
-from mshub_dist.inputs.studies.futures import Outlook, discount
+from mshub_dist.inputs.studies.futures import Outlook
 from mshub_dist.inputs.studies.hubs import optional
 from mshub_dist.inputs.studies.places import Places
 from mshub_dist.inputs.studies.rules import refuse_huge
-from mshub_dist.inputs.studies.study import SCENARIO_KEYS, Study
+from mshub_dist.inputs.studies.study import SCENARIO_KEYS, Study, calendar_in
 from mshub_dist.inputs.tables.cells import Cells, clean_name
 from mshub_dist.inputs.tables.table import Layout
 from mshub_dist.inputs.tables.text import read_bytes
@@ -118,7 +118,7 @@ def scenarios_of(
 ) -> list[Scenario]:
     """Those of one scenario set, before any outage."""
     demand = demand_of(study, patterns, outlook)
-    money = outlook.transport_cost * discount(study, outlook.stage)
+    money = outlook.transport_cost * calendar_in(study).daily(outlook.stage)
     linked = np.isfinite(places.distances)
     unit = np.where(linked, places.distances, 0) * study.rate * money
     if study.rate_per_total_flow:

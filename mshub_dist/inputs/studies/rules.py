@@ -9,6 +9,7 @@ import numpy as np
 
 from mshub_dist.inputs import limits
 from mshub_dist.inputs.faults import quoted
+from mshub_dist.inputs.instances.header import CALENDAR_RULES
 from mshub_dist.problem.aliases import Floats
 from mshub_dist.problem.errors import InputError
 
@@ -72,7 +73,8 @@ POSITIVE = number("a number above 0", lambda value: value > 0)
 FRACTION = number("a number from 0 to 1 (0.3 is 30%)", lambda value: 0 <= value <= 1)
 # 5 is far more likely a slip for 5% than a sixfold rise in one stage.
 GROWTH = number("a number from -1 to below 5 (0.05 is 5% up)", lambda value: -1 <= value < 5)
-RATE = number("a number from 0 to below 2 (0.05 is 5%)", lambda value: 0 <= value < 2)
+ANNUAL_GROWTH = number("a number from -1 to below 2 (0.05 is 5% up)", lambda value: -1 <= value < 2)
+CALENDAR = {name: Rule(*rule) for name, rule in CALENDAR_RULES.items()}
 NAMES = list_of(TEXT | whole(0, 10**18), "a list of names")
 _CELL = Rule(lambda value: isinstance(value, str | Integral) and not isinstance(value, bool), "")
 FILTERS = by_node(_CELL | list_of(_CELL, ""), 'a table of values by column, such as { mode = "truck" }')

@@ -3,6 +3,7 @@
 import math
 import os
 from dataclasses import dataclass, replace
+from datetime import date
 from importlib.resources import files
 from pathlib import Path
 
@@ -26,8 +27,8 @@ _HIGH_GROWTH, _PEAK_LEVEL, _MODULES = 0.3, 1.25, 5
 _MOST_STAGES = 12
 _PREFACE = """\
 # A study: the assumptions that turn a network into an instance.
-# The growth, the module size and the costs below are placeholders, in proportion to the network's
-# flows and distances. Replace them with your own before you act on a plan.
+# The calendar, the growth, the module size and the costs below are placeholders, in proportion to the
+# network's flows and distances. Replace them with your own before you act on a plan.
 
 """
 
@@ -77,7 +78,7 @@ def init(
     if network is None:
         read = replace(read, name="example")
     roles = Reading.among({name: role.column for name, role in read.roles.items()}).given()
-    if read.rows is None:  # a study of matrices stays of format 1
+    if read.rows is None:  # a study of matrices keeps every place of its node table
         roles.pop("node_key", None)
     study = replace(starter_study(read, candidates, hubs, stages), **(roles | reading.given()))
     assert isinstance(study.candidates, tuple)
@@ -130,7 +131,11 @@ def starter_study(network: Network, candidates: int | None, hubs: int | None, st
             Branch(name="high", probability=0.4, demand_growth=_HIGH_GROWTH, hub_cost_growth=0.04),
             Branch(name="low", probability=0.6, demand_growth=0.05, hub_cost_growth=0.02),
         ),
-        discount_rate=0.05,
+        days_per_year=1,
+        years_per_stage=1,
+        annual_discount_rate=0.05,
+        first_year=date.today().year + 1,
+        currency="EUR",
         levels=None if periods else (0.9, _PEAK_LEVEL),
         probabilities=None if periods else (0.7, 0.3),
         candidates=tuple(network.nodes[node] for node in busiest(network.flows, candidates)),
@@ -138,6 +143,7 @@ def starter_study(network: Network, candidates: int | None, hubs: int | None, st
         max_modules=_MODULES,
         # Full hubs can carry the peak even if every route uses two of them.
         module_capacity=_rounded(2 * peak / (_MODULES * hubs)),
+        repeat_expansions=True,
         build_cost=build,
         initial_module_cost=_rounded(0.2 * build),
         extra_module_cost=_rounded(0.24 * build),

@@ -12,12 +12,15 @@ import numpy as np
 from mshub_dist.inputs import limits
 from mshub_dist.inputs.faults import quoted, suggestion
 from mshub_dist.inputs.instances.checks.probabilities import wrong_sum
+from mshub_dist.inputs.instances.header import calendar_of
 from mshub_dist.inputs.instances.schema import ALL_HUB_COSTS
 from mshub_dist.inputs.networks.reading import ROWS, Where, find_file
 from mshub_dist.inputs.studies import rules
 from mshub_dist.inputs.studies.rules import (
     AMOUNT,
     AMOUNT_BY_HUB,
+    ANNUAL_GROWTH,
+    CALENDAR,
     FRACTION,
     GROWTH,
     POSITIVE,
@@ -26,6 +29,7 @@ from mshub_dist.inputs.studies.rules import (
     key,
     settle,
 )
+from mshub_dist.problem.calendar import CALENDAR_KEYS, Calendar
 from mshub_dist.problem.errors import InputError
 
 FORMAT = 2
@@ -34,7 +38,7 @@ FORMAT_2_KEYS = (
     "origin", "destination", "node_key", "where", "period", "fill_distances", "scenario_names",
     "running_cost", "handling_cost", "closing_cost", "removal_cost", "leased", "budget", "own_hub_rule",
     "max_feeder_distance", "max_trunk_distance", "speed", "times", "handling_time", "promises", "unmet_cost",
-    "outages",
+    "outages", *(name for name in CALENDAR_KEYS if name != "discount_rate"),
 )  # fmt: skip
 SITE_KEYS = ("candidates", "existing", "leased")  # each names places where a hub may stand
 BY_HUB_KEYS = (*SITE_KEYS, "max_modules", "module_capacity", *ALL_HUB_COSTS, "handling_cost", "handling_time")
@@ -43,6 +47,7 @@ EVERY_HUB, NO_BUDGET = "hub", "any"
 SCENARIO_KEYS = ("levels", "scenarios", "periods")  # each defines the scenarios, as a period column does
 OTHER_HUBS = "default"  # in a table by hub, the entry for those not named
 ByHub = float | str | Mapping[str, float | str]  # text names a column of the sites table
+GROWTH_KEYS = ("demand_growth", "node_growth", "hub_cost_growth", "transport_cost_growth")
 _BUDGET = AMOUNT | rules.word(NO_BUDGET)
 
 
@@ -59,9 +64,17 @@ class Branch:
     stages: tuple[int, ...] | None = key(
         None, rules.list_of(rules.whole(2, limits.STAGES), "a list of stages from 2")
     )
+    annual_demand_growth: float = key(0.0, ANNUAL_GROWTH)  # these four compound over a stage's years
+    annual_node_growth: Mapping[str, float] | None = key(
+        None, rules.by_node(ANNUAL_GROWTH, "a table of growth by node")
+    )
+    annual_hub_cost_growth: float = key(0.0, ANNUAL_GROWTH)
+    annual_transport_cost_growth: float = key(0.0, ANNUAL_GROWTH)
 
     def __post_init__(self) -> None:
         settle(self)
+        if both := [name for name in GROWTH_KEYS if getattr(self, name) and getattr(self, f"annual_{name}")]:
+            raise InputError(f"{name} and annual_{name} give the same growth; keep one" for name in both)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,17 +139,33 @@ class Study:
     distance_scale: float = key(1.0, POSITIVE, "Multiplies every distance, to change its unit.", 0.001)
     normalise_flows: bool = key(False, TRUTH, "Divide the flows by their total.")
 
+    days_per_year: float | None = key(
+        None, CALENDAR["days_per_year"],
+        "WHAT PERIOD DO THE FLOWS COVER? Give the number of such periods in a year:\n"
+        "250 for a working day, 365 for any day, 52 for a week, 12 for a month, 1 for a year.\n"
+        "module_capacity and the set-ups refer to the same period.", 250, "Calendar and money")
+    years_per_stage: int | None = key(
+        None, CALENDAR["years_per_stage"],
+        "Whole years from one chance to build to the next. Building is paid in a stage's first year, and\n"
+        "maintenance, running and transport in each of its years.", 3)
+    annual_discount_rate: float | None = key(
+        None, CALENDAR["annual_discount_rate"], "Turns cash into present values; 0.08 is 8% a year.", 0.08)
+    first_year: int | None = key(None, CALENDAR["first_year"], "The year in which the plan begins.", 2030)
+    currency: str | None = key(None, CALENDAR["currency"], "Of every cost below. It is only a label.", "EUR")
+    flow_unit: str | None = key(None, CALENDAR["flow_unit"], "What the flows count, as a label.", "parcels")
+
     stages: int = key(
         1, rules.whole(1, limits.STAGES), "Moments at which hubs can be built; the first is now.", 3,
         "The future")
     branches: tuple[Branch, ...] = key(
         (Branch(),), rules.records(Branch, "a list of branches"),
-        "How things may go from each stage to the next; 0.05 is 5% up. A branch may also have\n"
+        "How things may go from each stage to the next; 0.05 is 5% up. Growth is for a whole stage, or for\n"
+        "a year if its key begins with annual_. A branch may have demand_growth, hub_cost_growth,\n"
         "transport_cost_growth, node_growth = { NODE = 0.3 } for the flows from and to a node, and\n"
         "a list such as stages = [2] if it leads only into some stages.")
     stage_demand: tuple[float, ...] | None = key(
         None, rules.list_of(AMOUNT, "a list of numbers, 0 or more"), "Multiplies demand, stage by stage.")
-    discount_rate: float = key(0.0, rules.RATE, "From one stage to the next, on all costs.", 0.08)
+    discount_rate: float = key(0.0, CALENDAR["discount_rate"], "From one stage to the next, on all costs.")
 
     levels: tuple[float, ...] | None = key(
         None, rules.list_of(AMOUNT, "a list of numbers, 0 or more"),
@@ -151,7 +180,7 @@ class Study:
     probabilities: tuple[float, ...] | None = key(
         None, rules.list_of(FRACTION, "a list of numbers from 0 to 1"), "Of the scenarios; else equal.")
     scenario_names: tuple[str, ...] | None = key(
-        None, rules.list_of(TEXT, "a list of names in quotes"), "Of the scenarios (needs format = 2).",
+        None, rules.list_of(TEXT, "a list of names in quotes"), "Of the scenarios.",
         ("normal", "peak"))
     demand_noise: float = key(
         0.0, FRACTION, "Each flow of each scenario varies at random by up to this share.", 0.2)
@@ -169,10 +198,10 @@ class Study:
     max_modules: int | str | Mapping[str, int | str] = key(
         5, rules.whole(1, limits.MODULES) | rules.MODULES_BY_HUB,
         "The most modules at a hub. This and the four costs may be by hub: { default = 5, NODE = 3 }.\n"
-        'With format = 2, any value by hub may name a column of the sites table: max_modules = "Bays".', 5)
+        'Any value by hub may name a column of the sites table: max_modules = "Bays".', 5)
     module_capacity: ByHub = key(
         "auto", rules.word(*CAPACITY_WORDS) | rules.by_hub(POSITIVE),
-        'The flow that one module handles in a scenario; or "auto", or "ample". By hub in format 2.', "auto")
+        'The flow that one module handles in a period; or "auto", or "ample". It may be by hub.', "auto")
     capacity_scale: float = key(1.0, POSITIVE, "Multiplies module_capacity.")
     repeat_expansions: bool = key(
         False, TRUTH, "Let a hub be expanded twice by the same number of modules.", True)
@@ -181,7 +210,7 @@ class Study:
         None, TEXT, 'Multiplies build_cost by a column of the node table, or by "log-flow".')
     initial_module_cost: ByHub = key(0.0, AMOUNT_BY_HUB, "For each module built with the hub.")
     extra_module_cost: ByHub = key(0.0, AMOUNT_BY_HUB, "For each module added later.")
-    maintenance_cost: ByHub = key(0.0, AMOUNT_BY_HUB, "For each standing module, in each stage.")
+    maintenance_cost: ByHub = key(0.0, AMOUNT_BY_HUB, "For each standing module, in each year (or stage).")
     initial_module_share: float = key(0.0, AMOUNT, "Adds this share of build_cost to initial_module_cost.")
     extra_module_share: float = key(0.0, AMOUNT, "Adds this share of build_cost to extra_module_cost.")
     maintenance_share: float = key(0.0, AMOUNT, "Adds this share of build_cost to maintenance_cost.")
@@ -194,13 +223,13 @@ class Study:
     transfer: float = key(1.0, AMOUNT, "between hubs (below 1, this is the inter-hub discount),", 0.5)
     distribution: float = key(1.0, AMOUNT, "from a hub to the destination,", 1.0)
     nonstop: float | None = key(None, AMOUNT, "and past all hubs, which is not offered if left out.", 2.0)
-    allocation_setup: float = key(0.0, AMOUNT, "For each node and hub that collects from it, in a stage.", 5)
-    edge_setup: float = key(0.0, AMOUNT, "For each pair of hubs that exchange flow, in a stage.", 20)
+    allocation_setup: float = key(0.0, AMOUNT, "For each node and hub that collects from it, in a period.", 5)
+    edge_setup: float = key(0.0, AMOUNT, "For each pair of hubs that exchange flow, in a period.", 20)
     max_link_distance: float | None = key(None, AMOUNT, "The longest leg to, between or from hubs.", 800)
 
     running_cost: ByHub | None = key(
-        None, AMOUNT_BY_HUB, "For an open hub in each stage, whatever its modules.", 500,
-        "Sites and budget (these need format = 2)")
+        None, AMOUNT_BY_HUB, "For an open hub in each year (or stage), whatever its modules.", 500,
+        "Sites and budget")
     handling_cost: ByHub | None = key(None, AMOUNT_BY_HUB, "For each unit of flow through a hub.", 0.1)
     closing_cost: ByHub | None = key(
         None, AMOUNT_BY_HUB,
@@ -217,7 +246,7 @@ class Study:
     own_hub_rule: bool = key(True, TRUTH, "Whether a hub must handle its own node's flows.", False)
 
     max_feeder_distance: float | None = key(
-        None, AMOUNT, "The longest leg to or from a hub,", 300, "Service (these need format = 2)")
+        None, AMOUNT, "The longest leg to or from a hub,", 300, "Service")
     max_trunk_distance: float | None = key(None, AMOUNT, "and between hubs.", 900)
     speed: float | None = key(None, POSITIVE, "Distance an hour, for the legs that times does not give.", 65)
     times: str | None = key(None, TEXT, "The column, matrix or file with the travel times.", "times.csv")
@@ -248,6 +277,10 @@ class Study:
         return [branch for branch in self.branches if branch.stages is None or stage in branch.stages]
 
     def _conflicts(self) -> Iterator[str]:
+        calendar = calendar_in(self)
+        yield from filter(None, [*calendar.conflicts(), calendar.too_long(self.stages)])
+        if self.years_per_stage is None:
+            yield from (f"{name} needs years_per_stage" for name in _annual_keys(self))
         for name in ("max_hubs", "max_origins_per_hub", "stage_demand", "budget"):
             value = getattr(self, name)
             if isinstance(value, tuple) and len(value) != self.stages:
@@ -301,6 +334,18 @@ class Study:
                 yield f"two of {which} have the same name"
 
 
+def calendar_in(study: Study) -> Calendar:
+    values = {name: getattr(study, name) for name in CALENDAR_KEYS}
+    if not study.discount_rate and (study.years_per_stage or study.annual_discount_rate is not None):
+        del values["discount_rate"]
+    return calendar_of(values)
+
+
+def _annual_keys(study: Study) -> list[str]:
+    keys = (f"annual_{name}" for name in GROWTH_KEYS)
+    return [name for name in keys if any(getattr(branch, name) for branch in study.branches)]
+
+
 def columns_named(study: Study, name: str) -> list[str]:
     """The columns of the sites table from which a key takes its values."""
     value = getattr(study, name)
@@ -314,12 +359,21 @@ def beyond_format_1(study: Study) -> list[str]:
     """The keys, and the uses of older keys, that need format 2."""
     keys = [name for name in FORMAT_2_KEYS if getattr(study, name) not in (getattr(Study, name), {})]
     keys += [f"{name} by column" for name in BY_HUB_KEYS if name not in keys and columns_named(study, name)]
+    keys += _annual_keys(study)
     return keys + ["module_capacity by hub"] * isinstance(study.module_capacity, Mapping)
+
+
+def reads_as_format_1(study: Study) -> bool:
+    """A calendar must not change how the network is read."""
+    of_calendar = {*CALENDAR_KEYS, *_annual_keys(study)}
+    return of_calendar.issuperset(beyond_format_1(study)) and not _has_new_sources(study)
 
 
 def format_of(study: Study) -> int:
     """The oldest format that can hold it."""
-    if beyond_format_1(study):
-        return 2
+    return 2 if beyond_format_1(study) or _has_new_sources(study) else 1
+
+
+def _has_new_sources(study: Study) -> bool:
     files = (find_file(option, Path()) for option in (study.flows, study.distances) if option)
-    return 2 if study.flows == ROWS or any(file and file[1] for file in files) else 1
+    return study.flows == ROWS or any(file and file[1] for file in files)

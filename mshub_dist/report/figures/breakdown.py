@@ -8,6 +8,7 @@ import numpy as np
 from mshub_dist.problem.aliases import Bools, Floats, Ints
 from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.plan import Plan
+from mshub_dist.report.figures.cash import Cash
 from mshub_dist.verifier.costs import closing, investment, modules_before, tree_node_costs
 
 
@@ -48,8 +49,12 @@ class Breakdown:
 
     @cached_property
     def costs(self) -> Floats:
-        """[tree node, kind of cost], given that the tree node is reached."""
+        """Present values by [tree node, kind of cost], given that the tree node is reached."""
         return tree_node_costs(self.instance, self.plan)
+
+    @cached_property
+    def cash(self) -> Cash:
+        return Cash(self.instance, self.costs)
 
     @cached_property
     def path_costs(self) -> dict[int, Floats]:

@@ -5,8 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mshub_dist.problem.aliases import Floats
 from mshub_dist.problem.instance import TIME_TOLERANCE, Instance
 from mshub_dist.problem.plan import Plan
+from mshub_dist.report.figures.breakdown import Breakdown
+from mshub_dist.report.figures.cash import mean_demand
 from mshub_dist.verifier.routes import route_times
 
 MOST_BANDS = 8
@@ -38,6 +41,30 @@ class Band:
     share_so_far: float
 
 
+@dataclass(frozen=True)
+class Service:
+    """Expected, over all stages."""
+
+    unserved_share: float
+    nonstop_share: float
+    mean_time: float | None  # of the flow that is served, where its times are known
+    peak_utilisation: float | None
+
+
+def service_of(parts: Breakdown) -> Service:
+    instance, plan = parts.instance, parts.plan
+    nonstop = sum(_chance(instance, at) * float(r.flow[r.nonstop].sum()) for at, r in plan.routes.items())
+    times, flows = _timed_flows(instance, plan)
+    known = times < np.inf
+    peaks = [parts.utilisation(n, hub)[1] for n, hubs in enumerate(parts.standing) for hub in hubs]
+    return Service(
+        unserved_share(instance, unserved(instance, plan)),
+        nonstop / (_expected_demand(instance) or 1),
+        float(np.average(times[known], weights=flows[known])) if known.any() else None,
+        max(peaks, default=None),
+    )
+
+
 def unserved(instance: Instance, plan: Plan) -> list[Unserved]:
     found = []
     for n, position in sorted(plan.routes):
@@ -57,13 +84,7 @@ def unserved_share(instance: Instance, scenarios: list[Unserved]) -> float:
 
 def delivery_bands(instance: Instance, plan: Plan) -> list[Band]:
     """Empty where the instance has no times."""
-    if instance.times is None:
-        return []
-    parts = [np.zeros((2, 0))]
-    for (n, position), routes in plan.routes.items():
-        flows = instance.tree.weight[n] * instance.scenarios_at(n)[position].probability * routes.flow
-        parts.append(np.array([route_times(instance, routes), flows])[:, (flows > 0) & ~routes.unmet])
-    times, flows = np.hstack(parts)
+    times, flows = _timed_flows(instance, plan)
     if not len(times):
         return []
     ends = [*_band_ends(instance, float(times.max(initial=0, where=times < np.inf))), math.inf]
@@ -72,6 +93,19 @@ def delivery_bands(instance: Instance, plan: Plan) -> list[Band]:
     return [
         Band(*row) for row in zip(ends, by_band.tolist(), shares.tolist(), shares.cumsum().tolist()) if row[1]
     ]
+
+
+def _timed_flows(instance: Instance, plan: Plan) -> Floats:
+    """The time and the expected flow of each route that is served, as two rows."""
+    parts = [np.zeros((2, 0))]
+    for place, routes in plan.routes.items() if instance.times is not None else ():
+        flows = _chance(instance, place) * routes.flow
+        parts.append(np.array([route_times(instance, routes), flows])[:, (flows > 0) & ~routes.unmet])
+    return np.hstack(parts)
+
+
+def _chance(instance: Instance, place: tuple[int, int]) -> float:
+    return float(instance.tree.weight[place[0]] * instance.scenarios_at(place[0])[place[1]].probability)
 
 
 def _band_ends(instance: Instance, longest: float) -> list[float]:
@@ -89,7 +123,4 @@ def _band_ends(instance: Instance, longest: float) -> list[float]:
 
 
 def _expected_demand(instance: Instance) -> float:
-    by_set = [
-        sum(s.probability * s.demand.sum() for s in group.scenarios) for group in instance.scenario_sets
-    ]
-    return float(instance.tree.weight @ np.array(by_set)[instance.tree.scenario_set])
+    return float(instance.tree.weight @ mean_demand(instance))

@@ -10,32 +10,36 @@ from typing import Any
 
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 
-from mshub_dist.problem.result import RunResult
-from mshub_dist.report import wording
-from mshub_dist.report.figures.breakdown import Breakdown
+from mshub_dist.report import findings, wording
+from mshub_dist.report.case import Case
+from mshub_dist.report.comparison import SideBySide
+from mshub_dist.report.figures.futures import telling
 from mshub_dist.report.figures.outlook import cost_spread, hubs_by_stage
 from mshub_dist.report.figures.service import delivery_bands, unserved, unserved_share
+from mshub_dist.report.inputs.assumptions import LABELS, assumptions
+from mshub_dist.report.inputs.forced import is_given, keeps_today
 from mshub_dist.report.maps.layout import lay_out
+from mshub_dist.report.pages.columns import column_chart
 from mshub_dist.report.pages.page_data import page_data
 
 _SCRIPTS = ("dom.js", "tree.js", "map.js", "progress.js", "page.js")
 
 
-def render_page(result: RunResult) -> str:
-    result = _with_readable_nodes(result)
-    context = _context(result)
-    parts, layout = context["parts"], lay_out(result.instance)
+def render_page(case: Case) -> str:
+    case = _with_readable_nodes(case)
+    result, parts, layout = case.result, case.parts, lay_out(case.instance)
     script = "\n".join(_asset(f"scripts/{name}") for name in _SCRIPTS)
     left = unserved(result.instance, result.plan) if result.plan else []
     template = _templates().get_template("page.html")
     return template.render(
-        context,
+        _context(case),
         outlook=parts and hubs_by_stage(parts),
         spread=parts and cost_spread(parts),
+        futures=telling(case.futures),
         unserved=left,
         unserved_share=unserved_share(result.instance, left),
         bands=delivery_bands(result.instance, result.plan) if result.plan else [],
-        module_capacities=sorted({*result.instance.capacity[list(result.instance.candidates)].tolist()}),
+        assumptions={LABELS[key]: text for key, text in assumptions(result).items()},
         layout=layout,
         data=page_data(result, parts, layout),
         style=_asset("page.css") + _asset("map.css"),
@@ -45,27 +49,48 @@ def render_page(result: RunResult) -> str:
     )
 
 
-def render_summary(result: RunResult) -> str:
+def render_summary(case: Case) -> str:
     """The decision and the proof alone, as a notebook shows a result."""
-    return _templates().get_template("summary.html").render(_context(_with_readable_nodes(result)))
+    return _templates().get_template("summary.html").render(_context(_with_readable_nodes(case)))
 
 
-def _with_readable_nodes(result: RunResult) -> RunResult:
+def render_comparison(runs: SideBySide) -> str:
+    return _templates().get_template("comparison.html").render(runs=runs, style=_asset("page.css"))
+
+
+def _with_readable_nodes(case: Case) -> Case:
     """Where nodes are only numbered, "Build 3 with 2 modules" would be a riddle."""
-    nodes = result.instance.nodes
-    if not all(name.isdecimal() for name in nodes):
-        return result
-    return replace(result, instance=replace(result.instance, nodes=tuple(f"Node {name}" for name in nodes)))
+    if not all(name.isdecimal() for name in case.instance.nodes):
+        return case
+    result, name = case.result, "Node {}".format
+    alternatives = tuple(
+        replace(
+            each,
+            hub=name(each.hub),
+            runner_up=tuple(map(name, each.runner_up)),
+            hubs_now=each.hubs_now and {name(hub): modules for hub, modules in each.hubs_now.items()},
+        )
+        for each in result.alternatives
+    )
+    instance = replace(case.instance, nodes=tuple(map(name, case.instance.nodes)))
+    return replace(case, result=replace(result, instance=instance, alternatives=alternatives))
 
 
-def _context(result: RunResult) -> dict[str, Any]:
-    parts = result.plan and Breakdown(result.instance, result.plan)
+def _context(case: Case) -> dict[str, Any]:
+    result, parts = case.result, case.parts
     return {
+        "case": case,
         "result": result,
         "instance": result.instance,
         "tree": result.instance.tree,
         "parts": parts,
-        "finding": wording.finding(result),
+        "cash": parts and parts.cash,
+        "saving": case.saving,
+        "units": case.units,
+        "money": case.units.money,
+        "say": findings,
+        "is_given": is_given(result),
+        "keeps_today": keeps_today(result),
         "kinds": parts and wording.kinds_shown(parts.costs),
         "risk": result.settings.risk,
         "tail_name": wording.tail_name(result.settings.risk),
@@ -93,6 +118,9 @@ def _templates() -> Environment:
         duration=wording.duration,
         counted=wording.count,
         finite=math.isfinite,
+        change=wording.change,
+        chart=column_chart,
+        heading=wording.heading,
         of=lambda part, whole: f"{100 * part / whole if whole else 0:.2f}%",
     )
     return environment

@@ -9,7 +9,8 @@ from mshub_dist.problem.result import RunResult
 from mshub_dist.report.figures.breakdown import Breakdown, Links
 from mshub_dist.report.maps.layout import Layout
 from mshub_dist.report.maps.map_data import map_data
-from mshub_dist.report.wording import amount, branch_label, share, short
+from mshub_dist.report.units import Units
+from mshub_dist.report.wording import amount, branch_label, heading, share, short
 from mshub_dist.verifier.costs import routing_costs
 
 # At about 14 bytes a link these keep a page small enough to mail, and each map quick to draw.
@@ -45,7 +46,7 @@ def progress_steps(result: RunResult) -> dict[str, list[tuple[float, float]]]:
 
 
 def _plan(parts: Breakdown) -> dict[str, Any]:
-    instance, tree = parts.instance, parts.instance.tree
+    instance, tree, units = parts.instance, parts.instance.tree, Units(parts.instance.calendar)
     most = max(10, min(MOST_LINKS_A_MAP, MOST_LINKS // len(parts.plan.routes)))
     views: list[dict[str, Any]] = []
     numbers: dict[str, int] = {}  # tree nodes with the same hubs often route alike, and then share a view
@@ -68,13 +69,15 @@ def _plan(parts: Breakdown) -> dict[str, Any]:
             {
                 "name": name, "label": branch_label(tree, n), "parent": int(tree.parent[n]),
                 "stage": int(tree.stage[n]), "chance": share(tree.weight[n]),
-                "set": int(tree.scenario_set[n]), "investment": amount(parts.costs[n, 0]), "hubs": hubs,
+                "set": int(tree.scenario_set[n]), "hubs": hubs,
+                "investment": f"{units.money(parts.cash.by_kind[n, 0])} in {units.basis}",
                 "views": own, "closed": [hub.node for hub in parts.decisions[n] if not hub.modules],
             }
         )  # fmt: skip
     flows = (link[2] for view in views for kind in ("nonstop", "spokes", "trunks") for link in view[kind])
     return {
         "tree": tree_nodes,
+        "stages": [heading(units.span(stage)) for stage in range(1, tree.stages + 1)],
         "sets": [
             [{"name": scenario.name, "chance": share(scenario.probability)} for scenario in group.scenarios]
             for group in instance.scenario_sets
@@ -86,15 +89,16 @@ def _plan(parts: Breakdown) -> dict[str, Any]:
 
 def _view(parts: Breakdown, tree_node: int, position: int, most_links: int) -> dict[str, Any]:
     scenario = parts.instance.scenarios_at(tree_node)[position]
-    links = parts.links(tree_node, position)
+    links, units = parts.links(tree_node, position), Units(parts.instance.calendar)
+    worth = parts.instance.calendar.daily(int(parts.instance.tree.stage[tree_node]))
     demand = scenario.demand.sum()
     routes, hubs = parts.plan.routes[tree_node, position], parts.standing[tree_node]
     used = [parts.used(tree_node, hub)[position] for hub in hubs]
     unmet = routes.flow[routes.unmet].sum()
     drawn, left_out = largest_links(links, most_links)
     return {
-        "cost": amount(routing_costs(scenario, routes).sum()),
-        "demand": amount(demand),
+        "cost": f"{units.money(routing_costs(scenario, routes).sum() / worth)} in {units.basis}",
+        "demand": units.flow(demand),
         "nonstopShare": share(links["nonstop"].flow.sum() / demand if demand else 0),
         "use": [(short(fraction), share(fraction)) for fraction in used],
         "unmetShare": share(unmet / demand) if unmet else "",

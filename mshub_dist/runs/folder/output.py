@@ -53,7 +53,7 @@ def _summary(result: RunResult) -> dict[str, object]:
         "risk_weight": result.settings.risk.weight,
         "risk_tail": result.settings.risk.tail,
         "versions": _versions(result.settings.solver),
-    }
+    } | ({"shortfalls": [*map(asdict, result.shortfalls)]} if result.shortfalls else {})
 
 
 def _versions(solver: str) -> dict[str, str | None]:

@@ -1,16 +1,19 @@
 """Reads what came out of a run, trusting none of it: the plan is verified and priced again."""
 
 import math
+import warnings
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.alternatives import with_alternatives
+from mshub_dist.problem.errors import InputError, InputWarning
 from mshub_dist.problem.plan import Plan
-from mshub_dist.problem.result import Progress, RunResult, relative_gap
+from mshub_dist.problem.result import Progress, RunResult, Shortfall, relative_gap
 from mshub_dist.problem.statement import Problem
+from mshub_dist.runs.folder.alternatives import read_alternatives
 from mshub_dist.runs.folder.output import COST_KINDS
 from mshub_dist.runs.folder.parquet import UNREADABLE, from_parquet
 from mshub_dist.runs.folder.plan_files import (
@@ -65,6 +68,7 @@ def read_summary(folder: RunFolder) -> dict[str, Any] | None:
         bad += [key for key in _NUMBERS if not _is_number(summary.get(key))]
         bad += [key for key in _NUMBERS_OR_NULL if key not in summary or not _is_number(summary[key] or 0)]
         bad += [] if isinstance(summary.get("costs"), dict) else ["costs"]
+        bad += [] if _are_shortfalls(summary.get("shortfalls", [])) else ["shortfalls"]
         if bad:
             raise InputError(f"{folder.store.location}/{SUMMARY_FILE} is damaged: see its {', '.join(bad)}")
     return summary
@@ -83,8 +87,15 @@ def verify_folder(folder: RunFolder) -> Verdict:
 
 def read_result(folder: RunFolder) -> RunResult:
     summary = read_summary(folder)
-    if summary is None:
-        return _unfinished_result(folder)
+    result = _unfinished_result(folder) if summary is None else _finished_result(folder, summary)
+    try:
+        return with_alternatives(result, read_alternatives(folder))
+    except InputError as error:  # the run itself is whole
+        warnings.warn(f"{error}; `mshub explain` writes it again", InputWarning, stacklevel=1)
+        return result
+
+
+def _finished_result(folder: RunFolder, summary: dict[str, Any]) -> RunResult:
     plan = costs = tail_cost = None
     if _claims_plan(summary):
         plan, verdict = _stored_plan(folder, summary)
@@ -108,6 +119,7 @@ def read_result(folder: RunFolder) -> RunResult:
         tail_cost=tail_cost,
         folder=folder.store.location,
         limits=folder.problem.limits,
+        shortfalls=tuple(Shortfall(**each) for each in summary.get("shortfalls", ())),
     )
 
 
@@ -135,6 +147,13 @@ def _unfinished_result(folder: RunFolder) -> RunResult:
 
 def _is_number(value: object) -> bool:
     return isinstance(value, int | float) and math.isfinite(value)
+
+
+def _are_shortfalls(rows: object) -> bool:
+    types = {"tree_node": str, "scenario": str, "probability": float, "reason": str}
+    return isinstance(rows, list) and all(
+        isinstance(row, dict) and {key: type(value) for key, value in row.items()} == types for row in rows
+    )
 
 
 def _claims_plan(summary: dict[str, Any]) -> bool:

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mshub_dist.executor.tasks import Pool, Task
-from mshub_dist.problem.aliases import Arrays
+from mshub_dist.executor.tasks import STATE, Pool, Task
+from mshub_dist.problem.aliases import Arrays, Ints
 from mshub_dist.problem.submodel import HubLimits
 from mshub_dist.solver.incumbent import Incumbent
 from mshub_dist.solver.relaxation.branching import Branch
@@ -49,6 +49,7 @@ class RelaxationSearch:
         self.ceiling = _ceiling(data)
         whole = None if (data.fewest > data.most).any() else Branch.whole(data).implied(data)
         self.root = Node(whole or Branch.whole(data), 0.0 if whole else math.inf, {})
+        self.is_warm = False  # whether the root begins as a child would
         self.held: dict[int, Arrays] = {}  # the results whose multipliers are not yet released
         work: float = (
             sum(len(each.scenarios) for each in data.scenario_sets) * data.blocks.size**2 * len(data.hubs)
@@ -59,6 +60,14 @@ class RelaxationSearch:
     @property
     def cutoff(self) -> float:
         return min(self.incumbent.cutoff, self.ceiling)
+
+    def start_near(self, schedule: Ints, state: Arrays) -> None:
+        """Begin at the plan and the root's multipliers of this submodel under looser limits on hubs."""
+        self.plans.start_near(schedule)
+        if np.array_equal(state.get(STATE + "hubs", ()), self.data.hubs):
+            frequency = schedule[:, self.data.hubs, None] == np.arange(self.data.most_modules + 1)
+            self.root = replace(self.root, result=state | {"frequency": frequency * 1.0})
+            self.is_warm = True
 
     def prove(self, branch: bool) -> None:
         """Go on until the incumbent is within the gap, or, unless `branch`, until the root has stalled."""
@@ -141,8 +150,9 @@ class RelaxationSearch:
         first_hubs = tuple(self.plans.chain[-1].tolist())
         for position, node in enumerate(nodes):
             is_root = node is self.root
-            step = float(node.result["step"]) if node.passes else FIRST_STEP if is_root else CHILD_STEP
-            age = node.passes + (0 if is_root else CHILD_AGE)
+            is_cold = is_root and not self.is_warm
+            step = float(node.result["step"]) if node.passes else FIRST_STEP if is_cold else CHILD_STEP
+            age = node.passes + (0 if is_cold else CHILD_AGE)
             segment = Segment(
                 self.data.submodel, node.branch, self.guesses, self.passes, self.cutoff, step, age, first_hubs
             )

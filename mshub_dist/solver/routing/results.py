@@ -8,6 +8,7 @@ import numpy as np
 
 from mshub_dist.problem.aliases import Arrays
 from mshub_dist.problem.plan import Routes
+from mshub_dist.problem.submodel import SubmodelSolution
 from mshub_dist.solver.blocks import Hubs
 
 # Solve levels: the LP alone, the LP rounded by diving, and above that the MILP with ever more nodes.
@@ -76,3 +77,18 @@ def unpack_results(arrays: Arrays) -> list[BlockResult]:
             BlockResult(block, int(level), bound, constant, multipliers, cost, tuple(map(int, needs)), found)
         )
     return results
+
+
+def pack_solution(solution: SubmodelSolution) -> Arrays:
+    return {
+        "bound_and_cost": np.array([solution.bound, solution.cost]),
+        "modules": np.empty((0, 0), np.int64) if solution.modules is None else solution.modules,
+        "routed": np.array(list(solution.routes), dtype=np.int64).reshape(-1, 2),
+        **pack_routes(list(solution.routes.values()), "plan_"),
+    }
+
+
+def unpack_solution(packed: Arrays) -> SubmodelSolution:
+    bound, cost = packed["bound_and_cost"].tolist()
+    routes = dict(zip(map(tuple, packed["routed"].tolist()), unpack_routes(packed, "plan_")))
+    return SubmodelSolution(bound, cost, packed["modules"] if cost < np.inf else None, routes)

@@ -48,6 +48,8 @@ def assemble(header: Header, tables: Mapping[str, Table], faults: Faults) -> Ins
         _require_distances(cells["distances"], distances, nodes, sets)
     if nodes and sets and cells["links"].has("max_time"):
         _require_times(cells, distances, nodes, sets, header.max_link_distance)
+    if stages and (too_long := header.calendar.too_long(len(stages.max_hubs))):
+        faults.add(f"{cells['stages'].source}: {too_long}")
     faults.raise_any()
 
     assert nodes and stages and tree and hub_costs and sets
@@ -68,6 +70,7 @@ def assemble(header: Header, tables: Mapping[str, Table], faults: Faults) -> Ins
         geographic=nodes.geographic,
         times=distances.time if distances else None,
         own_hub_rule=header.own_hub_rule,
+        calendar=header.calendar,
         **{name: cost[tree.order] for name, cost in hub_costs.items()},
         **nodes.added,
         **stages.added,

@@ -62,6 +62,15 @@ class LocalSearch:
             self._try([self.patterns.from_scores(scores, 0)], self.data.most / 2, FIRST_ROUNDS)
             self._route()
 
+    def start_near(self, schedule: Ints) -> None:
+        """Try `schedule` less the hubs that are forbidden, alone and with each other hub in their place."""
+        pattern = (schedule > 0) & self.patterns.permitted
+        lost, hubs = (schedule * ~pattern).max(axis=1, keepdims=True), np.arange(pattern.shape[1])
+        swaps = [pattern | ((lost > 0) & (hubs == hub)) for hub in self.data.hubs]
+        distinct = {each.tobytes(): each for each in (pattern, *swaps) if self.patterns.is_valid(each)}
+        self._try(self._shortlist(list(distinct.values())), np.where(pattern, schedule, lost), FIRST_ROUNDS)
+        self._route()
+
     def improve(self, frequency: Floats, thorough: bool) -> None:
         """`frequency` is the average of the relaxation's choices, by [node, hub, modules]."""
         is_open, modules = np.zeros((2, *self.data.build.shape))
@@ -136,11 +145,14 @@ class LocalSearch:
         pattern = self.schedule > 0
         moves = self.patterns.neighbours(pattern, np.flatnonzero(may_enter | pattern.any(axis=0)).tolist())
         options = list({key: moved for moved in moves if (key := moved.tobytes()) not in self.tried}.values())
+        return self._try(self._shortlist(options), np.where(pattern, self.schedule, modules), until_gain=True)
+
+    def _shortlist(self, options: list[Bools]) -> list[Bools]:
         for steps, keep in ((1, RANKED_TWICE), (SECOND_LOOK, TUNED)):
             options = [
                 options[place] for place in np.argsort(self._scores(options, steps), kind="stable")[:keep]
             ]
-        return self._try(options, np.where(pattern, self.schedule, modules), until_gain=True)
+        return options
 
     def _scores(self, patterns: list[Bools], steps: int) -> list[float]:
         data, missing = self.data, dict[WeightedScenarios, dict[Hubs, None]]()

@@ -14,7 +14,13 @@ const svg = (tag, attributes = {}, ...children) =>
   fill(document.createElementNS(byId("map").namespaceURI, tag), attributes, children);
 const named = (name) => html("bdi", {}, name);
 
-const shortNumber = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
+// As `amount` in wording.py, so that the page has one way of writing large numbers.
+function amount(value, digits = 4) {
+  const [size, unit] = [[1e12, "tn"], [1e9, "bn"], [1e6, "M"]].find(([least]) => Math.abs(value) >= least) ?? [1, ""];
+  const kept = Math.max(digits, Math.floor(Math.log10(Math.abs(value / size) || 1)) + 1);
+  return (value / size).toLocaleString("en", { maximumSignificantDigits: Math.min(kept, 21) }) + unit;
+}
+const shortNumber = { format: amount };
 
 // The largest of 1, 2 and 5 times a power of ten that is at most `value`.
 function roundStep(value) {

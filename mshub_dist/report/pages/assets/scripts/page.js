@@ -15,7 +15,7 @@ function drawDetails(node, view) {
   const head = html("tr", {}, ...["Hub", "Modules", "Capacity", "In use"].map((title, column) =>
     html("th", { scope: "col", class: column ? "number" : "" }, title)));
   byId("details").replaceChildren(
-    html("h3", {}, ...(node.parent < 0 ? ["Stage 1, now"] : [`Stage ${node.stage}, branch `, named(node.name)])),
+    html("h3", {}, ...(node.parent < 0 ? [`${data.stages[0]}, now`] : [`${data.stages[node.stage - 1]}, branch `, named(node.name)])),
     html("p", { class: "note" },
       `Chance ${node.chance}. Investment ${node.investment}. In this scenario, routing costs ${view.cost}`
       + ` for a demand of ${view.demand}, of which ${view.nonstopShare} goes non-stop`

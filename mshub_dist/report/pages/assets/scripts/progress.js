@@ -14,17 +14,16 @@ function drawProgress() {
   [low, high] = [Math.max(0, low - pad), high + pad];
 
   const end = data.history.seconds || 1;
-  const [left, right, top, bottom] = [58, width - 14, 8, height - 26];
+  const [left, right, top, bottom] = [66, width - 14, 8, height - 26];
   const x = (seconds) => left + ((right - left) * seconds) / end;
   const y = (value) => bottom - ((bottom - top) * (value - low)) / (high - low);
   const ticks = (from, to, step) =>
     Array.from({ length: Math.floor(to / step) - Math.ceil(from / step) + 1 }, (_, n) => (Math.ceil(from / step) + n) * step);
-  const label = new Intl.NumberFormat("en", { notation: high >= 1e5 ? "compact" : "standard", maximumSignificantDigits: 5 });
   const [unit, unitName] = end > 7200 ? [3600, "h"] : end > 180 ? [60, "min"] : [1, "s"];
 
   const parts = ticks(low, high, roundStep((high - low) / 3)).flatMap((value) => [
     svg("line", { class: "rule", x1: left, x2: right, y1: y(value), y2: y(value) }),
-    svg("text", { x: left - 8, y: y(value) + 4, "text-anchor": "end" }, label.format(value)),
+    svg("text", { x: left - 8, y: y(value) + 4, "text-anchor": "end" }, amount(value, 5)),
   ]);
   for (const time of ticks(0, end / unit, roundStep(end / unit / (width < 480 ? 2 : 4)))) {
     parts.push(svg("text", { x: x(time * unit), y: height - 6, "text-anchor": "middle" }, `${+time.toPrecision(4)} ${unitName}`));

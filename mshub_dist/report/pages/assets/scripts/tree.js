@@ -71,7 +71,7 @@ function drawTree(chosen) {
     return button;
   });
   const headings = Array.from({ length: stages }, (_, stage) =>
-    html("span", { class: "stage", "aria-hidden": true, style: `left:${stage * (width + gap)}px` }, `Stage ${stage + 1}`));
+    html("span", { class: "stage", "aria-hidden": true, style: `left:${stage * (width + gap)}px` }, data.stages[stage]));
   tree.style.cssText = `width:${size.width}px;height:${size.height}px`;
   tree.replaceChildren(edges, ...headings, ...buttons);
   byId("folded").hidden = treeIsWhole;

@@ -1,0 +1,52 @@
+"""Notices costs so far out of proportion that their units cannot be the same."""
+
+import numpy as np
+
+from mshub_dist.problem.instance import Instance, Scenario
+
+LEAST_TRANSPORT, LEAST_INVESTMENT = 0.03, 0.004  # of the cost; a day taken for a year is a factor of 250
+
+
+def unit_slip(instance: Instance) -> str | None:
+    """A cost that is exactly 0 was left out on purpose, and is no slip."""
+    transport, investment, upkeep = _rough_costs(instance)
+    total = transport + investment + upkeep
+    advice = (
+        f"The flows are taken to cover one {instance.calendar.period}. If that is wrong, set days_per_year "
+        "and years_per_stage. Else check that rate and the hubs' costs are in the same unit of money"
+    )
+    for name, cost, least in (
+        ("transport", transport, LEAST_TRANSPORT),
+        ("investment", investment, LEAST_INVESTMENT),
+    ):
+        if 0 < cost < least * total:
+            return (
+                f"{name} comes to only about {100 * cost / total:.1g}% of the cost, which is nearly always a "
+                f"slip of units. {advice}"
+            )
+    return None
+
+
+def _rough_costs(instance: Instance) -> tuple[float, float, float]:
+    """Of sending all flow directly, and of building and keeping all the allowed hubs at average sites."""
+    tree, hubs = instance.tree, list(instance.candidates)
+    by_set = [
+        sum(each.probability * _direct_cost(each) for each in group.scenarios)
+        for group in instance.scenario_sets
+    ]
+    transport = float(tree.weight @ np.array(by_set)[tree.scenario_set])
+    if not (count := min(max(instance.max_hubs), len(hubs))):
+        return transport, 0.0, 0.0
+    demand = max(float(each.demand.sum()) for each in instance.scenarios_at(0))
+    modules = np.clip(np.ceil(demand / count / instance.capacity), 1, np.maximum(instance.max_modules, 1))
+    building = (instance.build_cost[0] + modules * instance.initial_module_cost[0])[hubs]
+    upkeep = (tree.weight @ (instance.running_cost + modules * instance.maintenance_cost))[hubs]
+    owned = building[building > 0]  # a leased site says nothing about the price of building
+    return transport, count * float(owned.mean()) if len(owned) else 0.0, count * float(upkeep.mean())
+
+
+def _direct_cost(scenario: Scenario) -> float:
+    """Lanes too long for any one leg count as the longest that is offered."""
+    legs = np.array([scenario.collection_cost, scenario.transfer_cost, scenario.distribution_cost])
+    unit = np.fmax.reduce(np.where(np.isfinite(legs), legs, np.nan), axis=0)
+    return float((scenario.demand * np.nan_to_num(unit, nan=np.nan_to_num(unit).max())).sum())

@@ -1,0 +1,64 @@
+"""What a plan saves against a baseline on the same instance, and when it has paid for itself."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mshub_dist.problem.aliases import Floats
+from mshub_dist.problem.result import RunResult
+from mshub_dist.report.figures.breakdown import Breakdown
+from mshub_dist.report.figures.cash import Yearly
+
+
+@dataclass(frozen=True, eq=False)
+class Saving:
+    plan: Breakdown
+    baseline: Breakdown
+    least_baseline_cost: float | None  # proven, however the baseline is routed
+
+    @classmethod
+    def of(cls, plan: Breakdown, baseline: RunResult) -> "Saving | None":
+        if baseline.plan is None:
+            return None
+        # A bound on a risk-weighted objective says nothing of the mean.
+        bound = None if baseline.settings.risk.weight else baseline.lower_bound
+        return cls(plan, Breakdown(baseline.instance, baseline.plan), bound)
+
+    @cached_property
+    def cash(self) -> Yearly:
+        return Yearly(self.plan.instance.tree, self._ours(self.baseline.cash.paid)) - self.plan.cash.paid
+
+    @cached_property
+    def present(self) -> Yearly:
+        return (
+            Yearly(self.plan.instance.tree, self._ours(self.baseline.cash.present)) - self.plan.cash.present
+        )
+
+    @property
+    def proven(self) -> float | None:
+        """The least that it saves, in present value. Better routes could make the baseline cheaper."""
+        if self.least_baseline_cost is None:
+            return None
+        return min(self.present.total, self.least_baseline_cost - self.plan.cash.present.total)
+
+    @property
+    def payback(self) -> int | None:
+        return payback(self.cash.expected)
+
+    @property
+    def discounted_payback(self) -> int | None:
+        return payback(self.present.expected)
+
+    def _ours(self, theirs: Yearly) -> Floats:
+        """The two instances may number their tree nodes in different orders."""
+        number = {name: node for node, name in enumerate(theirs.tree.names)}
+        return theirs.amounts[[number[name] for name in self.plan.instance.tree.names]]
+
+
+def payback(savings: Floats) -> int | None:
+    """The year, from 0, by whose end the savings so far are 0 or more, and stay so to the last year."""
+    behind = np.flatnonzero(savings.cumsum() < -1e-9 * np.abs(savings).max())
+    if not savings.any() or (len(behind) and behind[-1] == len(savings) - 1):
+        return None
+    return int(behind[-1]) + 1 if len(behind) else 0

@@ -1,0 +1,1 @@
+"""What a run assumed, and how two runs differ in that."""

@@ -1,0 +1,65 @@
+"""What a run's limits on hubs force or forbid, in words."""
+
+import numpy as np
+
+from mshub_dist.problem.aliases import Bools
+from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.result import RunResult
+from mshub_dist.problem.submodel import HubLimits
+from mshub_dist.report.units import Units
+from mshub_dist.report.wording import count, joined
+
+
+def is_given(result: RunResult) -> bool:
+    """Whether every hub was laid down, as by `evaluate`, so that only routes were chosen."""
+    limits = result.limits
+    return (
+        limits is not None and bool(result.instance.candidates) and np.array_equal(limits.fewest, limits.most)
+    )
+
+
+def keeps_today(result: RunResult) -> bool:
+    limits = result.limits
+    return (
+        limits is not None
+        and is_given(result)
+        and bool((limits.most == result.instance.existing_modules).all())
+    )
+
+
+def forced(result: RunResult) -> list[str]:
+    if is_given(result):
+        return ["today's network is kept" if keeps_today(result) else "all hubs and modules are given"]
+    if (limits := result.limits) is None:
+        return []
+    instance, rules = result.instance, []
+    free = HubLimits.free(instance).implied(instance)
+    binds = (limits.fewest > free.fewest) | (limits.most < free.most)
+    for hub in np.flatnonzero(binds.any(axis=0)):
+        pairs = np.column_stack([limits.fewest[:, hub], limits.most[:, hub]])
+        for fewest, most in dict.fromkeys(map(tuple, pairs[binds[:, hub]].tolist())):
+            where = _where(instance, (pairs == (fewest, most)).all(axis=1))
+            rules.append(
+                f"{instance.nodes[hub]} {_rule(fewest, most, int(instance.max_modules[hub]))}{where}"
+            )
+    return rules
+
+
+def _rule(fewest: int, most: int, room: int) -> str:
+    if most == 0:
+        return "is closed"
+    if most >= room:
+        return "is open" if fewest == 1 else f"has at least {count(fewest, 'module')}"
+    if fewest == 0:
+        return f"has at most {count(most, 'module')}"
+    return f"has {f'{fewest} to ' * (fewest < most)}{count(most, 'module')}"
+
+
+def _where(instance: Instance, at: Bools) -> str:
+    tree = instance.tree
+    first, last = int(tree.stage[at].min()), int(tree.stage[at].max())
+    if at.all():
+        return " throughout" * (len(at) > 1)
+    if np.array_equal(at, (tree.stage >= first) & (tree.stage <= last)):
+        return f" in {Units(instance.calendar).span(first, last)}"
+    return f" at {joined([tree.names[node] for node in np.flatnonzero(at)], 4)}"
