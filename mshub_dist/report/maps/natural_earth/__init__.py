@@ -1,0 +1,1 @@
+"""The outlines of the world, their credit, and the script that makes them."""
