@@ -7,8 +7,10 @@ import numpy as np
 
 from mshub_dist.problem.aliases import Floats
 from mshub_dist.problem.instance import Instance
+from mshub_dist.report.maps.land import CREDIT, Land, land_around
 
 KILOMETRES_PER_DEGREE = 111.2
+SMALLEST_WITH_LAND = 100  # km across; the coast can be off by a few, which would put a city's depots at sea
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +18,7 @@ class Layout:
     points: Floats  # [node, (x, y)], with y upwards and one scale for both
     note: str  # what the positions mean
     kilometres: float | None = None  # in one unit, where a scale bar would be true
+    land: Land | None = None
 
 
 def lay_out(instance: Instance) -> Layout:
@@ -36,12 +39,14 @@ def _project(degrees: Floats) -> Layout:
     west = ordered[np.argmax((ordered - np.roll(ordered, 1)) % 360)]
     longitude = (longitude - west) % 360
     shrink = math.cos(math.radians((latitude.min() + latitude.max()) / 2))
-    regional = np.ptp(latitude) < 25
-    return Layout(
-        np.column_stack([longitude * max(shrink, 0.1), latitude]),
-        "Nodes are placed by latitude and longitude; north is up.",
-        KILOMETRES_PER_DEGREE if regional and shrink >= 0.1 else None,
-    )
+    points = np.column_stack([longitude * max(shrink, 0.1), latitude])
+    # East to west, the scale is true at the middle latitude only.
+    even = np.ptp(latitude) < 25 and abs(np.cos(np.radians(latitude)) - shrink).max() < 0.2 * shrink
+    kilometres = KILOMETRES_PER_DEGREE if even and shrink >= 0.1 else None
+    note = "Nodes are placed by latitude and longitude; north is up."
+    if np.ptp(points, axis=0).max() * KILOMETRES_PER_DEGREE < SMALLEST_WITH_LAND:
+        return Layout(points, f"{note} The area is too small for coastlines and borders.", kilometres)
+    return Layout(points, f"{note} {CREDIT}", kilometres, land_around(points, west, max(shrink, 0.1)))
 
 
 def _lengths(instance: Instance) -> tuple[Floats, str]:

@@ -4,13 +4,18 @@ from typing import Any
 
 import numpy as np
 
+from mshub_dist.problem.aliases import Floats, Ints
 from mshub_dist.problem.instance import Instance
+from mshub_dist.report.maps.land import Land
 from mshub_dist.report.maps.layout import Layout
 from mshub_dist.report.wording import short
 
+_STEPS = 2000  # across the network: outlines are rounded to under half a pixel
+
 
 def map_data(instance: Instance, layout: Layout) -> dict[str, Any]:
-    points = layout.points - layout.points.min(axis=0)
+    corner = layout.points.min(axis=0)
+    points = layout.points - corner
     extent = float(points.max()) or 1.0
     demand = sum(s.probability * (s.demand.sum(0) + s.demand.sum(1)) for s in instance.scenarios_at(0))
     nodes = zip(instance.nodes, (points / extent).round(4).tolist(), instance.max_modules, np.asarray(demand))
@@ -20,4 +25,19 @@ def map_data(instance: Instance, layout: Layout) -> dict[str, Any]:
             for name, (x, y), most, flow in nodes
         ],
         "kilometres": layout.kilometres and layout.kilometres * extent,
+        "geography": layout.land and _geography(layout.land, corner, extent),
     }
+
+
+def _geography(land: Land, corner: Floats, extent: float) -> dict[str, Any]:
+    paths = {
+        layer: "".join(_path(np.round((line - corner) * _STEPS / extent).astype(int)) for line in lines)
+        for layer, lines in land.layers.items()
+    }
+    return {"steps": _STEPS, "paths": paths}
+
+
+def _path(line: Ints) -> str:
+    """SVG path data in relative moves, which are a digit or two each."""
+    moves = " ".join(map(str, np.diff(line, axis=0).ravel().tolist())).replace(" -", "-")
+    return f"M{line[0, 0]} {line[0, 1]}l{moves}"

@@ -18,7 +18,7 @@ from mshub_dist.report.figures.service import delivery_bands, unserved, unserved
 from mshub_dist.report.maps.layout import lay_out
 from mshub_dist.report.pages.page_data import page_data
 
-_SCRIPTS = ("dom.js", "tree.js", "map.js", "progress.js", "page.js")
+_SCRIPTS = ("dom.js", "tree.js", "labels.js", "map.js", "progress.js", "page.js")
 
 
 def render_page(result: RunResult) -> str:

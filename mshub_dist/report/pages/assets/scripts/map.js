@@ -1,24 +1,33 @@
 // The map: hubs sized by capacity, links by flow. Both scales are the same at every tree node.
 
 const LINK_KINDS = { nonstop: "non-stop", spokes: "to and from a hub", trunks: "between hubs" };
-const ruler = document.createElement("canvas").getContext("2d");
+const FOOT = 22; // the strip kept for the scale bar, and for the name of the node pointed at
 
+// The land reaches only so far around the nodes: a frame of other proportions needs a change in land.py.
 function fitMap(width) {
-  const margin = width < 480 ? 26 : 44;
+  const margin = width < 480 ? 26 : CROWDED ? 44 : 60;
   const [across, up] = ["x", "y"].map((axis) => Math.max(...data.nodes.map((node) => node[axis])));
-  const tallest = Math.min(500, 1.15 * width);
+  const tallest = Math.max(Math.min(500, 1.15 * width), width / 2.2);
   const scale = Math.min((width - 2 * margin) / (across || 1e-3), (tallest - 2 * margin) / (up || 1e-3));
-  const height = Math.round(Math.max(up * scale + 2 * margin + 12, 0.6 * tallest));
-  const points = data.nodes.map((node) => ({
-    x: width / 2 + (node.x - across / 2) * scale,
-    y: height / 2 - 6 - (node.y - up / 2) * scale,
-  }));
-  return { width, height, scale, points };
+  const shortest = (width < 480 && CROWDED ? 0.8 : 0.6) * tallest; // a crowd's names go above and below it
+  const height = Math.round(Math.max(up * scale + 2 * margin + 12, shortest));
+  const origin = { x: (width - across * scale) / 2, y: (height + up * scale) / 2 - 6 };
+  const points = data.nodes.map((node) => ({ x: origin.x + node.x * scale, y: origin.y - node.y * scale }));
+  return { width, height, scale, origin, points };
+}
+
+// In an svg of its own, which crops it to the frame even if names need more room below.
+function drawLand({ width, height, scale, origin }) {
+  if (!data.geography) return [];
+  const step = scale / data.geography.steps;
+  const transform = `translate(${origin.x} ${origin.y}) scale(${step} ${-step})`;
+  const layers = Object.entries(data.geography.paths).map(([layer, d]) => svg("path", { class: layer, d, transform }));
+  return [svg("svg", { class: "geography", width, height }, svg("rect", { class: "sea", width, height }), ...layers)];
 }
 
 function drawLinks(view, kind, { points, width }) {
-  const group = svg("g", { class: `links ${kind}` });
-  const thickest = (width < 480 ? 7 : 11) * (data.nodes.length > 40 ? 0.8 : 1);
+  const group = svg("g", { class: `links ${kind}${view[kind].length > 15 ? " many" : ""}` });
+  const thickest = (width < 480 ? 7 : 11) * (CROWDED ? 0.8 : 1);
   for (const [from, to, flow] of view[kind]) {
     const [a, b] = [points[from], points[to]];
     // Non-stop links bow, so that they do not hide under a hub route on the same line.
@@ -33,80 +42,42 @@ function drawLinks(view, kind, { points, width }) {
   return group;
 }
 
-// Names go beside their nodes, hubs and busy nodes first. One that finds no free spot is left to its tooltip.
-function drawNames(marks, trunks, { width, height, points }) {
-  const taken = marks.map(({ x, y, r }) => [x - r * 0.8, y - r * 0.8, x + r * 0.8, y + r * 0.8]);
-  taken.push([0, height - 24, data.kilometres ? 130 : 0, height]);
-  for (const [from, to] of trunks.length <= 10 ? trunks : []) {
-    const [a, b] = [points[from], points[to]];
-    const steps = Math.ceil(Math.hypot(b.x - a.x, b.y - a.y) / 8);
-    for (let step = 1; step < steps; step++) {
-      const [x, y] = [a.x + ((b.x - a.x) * step) / steps, a.y + ((b.y - a.y) * step) / steps];
-      taken.push([x - 2, y - 2, x + 2, y + 2]);
-    }
-  }
-  const overlap = (a, b) =>
-    Math.max(0, Math.min(a[2], b[2]) - Math.max(a[0], b[0])) * Math.max(0, Math.min(a[3], b[3]) - Math.max(a[1], b[1]));
-  const family = getComputedStyle(document.body).fontFamily;
-  const most = (width * height) / 7000;
-  const names = [];
-  for (const { x, y, r, hub, node } of [...marks].sort((a, b) => !a.hub - !b.hub || b.node.demand - a.node.demand)) {
-    if (!hub && names.length >= most) break;
-    const letters = [...node.name];
-    const text = letters.length > 22 ? `${letters.slice(0, 21).join("")}…` : node.name;
-    const h = hub ? 15 : 13;
-    ruler.font = hub ? `700 13px ${family}` : `11px ${family}`;
-    const w = ruler.measureText(text).width;
-    const [near, slant] = [r + 3, 0.75 * r + 2];
-    const spots = [
-      [near, -h / 2], [-near - w, -h / 2], [-w / 2, -near - h], [-w / 2, near],
-      [slant, -slant - h], [slant, slant], [-slant - w, -slant - h], [-slant - w, slant],
-    ].map(([dx, dy]) => {
-      const left = Math.max(3, Math.min(x + dx, width - w - 3));
-      const top = Math.max(2, Math.min(y + dy, height - h - 2));
-      const box = [left, top, left + w, top + h];
-      return { box, covered: taken.reduce((sum, other) => sum + overlap(box, other), 0) };
-    });
-    const { box, covered } = spots.reduce((best, spot) => (spot.covered < best.covered ? spot : best));
-    if (covered && !hub) continue;
-    taken.push([box[0] - 3, box[1], box[2] + 3, box[3]]);
-    names.push(svg("text", { x: box[0], y: box[3] - 3, class: hub ? "hub-name" : "" }, text));
-  }
-  return names;
-}
-
 function drawScale({ scale, height }) {
   if (!data.kilometres) return [];
   const kilometres = roundStep((70 / scale) * data.kilometres);
   const length = (kilometres / data.kilometres) * scale;
   return [
     svg("path", { class: "scale", d: `M12 ${height - 16}v4h${length}v-4` }),
-    svg("text", { x: 18 + length, y: height - 11 }, `${kilometres.toLocaleString("en")} km`),
+    svg("text", { class: "scale", x: 18 + length, y: height - 11 }, `${kilometres.toLocaleString("en")} km`),
   ];
 }
 
 function drawMap(hubs, view, kinds) {
   const map = byId("map");
   const fit = fitMap(Math.max(map.parentElement.clientWidth, 200));
-  const largest = (fit.width < 480 ? 14 : 21) * (data.nodes.length > 40 ? 0.8 : 1);
+  const largest = (fit.width < 480 ? 14 : 21) * (CROWDED ? 0.8 : 1);
   const busiest = Math.max(...data.nodes.map((node) => node.demand)) || 1;
   const marks = data.nodes.map((node, index) => {
     const hub = hubs.find((standing) => standing.node === index);
     const r = hub
       ? Math.max(5.5, largest * Math.sqrt(hub.size))
-      : (fit.width < 480 && data.nodes.length > 40 ? 1.8 : 2.5) + (view ? 2 : 0.4 * largest) * Math.sqrt(node.demand / busiest);
+      : (fit.width < 480 && CROWDED ? 1.8 : 2.5) + (view ? 2 : 0.4 * largest) * Math.sqrt(node.demand / busiest);
     return { ...fit.points[index], r, hub, node, index };
   });
-  const circles = [...marks].sort((a, b) => !b.hub - !a.hub || b.r - a.r).flatMap(({ x, y, r, hub, node, index }) => {
+  const circles = [...marks].sort((a, b) => !b.hub - !a.hub || b.r - a.r).map(({ x, y, r, hub, node, index }) => {
     const kind = hub ? `hub ${hub.added > 0 ? "grown" : ""}` : node.candidate ? "candidate" : "place";
     const about = hub ? `${node.name}: capacity ${hub.capacity}` : node.name;
-    const circle = svg("circle", { cx: x, cy: y, r, class: kind, "data-node": index }, svg("title", {}, about));
-    return hub && r >= 7.5 ? [circle, svg("text", { x, y, class: "modules" }, hub.modules)] : [circle];
+    return svg("circle", { cx: x, cy: y, r, class: kind, "data-node": index }, svg("title", {}, about));
   });
   const links = view ? kinds.map((kind) => drawLinks(view, kind, fit)) : [];
+  const pointedAt = svg("text", { id: "pointed-at", x: 12, y: fit.height - 8 });
+  const [leaders, names] = [svg("g", { class: "leaders" }), svg("g", { class: fit.width < 480 ? "names narrow" : "names" })];
   map.setAttribute("viewBox", `0 0 ${fit.width} ${fit.height}`);
-  const pointedAt = svg("text", { id: "pointed-at", class: "hub-name", x: 12, y: 22 });
-  map.replaceChildren(...links, ...circles, ...drawNames(marks, view?.trunks ?? [], fit), ...drawScale(fit), pointedAt);
+  map.replaceChildren(...drawLand(fit), ...links, leaders, ...circles, names, pointedAt, ...drawScale(fit));
+  const trunks = (view && kinds.includes("trunks") ? view.trunks : []).map(([from, to]) => [marks[from], marks[to]]);
+  const foot = { left: 0, top: fit.height - FOOT, right: fit.width, bottom: fit.height };
+  const bottom = drawLabels(names, leaders, marks, trunks, foot);
+  map.setAttribute("viewBox", `0 0 ${fit.width} ${Math.max(fit.height, bottom)}`);
 }
 
 // Pointing at a node, or tapping it, names it and singles out its links.
