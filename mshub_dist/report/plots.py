@@ -5,11 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from mshub_dist.problem.aliases import Floats
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.result import RunResult
 from mshub_dist.report.figures.breakdown import Breakdown
 from mshub_dist.report.figures.outlook import cost_spread, hubs_by_stage
+from mshub_dist.report.maps.land import CREDIT, Land
 from mshub_dist.report.maps.layout import lay_out
+from mshub_dist.report.maps.plot_labels import spread_labels
 from mshub_dist.report.notebook import optional
 from mshub_dist.report.pages.page_data import MOST_LINKS_A_MAP, largest_links, progress_steps
 from mshub_dist.report.wording import amount, branch_label, kinds_shown, share
@@ -20,6 +23,13 @@ _LINKS = {
     "nonstop": ("Non-stop", "#8a63b8", 0.4),
     "spokes": ("To and from hubs", "#6f9fc0", 0.6),
     "trunks": ("Between hubs", "#10324b", 0.8),
+}
+_SEA = "#e4edf4"
+_SHORE = {"fill": False, "edgecolor": "#bccbd8", "linewidth": 1}  # goes under the fill, which hides seams
+_LAND: dict[str, list[dict[str, Any]]] = {
+    "land": [_SHORE, {"facecolor": "#fbfaf7", "linewidth": 0}],
+    "lakes": [_SHORE, {"facecolor": _SEA, "linewidth": 0}],
+    "borders": [{"fill": False, "edgecolor": "#bdb7ab", "linewidth": 0.6}],
 }
 
 
@@ -54,9 +64,11 @@ def _position(what: str, name: str | None, names: Sequence[str]) -> int:
     return names.index(str(name))
 
 
-def _label(ax: Any, text: str, point: Any, lift: float, **style: Any) -> None:
+def _label(ax: Any, text: str, point: Any, lift: float, **style: Any) -> Any:
     # parse_math is off wherever a name is drawn: matplotlib would read "$a$" as a formula.
-    ax.annotate(text, point, (0, lift), textcoords="offset points", ha="center", parse_math=False, **style)
+    return ax.annotate(
+        text, point, (0, lift), textcoords="offset points", ha="center", parse_math=False, **style
+    )
 
 
 def _legend(ax: Any) -> None:
@@ -67,7 +79,8 @@ def _legend(ax: Any) -> None:
 
 def _map(ax: Any, parts: Breakdown, n: int, position: int) -> None:
     instance = parts.instance
-    points = lay_out(instance).points
+    layout = lay_out(instance)
+    points = layout.points
     links, left_out = largest_links(parts.links(n, position), MOST_LINKS_A_MAP)
     largest = max(group.flow.max(initial=0) for group in links.values())
     for kind, group in links.items():
@@ -81,24 +94,45 @@ def _map(ax: Any, parts: Breakdown, n: int, position: int) -> None:
             ax.add_collection(lines)
             ax.plot([], [], color=colour, label=label)
     ax.scatter(*points.T, s=14, color=_PLAIN, zorder=2)
-    hubs = {hub.node: hub for hub in parts.standing[n]}
+    hubs, radii, labels = parts.standing[n], np.full(len(points), 2.0), {}
+    backing = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1}
+    for hub in hubs:
+        point, colour = points[hub.node], _NEW if hub.added > 0 else _HUB
+        area = 600 * parts.capacity(hub) / (parts.plan.modules * instance.capacity).max()
+        radii[hub.node] = area**0.5 / 2
+        ax.scatter(*point, s=area, color=colour, edgecolor="white", zorder=3)
+        text = f"{instance.nodes[hub.node]} ({hub.modules})"
+        labels[hub.node] = _label(ax, text, point, 0, weight="bold", bbox=backing, zorder=4)
     for node, name in enumerate(instance.nodes):
-        if hub := hubs.get(node):
-            area = 600 * parts.capacity(hub) / (parts.plan.modules * instance.capacity).max()
-            ax.scatter(
-                *points[node], s=area, color=_NEW if hub.added > 0 else _HUB, edgecolor="white", zorder=3
-            )
-            backing = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1}
-            text = f"{name} ({hub.modules})"
-            _label(ax, text, points[node], area**0.5 / 2 + 4, weight="bold", bbox=backing, zorder=4)
-        elif len(instance.nodes) <= 30:
-            _label(ax, name, points[node], 5, fontsize=8, color=_PLAIN)
+        if node not in labels and len(points) <= 40:
+            labels[node] = _label(ax, name, points[node], 0, fontsize=8, color=_PLAIN, bbox=backing)
     title = f"Hubs (modules) at {instance.tree.names[n]}, scenario {instance.scenarios_at(n)[position].name}"
     ax.set_title(f"{title}\n{left_out}".strip(), parse_math=False)
-    ax.set_aspect("equal", adjustable="datalim")
-    ax.margins(0.1)
+    if layout.land:
+        _land(ax, layout.land, points)
+    else:
+        ax.set_aspect("equal", adjustable="datalim")
+        ax.margins(0.1)
     ax.set_axis_off()
     _legend(ax)
+    spread_labels(ax, points, radii, labels, len(hubs))
+
+
+def _land(ax: Any, land: Land, points: Floats) -> None:
+    patches, path = optional("matplotlib.patches"), optional("matplotlib.path").Path
+    low, high = land.box
+    ax.add_artist(patches.Rectangle(low, *(high - low), color=_SEA, zorder=0))
+    for layer, lines in land.layers.items():
+        outline = path.make_compound_path(*map(path, lines))
+        for style in _LAND[layer]:
+            ax.add_artist(patches.PathPatch(outline, joinstyle="round", zorder=0, gid=layer, **style))
+    across, up = np.ptp(points, axis=0)
+    half = 0.6 * np.array([max(across, 1.5 * up), max(up, across / 2)])
+    xlim, ylim = zip((low + high) / 2 - half, (low + high) / 2 + half)
+    # The axes give way to keep the aspect, since the limits must not grow past the land.
+    ax.set(xlim=xlim, ylim=ylim)
+    ax.set_aspect("equal", adjustable="box")
+    ax.text(0.995, 0.005, CREDIT, transform=ax.transAxes, ha="right", va="bottom", fontsize=6, color=_PLAIN)
 
 
 def _tree(ax: Any, parts: Breakdown) -> None:

@@ -1,10 +1,15 @@
 import io
 import sys
+from dataclasses import replace
 
+import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from mshub_dist.problem.errors import InputError, MshubError
+from mshub_dist.report.maps.land import CREDIT
+from mshub_dist.report.maps.layout import lay_out
 from mshub_dist.report.plots import KINDS
 from tests.report.examples import ODD_NAMES, of_size, on_paper, without_plan
 
@@ -23,6 +28,32 @@ def texts(ax):
 def test_the_map_shows_the_chosen_tree_node():
     assert texts(drawn(on_paper(), "map")) == {"A", "B (2)", "C", "D", "E"}
     assert "D (1)" in texts(drawn(on_paper(), "map", tree_node="up", scenario="busy"))
+
+
+def test_the_map_paints_sea_and_land_and_gives_the_credit():
+    degrees = np.array([(-9.1, 38.7), (-3.7, 40.4), (2.2, 41.4), (4.8, 45.8), (2.4, 48.9)])
+    instance = replace(on_paper().instance, coordinates=degrees, geographic=True)
+    ax = drawn(replace(on_paper(), instance=instance), "map")
+    canvas = FigureCanvasAgg(ax.figure)
+    canvas.draw()
+    pixels = np.asarray(canvas.buffer_rgba())[::-1].astype(int)
+    lisbon, madrid, *_, paris = lay_out(instance).points
+    biscay, burgundy = (madrid[0] - 1, 45.5), (paris[0] + 2, 47.5)
+    spots = ax.transData.transform([biscay, burgundy, (lisbon[0] - 2, 43)]).astype(int)
+    assert [pixels[y, x, 2] > pixels[y, x, 0] for x, y in spots] == [True, False, True]  # blue over red
+    assert CREDIT in texts(ax)
+
+
+def test_names_on_the_map_cover_no_node_and_no_name():
+    result = of_size(35, 1, 1)
+    points = result.instance.coordinates**4  # crowded into one corner
+    ax = drawn(replace(result, instance=replace(result.instance, coordinates=points)), "map")
+    ax.figure.draw_without_rendering()
+    names = [text for text in ax.texts if text.get_text()]
+    boxes = [name.get_window_extent() for name in names]
+    assert sum(name.get_weight() == "bold" for name in names) == 2 < len(names)
+    assert {box.count_overlaps(boxes) for box in boxes} == {1}
+    assert {box.count_contains(ax.transData.transform(points)) for box in boxes} == {0}
 
 
 def test_the_plots_show_the_plan_s_figures():
