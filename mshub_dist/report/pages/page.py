@@ -22,7 +22,7 @@ from mshub_dist.report.maps.layout import lay_out
 from mshub_dist.report.pages.columns import column_chart
 from mshub_dist.report.pages.page_data import page_data
 
-_SCRIPTS = ("dom.js", "tree.js", "map.js", "progress.js", "page.js")
+_SCRIPTS = ("dom.js", "tree.js", "labels.js", "map.js", "progress.js", "page.js")
 
 
 def render_page(case: Case) -> str:
