@@ -8,7 +8,7 @@ import numpy as np
 from mshub_dist.problem.result import Alternative, RunResult
 from mshub_dist.report.case import Case
 from mshub_dist.report.figures.breakdown import Breakdown
-from mshub_dist.report.figures.outlook import hubs_by_stage
+from mshub_dist.report.figures.outlook import hubs_by_stage, time_full
 from mshub_dist.report.figures.saving import Saving
 from mshub_dist.report.figures.service import unserved, unserved_share
 from mshub_dist.report.inputs.forced import forced, is_given
@@ -16,7 +16,7 @@ from mshub_dist.report.units import Units
 from mshub_dist.report.wording import count, heading, joined, proven, share, tail_name
 from mshub_dist.verifier.costs import KINDS
 
-FULL, NEARLY_EMPTY = 0.99, 0.25  # a peak and a mean utilisation
+NEARLY_EMPTY = 0.25  # the mean utilisation in a stage
 
 
 def finding(case: Case) -> str:
@@ -132,11 +132,12 @@ def _unmet(parts: Breakdown) -> tuple[float, float]:
 
 def remarks(parts: Breakdown) -> list[str]:
     """On hubs that run full or nearly empty."""
-    units, found = Units(parts.instance.calendar), []
+    instance, units = parts.instance, Units(parts.instance.calendar)
+    full = [(instance.nodes[hub], share(time)) for hub, time in time_full(parts).items()]
+    items = [f"{name} runs full {time} of the time" for name, time in full[:1]]
+    found = [joined(items + [f"{name} {time}" for name, time in full[1:]], 20) + "."] * bool(full)
     for hub, cells in hubs_by_stage(parts).items():
-        name, stages = parts.instance.nodes[hub], [(n, cell) for n, cell in enumerate(cells, 1) if cell]
-        if full := [stage for stage, cell in stages if cell.peak_utilisation >= FULL]:
-            found.append(f"{name} runs full at its peak in {_spans(units, full)}.")
+        name, stages = instance.nodes[hub], [(n, cell) for n, cell in enumerate(cells, 1) if cell]
         if idle := {n: cell.mean_utilisation for n, cell in stages if cell.mean_utilisation < NEARLY_EMPTY}:
             use = " to ".join(dict.fromkeys(map(share, (min(idle.values()), max(idle.values())))))
             found.append(f"{name} runs nearly empty in {_spans(units, list(idle))}, at {use} on average.")

@@ -185,7 +185,7 @@ def _costs(ax: Any, parts: Breakdown) -> None:
     ax.set_yticks(range(len(listed)), names, parse_math=False)
     expected = float(tree.weight @ parts.costs.sum(axis=1))
     ax.axvline(expected, color="black", linewidth=1, linestyle="--")
-    ax.set(title=f"Total cost by path of the tree; {amount(expected)} expected", xlabel="Cost")
+    ax.set(title=f"Total cost by path of the tree; {amount(expected)} expected", xlabel="Present value")
     ax.invert_yaxis()
     _legend(ax)
 

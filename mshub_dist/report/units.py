@@ -30,9 +30,14 @@ class Units:
         ends = dict.fromkeys([self.money(low), self.money(high)])
         return " to ".join(ends)
 
+    @property
+    def flow_unit(self) -> str:
+        """What follows an amount of flow, such as " parcels a day"."""
+        words = self.calendar.flow_unit, None if self.step == "stage" else f"a {self.calendar.period}"
+        return "".join(f" {each}" for each in words if each)
+
     def flow(self, value: float) -> str:
-        period = "" if self.step == "stage" else f"a {self.calendar.period}"
-        return " ".join(filter(None, [amount(value), self.calendar.flow_unit, period]))
+        return amount(value) + self.flow_unit
 
     def year_number(self, year: int) -> int | None:
         """`year` counts from 0. Without a first year, the years are numbered from 1."""

@@ -103,6 +103,8 @@ def change(ratio: float) -> str:
 
 def joined(names: Sequence[str], most: int = 8) -> str:
     shown = [*names[:most], *[f"{len(names) - most:,} more"] * (len(names) > most)]
+    if any("," in name for name in shown):
+        return "; ".join(shown)
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 

@@ -233,7 +233,7 @@ def test_a_study_that_does_not_fit(changes, expected):
 )
 def test_each_example_is_what_its_study_gives(folder):
     shipped = instance_columns(load(folder.parent))
-    for table, columns in instance_columns(generate(folder.with_name("network.csv"), folder)).items():
+    for table, columns in instance_columns(generate(*folder.parent.glob("network.*"), folder)).items():
         for name, column in columns.items():
             if hasattr(column, "values"):  # the shipped tables are rounded
                 assert np.allclose(column.values, shipped[table][name].values, rtol=1e-4), name

@@ -30,7 +30,8 @@ def test_its_client_program_runs_unchanged(release, tmp_path):
 def test_its_names_arguments_flags_and_defaults_remain(release):
     today = surface()
     for name, promised in json.loads((release / "surface.json").read_text()).items():
-        assert promised.items() <= today[name].items(), name
+        changed = {key: was for key, was in promised.items() if today[name][key] != was}
+        assert set(changed.values()) <= {"required"}, name  # an argument may become optional
         assert not [key for key in today[name].keys() - promised if today[name][key].endswith("required")]
 
 

@@ -147,9 +147,7 @@ class Breakdown:
 
     @cached_property
     def _leased(self) -> Bools:
-        instance = self.instance
-        fixed = instance.build_cost + instance.initial_module_cost + instance.extra_module_cost
-        return fixed + instance.closing_cost == 0
+        return leased(self.instance)
 
     @cached_property
     def _availability(self) -> list[Floats]:
@@ -157,3 +155,9 @@ class Breakdown:
             np.array([s.availability for s in group.scenarios]) for group in self.instance.scenario_sets
         ]
         return [by_set[number] for number in self.instance.tree.scenario_set]
+
+
+def leased(instance: Instance) -> Bools:
+    """By [tree node, node]: where a hub opens, changes and closes at no cost."""
+    fixed = instance.build_cost + instance.initial_module_cost + instance.extra_module_cost
+    return fixed + instance.closing_cost == 0

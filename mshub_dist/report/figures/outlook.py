@@ -7,6 +7,7 @@ import numpy as np
 from mshub_dist.report.figures.breakdown import Breakdown
 
 MOST_PATHS_LISTED = 10
+FULL = 0.99  # of the working capacity
 _PERCENTILES = {0.1: "10th percentile", 0.5: "median", 0.9: "90th percentile"}
 
 
@@ -48,6 +49,20 @@ def _hub_at_stage(parts: Breakdown, hub: int, stage: int) -> HubAtStage | None:
         mean_utilisation=float(np.average(means, weights=weights if weights.any() else None)),
         peak_utilisation=max(peaks),
     )
+
+
+def time_full(parts: Breakdown) -> dict[int, float]:
+    """For each hub that runs full, the share of its open time in which it does. The fullest first."""
+    is_open, is_full = np.zeros((2, len(parts.instance.nodes)))
+    for n, hubs in enumerate(parts.standing):
+        chances = parts.instance.tree.weight[n] * np.array(
+            [s.probability for s in parts.instance.scenarios_at(n)]
+        )
+        for hub in hubs:
+            is_open[hub.node] += chances.sum()
+            is_full[hub.node] += chances @ (parts.used(n, hub) >= FULL)
+    shares = {hub: float(is_full[hub] / is_open[hub]) for hub in np.flatnonzero(is_full).tolist()}
+    return dict(sorted(shares.items(), key=lambda item: -item[1]))
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import numpy as np
 from mshub_dist.problem.aliases import Floats
 from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.result import RunResult
+from mshub_dist.report.figures.breakdown import leased
 from mshub_dist.report.figures.cash import demand_growth, mean_demand
 from mshub_dist.report.inputs.forced import forced
 from mshub_dist.report.units import Units
@@ -80,16 +81,20 @@ def _hubs(instance: Instance) -> Iterator[tuple[str, str]]:
         for hub in np.flatnonzero(instance.existing_modules)
     ]
     yield "existing_modules", joined(today, 20) or "none"
-    yield "candidates", joined([instance.nodes[hub] for hub in hubs], 40)
+    is_leased = leased(instance)[0]
+    yield (
+        "candidates",
+        joined([instance.nodes[hub] + " (to lease)" * bool(is_leased[hub]) for hub in hubs], 40),
+    )
     yield "max_hubs", _by_stage([str(most) for most in instance.max_hubs])
     yield (
         "max_origins_per_hub",
         _by_stage(["" if n is None else str(n) for n in instance.max_origins_per_hub]),
     )
     yield "max_modules", _spread(instance.max_modules[hubs].astype(float), amount)
-    yield "capacity", _spread(instance.capacity[hubs], units.flow)
+    yield "capacity", _spread(instance.capacity[hubs], amount, units.flow_unit)
     for key in ONE_OFF:
-        yield key, _spread(getattr(instance, key)[0, hubs], units.money)
+        yield key, _spread(getattr(instance, key)[0, hubs][~is_leased[hubs]], units.money)
     for key in RENTS:
         rents = getattr(instance, key)[0, hubs] / calendar.yearly(1)
         yield key, _spread(rents, units.money, f" a {units.step}")

@@ -16,7 +16,7 @@ from mshub_dist.solver.routing.cut_pool import CutPool
 from mshub_dist.solver.routing.evaluator import BlockEvaluator
 from mshub_dist.solver.submodel_data import SubmodelData, WeightedScenarios, weigh
 
-RANKED_TWICE, TUNED = 24, 6  # moves
+RANKED_TWICE, TUNED, STARTS = 24, 6, 2  # moves
 FIRST_ROUNDS, ROUNDS = 8, 30  # of tuning; the first plan is wanted soon
 REPAIRS = 2
 SECOND_LOOK = 8  # steps
@@ -68,7 +68,8 @@ class LocalSearch:
         lost, hubs = (schedule * ~pattern).max(axis=1, keepdims=True), np.arange(pattern.shape[1])
         swaps = [pattern | ((lost > 0) & (hubs == hub)) for hub in self.data.hubs]
         distinct = {each.tobytes(): each for each in (pattern, *swaps) if self.patterns.is_valid(each)}
-        self._try(self._shortlist(list(distinct.values())), np.where(pattern, schedule, lost), FIRST_ROUNDS)
+        best = self._shortlist(list(distinct.values()))[:STARTS]
+        self._try(best, np.where(pattern, schedule, lost), FIRST_ROUNDS)
         self._route()
 
     def improve(self, frequency: Floats, thorough: bool) -> None:

@@ -20,7 +20,6 @@ function amount(value, digits = 4) {
   const kept = Math.max(digits, Math.floor(Math.log10(Math.abs(value / size) || 1)) + 1);
   return (value / size).toLocaleString("en", { maximumSignificantDigits: Math.min(kept, 21) }) + unit;
 }
-const shortNumber = { format: amount };
 
 // The largest of 1, 2 and 5 times a power of ten that is at most `value`.
 function roundStep(value) {

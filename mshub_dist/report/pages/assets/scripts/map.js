@@ -33,7 +33,7 @@ function drawLinks(view, kind, { points, width }) {
     // Non-stop links bow, so that they do not hide under a hub route on the same line.
     const bow = kind === "nonstop" ? 0.12 : 0;
     const middle = `${(a.x + b.x) / 2 + bow * (b.y - a.y)} ${(a.y + b.y) / 2 - bow * (b.x - a.x)}`;
-    const about = `${data.nodes[from].name} and ${data.nodes[to].name}, ${LINK_KINDS[kind]}: ${shortNumber.format(flow)}`;
+    const about = `${data.nodes[from].name} and ${data.nodes[to].name}, ${LINK_KINDS[kind]}: ${amount(flow)}`;
     group.append(svg("path", {
       d: `M${a.x} ${a.y}Q${middle} ${b.x} ${b.y}`, "data-from": from, "data-to": to,
       "stroke-width": (0.4 + thickest * (flow / data.largestFlow) ** 0.7).toFixed(2),
