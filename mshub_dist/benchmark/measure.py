@@ -6,7 +6,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -27,16 +27,23 @@ class Measurement:
     overran: bool
 
 
-def measure(command: Sequence[str], log: Path, most_seconds: float | None = None) -> Measurement:
-    """The command is ended after `most_seconds`, or if this call is interrupted."""
+def measure(
+    command: Sequence[str],
+    log: Path,
+    most_seconds: float | None = None,
+    cancelled: threading.Event | None = None,
+    variables: Mapping[str, str] | None = None,
+) -> Measurement:
+    """The command is ended after `most_seconds`, once `cancelled` is set, or if this call is interrupted."""
     # The figures are those of this machine, so the command must not join a cluster.
     environment = {name: value for name, value in os.environ.items() if name != "RAY_ADDRESS"}
+    environment.update(variables or {})
     with log.open("wb") as output:
         started = time.monotonic()
         process = subprocess.Popen(
             command, stdin=subprocess.DEVNULL, stdout=output, stderr=output, env=environment
         )
-    watcher = _Watcher(process, None if most_seconds is None else started + most_seconds)
+    watcher = _Watcher(process, None if most_seconds is None else started + most_seconds, cancelled)
     try:
         watcher.start()
         status = process.wait()
@@ -49,7 +56,9 @@ def measure(command: Sequence[str], log: Path, most_seconds: float | None = None
 
 
 class _Watcher(threading.Thread):
-    def __init__(self, process: subprocess.Popen[bytes], deadline: float | None) -> None:
+    def __init__(
+        self, process: subprocess.Popen[bytes], deadline: float | None, cancelled: threading.Event | None
+    ) -> None:
         super().__init__(daemon=True)
         self.over = threading.Event()
         self.peak_bytes = 0
@@ -57,6 +66,7 @@ class _Watcher(threading.Thread):
         self._process = process
         self._root = psutil.Process(process.pid)
         self._deadline = deadline
+        self._cancelled = cancelled or threading.Event()
 
     def run(self) -> None:
         family = {self._root}  # remembered, because one whose parent ends is no longer found as a child
@@ -68,8 +78,8 @@ class _Watcher(threading.Thread):
             family = {member for member in family if member.is_running()}
             self.peak_bytes = max(self.peak_bytes, sum(map(_memory, family)))
             pause = min(2.0, max(SHORTEST_PAUSE, (time.thread_time() - before) / SAMPLING_SHARE))
-            if self._deadline is not None and time.monotonic() > self._deadline:
-                self.overran = True
+            self.overran = self._deadline is not None and time.monotonic() > self._deadline
+            if self.overran or self._cancelled.is_set():
                 _end(self._process)
 
 

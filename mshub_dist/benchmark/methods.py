@@ -1,25 +1,57 @@
-"""The names of the methods that a benchmark can run."""
+"""The methods that a benchmark can run, each under its name at each point of the grid."""
 
 import re
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 
+from mshub_dist.benchmark.grid import Point, settings_at
+from mshub_dist.methods.parameters import Parameters
 from mshub_dist.problem.errors import InputError
-from mshub_dist.problem.settings import Settings
+from mshub_dist.problem.settings import Settings, flag
+from mshub_dist.runs.flags import flags, settings_flags
 
-NAMES = "auto, exact, dem, or strategy1 to strategy4, each of these four with +common-sample, +milp or both"
+BOUND_ONLY = "bound-only"
+NAMES = (
+    f"auto, exact, dem, dem+paper, dem+path, {BOUND_ONLY}, or strategy1 to strategy4, "
+    "each of these four with +common-sample, +milp or both"
+)
 
 
-def choose_methods(names: Iterable[str], shared: Settings, executions: int | None) -> dict[str, Settings]:
-    """Settings by name, each with the gap, solver, seed and memory limit of `shared`."""
-    chosen, faults = {}, []
+@dataclass(frozen=True)
+class Method:
+    name: str
+    settings: Settings
+    point: Point = field(default_factory=dict)
+    formulation: str | None = None
+
+    @property
+    def is_strategy(self) -> bool:
+        return self.settings.strategy is not None
+
+    def seeds(self, swept: Sequence[int]) -> Sequence[int]:
+        """A method that draws nothing gives the same plan for every seed, so it is run once."""
+        chances = Parameters.of_settings(self.settings, stages=1)
+        draws = chances.node_keep > 0 and min(chances.node_keep, chances.scenario_keep) < 1
+        return swept if swept and self.is_strategy and draws else [self.settings.seed]
+
+    def flags(self, seed: int) -> list[str]:
+        return settings_flags(replace(self.settings, seed=seed)) + flags(formulation=self.formulation)
+
+
+def choose_methods(
+    names: Iterable[str], shared: Settings, executions: int | None, points: Sequence[Point] = ({},)
+) -> dict[str, Method]:
+    """By name, each with the gap, solver, seed and memory limit of `shared`."""
+    chosen, faults = [], []
     for name in (part.strip() for each in names for part in each.split(",")):
         first, *extras = name.replace("sfr3", "strategy4").split("+")
-        if first in ("auto", "exact", "dem") and not extras:
-            chosen[first] = replace(shared, method=first)
+        if name in ("auto", "exact", "dem", "dem+paper", "dem+path"):
+            chosen.append(Method(name, replace(shared, method=first), formulation=next(iter(extras), None)))
+        elif name == BOUND_ONLY:
+            chosen.append(Method(name, replace(shared, method="sfr3", bound_only=True)))
         elif re.fullmatch("strategy[1-4]", first) and set(extras) <= {"lowest-cost", "common-sample", "milp"}:
             label = "+".join([first, *sorted(set(extras) - {"lowest-cost"})])
-            chosen[label] = replace(
+            settings = replace(
                 shared,
                 method="sfr3",
                 strategy=int(first[-1]),
@@ -27,8 +59,16 @@ def choose_methods(names: Iterable[str], shared: Settings, executions: int | Non
                 select="common-sample" if "common-sample" in extras else None,
                 submodels="milp" if "milp" in extras else "decomposed",
             )
+            chosen += [
+                Method(label + _suffix(point), replace(settings, **settings_at(point)), point)
+                for point in points
+            ]
         else:
             faults.append(f"--method is {name!r}; it must be {NAMES}")
     if faults or not chosen:
         raise InputError(faults or "no method is named")
-    return chosen
+    return {method.name: method for method in chosen}
+
+
+def _suffix(point: Point) -> str:
+    return "".join(f"+{flag(name)[2:]}={value}" for name, value in point.items())

@@ -7,7 +7,7 @@ from pathlib import Path
 from mshub_dist.benchmark.machine import Machine
 from mshub_dist.problem.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 RECORD_FILE = "benchmark.json"
 
 
@@ -22,6 +22,23 @@ class Conditions:
     memory_limit: int | None
     solver: str
     executions: int | None
+    side_by_side: int | None = None  # runs at once on this machine, if more than one
+    on_cluster: bool = False
+
+    def run_name(self, method: str, seed: int) -> str:
+        return method if seed == self.seed else f"{method}+seed={seed}"
+
+    @property
+    def at_once(self) -> str | None:
+        """What a reader of the times must know, unless each run had the machine to itself."""
+        if self.on_cluster:
+            return "The runs are spread over a Ray cluster, so their times are not comparable."
+        if self.side_by_side:
+            return (
+                f"The runs go {self.side_by_side} at a time on one machine, so a time can be longer "
+                "than that of a run alone."
+            )
+        return None
 
 
 @dataclass(frozen=True)
@@ -42,6 +59,9 @@ class Row:
     simulated_speed_up_8: float | None = None
     simulated_speed_up_64: float | None = None
     simulated_speed_up_512: float | None = None
+    seed: int = 0
+    swept: dict[str, int | float | str] = field(default_factory=dict)  # the SFR3 options that the grid set
+    host: str | None = None  # on a cluster
 
 
 @dataclass
@@ -51,12 +71,13 @@ class Benchmark:
     fingerprints: dict[str, str] = field(default_factory=dict)  # by instance
     rows: list[Row] = field(default_factory=list)
 
-    def find(self, instance: str, method: str) -> Row | None:
-        return next((row for row in self.rows if (row.instance, row.method) == (instance, method)), None)
+    def find(self, instance: str, method: str, seed: int | None = None) -> Row | None:
+        wanted = instance, method, self.conditions.seed if seed is None else seed
+        return next((row for row in self.rows if (row.instance, row.method, row.seed) == wanted), None)
 
     def put(self, row: Row) -> None:
         """Rows stay together by instance, in the order in which the instances were first named."""
-        if earlier := self.find(row.instance, row.method):
+        if earlier := self.find(row.instance, row.method, row.seed):
             self.rows[self.rows.index(earlier)] = row
         else:
             self.rows.append(row)
@@ -84,11 +105,12 @@ def read_record(path: Path) -> Benchmark:
     try:
         stored = json.loads(path.read_bytes())
         if stored["format"] <= FORMAT:
+            seed = {"seed": stored["conditions"]["seed"]}  # in format 1 all rows have this one
             return Benchmark(
                 Conditions(**stored["conditions"]),
                 Machine(**stored["machine"]),
                 dict(stored["fingerprints"]),
-                [Row(**row) for row in stored["rows"]],
+                [Row(**seed | row) for row in stored["rows"]],
             )
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path} is damaged or is no record of a benchmark; choose another --out") from None

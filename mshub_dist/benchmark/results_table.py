@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import asdict, fields
 
+from mshub_dist.benchmark.machine import Machine
 from mshub_dist.benchmark.record import Benchmark, Row
 from mshub_dist.problem.result import relative_gap
 from mshub_dist.report.csv_table import as_text
@@ -14,70 +15,95 @@ from mshub_dist.runs.flags import flags
 CSV_FILE = "results.csv"
 MARKDOWN_FILE = "results.md"
 
+_MEASURED = [column.name for column in fields(Row) if column.name not in ("seed", "swept", "host")]
+# Columns are only ever added at the end, since programs may read them by their places.
+_COLUMNS = [
+    *_MEASURED, "gap_to_best_bound", "asked_gap", "time_limit", "workers", "seed", "memory_limit", "solver",
+    "executions", *(column.name for column in fields(Machine)), "side_by_side", "on_cluster", "host",
+    "fixed_stages", "lookahead_stages", "node_keep", "scenario_keep", "relaxed_stages",
+]  # fmt: skip
+
 
 def as_csv(benchmark: Benchmark) -> str:
     """Every row carries the options and the machine, so that several benchmarks can be joined."""
-    shared = {
-        "asked_gap" if name == "gap" else name: value for name, value in asdict(benchmark.conditions).items()
-    }
-    shared |= asdict(benchmark.machine)
+    shared = (
+        asdict(benchmark.conditions) | asdict(benchmark.machine) | {"asked_gap": benchmark.conditions.gap}
+    )
     text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*(column.name for column in fields(Row)), "gap_to_best_bound", *shared])
+    writer = csv.DictWriter(text, _COLUMNS, extrasaction="ignore", lineterminator="\n")
+    writer.writeheader()
+    bounds = _best_bounds(benchmark)
     for row in benchmark.rows:
-        cells = asdict(row) | {"instance": as_text(row.instance)}
-        writer.writerow([*cells.values(), _gap_to_best_bound(benchmark, row), *shared.values()])
+        gap = relative_gap(row.cost, bounds.get(row.instance))
+        own = {"instance": as_text(row.instance), "gap_to_best_bound": gap}
+        writer.writerow(shared | vars(row) | row.swept | own)
     return text.getvalue()
 
 
 def as_markdown(benchmark: Benchmark) -> str:
-    machine = benchmark.machine
-    return "\n\n".join(
-        [
-            _runs(benchmark),
-            _totals(benchmark),
-            "The serial share is the part of a one-worker run in which no task runs. The speed-ups over one "
-            "worker are simulated from each run's tasks, with a cost for the messages to shards alone.",
-            _scaling(benchmark),
-            f"Options: `{' '.join(flags(**asdict(benchmark.conditions)))}`. Times are for the whole command. "
-            f"Memory is the largest sampled sum of {machine.memory_measure} over the command's processes.",
-            f"{machine.processor}, {machine.cores} cores, {machine.memory_gib} GiB, {machine.system}. "
-            f"{machine.versions}.\n",
-        ]
-    )
+    parts = [
+        _runs(benchmark),
+        _totals(benchmark),
+        "The serial share is the part of a one-worker run in which no task runs. The speed-ups over one "
+        "worker are simulated from each run's tasks, with a cost for the messages to shards alone.",
+        _scaling(benchmark),
+        f"Memory is the largest sampled sum of {benchmark.machine.memory_measure} "
+        "over the command's processes.",
+        *how_measured(benchmark),
+    ]
+    return "\n\n".join(parts) + "\n"
 
 
-def _gap_to_best_bound(benchmark: Benchmark, row: Row) -> float | None:
+def how_measured(benchmark: Benchmark) -> list[str]:
+    conditions, machine = benchmark.conditions, benchmark.machine
+    options = " ".join(flags(**asdict(conditions) | {"on_cluster": None}))
+    return [
+        f"Options: `{options}`. Times are for the whole command. {conditions.at_once or ''}".rstrip(),
+        "The coordinator, which solved nothing: "
+        * conditions.on_cluster
+        + f"{machine.processor}, {machine.cores} cores, {machine.memory_gib} GiB, {machine.system}. "
+        f"{machine.versions}.",
+    ]
+
+
+def outcome(row: Row) -> str:
+    if row.stop_reason == "bound_only":
+        return "bound only"
+    return row.status + ", time limit" * (row.stop_reason == "time_limit")
+
+
+def _best_bounds(benchmark: Benchmark) -> dict[str, float]:
     """A heuristic proves no bound of its own, so it is judged by the best that any method proved."""
-    bounds = [other.lower_bound for other in benchmark.rows if other.instance == row.instance]
-    return relative_gap(row.cost, max((bound for bound in bounds if bound is not None), default=None))
+    bounds = [(row.instance, row.lower_bound) for row in benchmark.rows if row.lower_bound is not None]
+    return dict(sorted(bounds))  # the last of each instance stays
 
 
 def _runs(benchmark: Benchmark) -> str:
+    bounds = _best_bounds(benchmark)
     header = ["instance", "method", "status", "cost", "bound", "gap", "gap to best bound"]
     rows = [
         [
             row.instance,
-            row.method,
-            row.status + ", time limit" * (row.stop_reason == "time_limit"),
-            _amount(row.cost),
-            _amount(row.lower_bound),
-            _cell(row.gap, ".2%"),
-            _cell(_gap_to_best_bound(benchmark, row), ".2%"),
-            _cell(row.wall_seconds, ".1f"),
-            _cell(row.first_plan_seconds, ".1f"),
-            _cell(row.peak_memory_mb, ".0f"),
+            benchmark.conditions.run_name(row.method, row.seed),
+            outcome(row),
+            amount(row.cost),
+            amount(row.lower_bound),
+            cell(row.gap, ".2%"),
+            cell(relative_gap(row.cost, bounds.get(row.instance)), ".2%"),
+            cell(row.wall_seconds, ".1f"),
+            cell(row.first_plan_seconds, ".1f"),
+            cell(row.peak_memory_mb, ".0f"),
         ]
         for row in benchmark.rows
     ]
-    return _markdown([*header, "wall s", "first plan s", "peak MB"], rows, left=3)
+    return markdown([*header, "wall s", "first plan s", "peak MB"], rows, left=3)
 
 
 def _totals(benchmark: Benchmark) -> str:
-    lines = []
+    lines, bounds = [], _best_bounds(benchmark)
     for method in dict.fromkeys(row.method for row in benchmark.rows):
         rows = [row for row in benchmark.rows if row.method == method]
-        gaps = [gap for row in rows if (gap := _gap_to_best_bound(benchmark, row)) is not None]
+        gaps = [gap for row in rows if (gap := relative_gap(row.cost, bounds.get(row.instance))) is not None]
         lines.append(
             [
                 method,
@@ -102,33 +128,33 @@ def _totals(benchmark: Benchmark) -> str:
         "longest s",
         "peak MB",
     ]
-    return _markdown(header, lines, left=1)
+    return markdown(header, lines, left=1)
 
 
 def _scaling(benchmark: Benchmark) -> str:
     rows = [
         [
             row.instance,
-            row.method,
-            _cell(row.serial_share, ".1%"),
-            _cell(row.simulated_speed_up_8, ".1f"),
-            _cell(row.simulated_speed_up_64, ".1f"),
-            _cell(row.simulated_speed_up_512, ".1f"),
+            benchmark.conditions.run_name(row.method, row.seed),
+            cell(row.serial_share, ".1%"),
+            cell(row.simulated_speed_up_8, ".1f"),
+            cell(row.simulated_speed_up_64, ".1f"),
+            cell(row.simulated_speed_up_512, ".1f"),
         ]
         for row in benchmark.rows
     ]
-    return _markdown(["instance", "method", "serial share", "8 workers", "64", "512"], rows, left=2)
+    return markdown(["instance", "method", "serial share", "8 workers", "64", "512"], rows, left=2)
 
 
-def _amount(value: float | None) -> str:
-    return _cell(value, ",.0f" if value and value >= 1e6 else ",.7g")
+def amount(value: float | None) -> str:
+    return cell(value, ",.0f" if value and value >= 1e6 else ",.7g")
 
 
-def _cell(value: float | None, style: str) -> str:
+def cell(value: float | None, style: str) -> str:
     return "-" if value is None else format(value, style)
 
 
-def _markdown(header: Sequence[str], rows: Sequence[Sequence[str]], left: int) -> str:
+def markdown(header: Sequence[str], rows: Sequence[Sequence[str]], left: int) -> str:
     """The first `left` columns are flush left, and hold names."""
     lines = [header, *([_literal(cell) for cell in row] for row in rows)]
     widths = [max(3, *map(len, column)) for column in zip(*lines)]

@@ -1,33 +1,32 @@
-"""Runs each method on each instance as a command of its own, one at a time."""
+"""Runs each method on each instance as a command of its own, and keeps the tables up to date."""
 
 import os
-import sys
+import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from mshub_dist.benchmark import results_table
+from mshub_dist.benchmark.command import Run, solve
+from mshub_dist.benchmark.grid import Grid, Values, plain, read_grid
 from mshub_dist.benchmark.instances import Case, choose_instances
 from mshub_dist.benchmark.machine import this_machine
-from mshub_dist.benchmark.measure import measure
-from mshub_dist.benchmark.methods import choose_methods
+from mshub_dist.benchmark.methods import Method, choose_methods
+from mshub_dist.benchmark.paper.experiment import Experiment, paper_methods, paper_seeds
+from mshub_dist.benchmark.paper.files import PAPER_FILES, paper_files
 from mshub_dist.benchmark.record import RECORD_FILE, Benchmark, Conditions, Row, read_record
-from mshub_dist.benchmark.scaling import read_scaling
+from mshub_dist.executor.placement import can_start_driver
 from mshub_dist.executor.resources import Resources
 from mshub_dist.inputs.instances.save import save
 from mshub_dist.problem.errors import InputError
-from mshub_dist.problem.settings import Settings
-from mshub_dist.runs.flags import flags, settings_flags
-from mshub_dist.runs.folder.parquet import from_parquet
-from mshub_dist.runs.folder.run_folder import HISTORY_FILE, SUMMARY_FILE, read_json
+from mshub_dist.problem.settings import Settings, flag
 from mshub_dist.runs.storage.lock import acquire
 from mshub_dist.runs.storage.lock_file import LOCK_FILE
 from mshub_dist.runs.storage.store import PARTIAL, LocalStore
-
-ANSWERED = (0, 3, 4)  # the exit statuses of a plan, of proven infeasibility, and of no plan in time
-OVERRUN_SHARE, OVERRUN_SECONDS = 0.25, 30.0  # a command is ended when it is past its limit by both together
 
 
 def run_benchmark(
@@ -36,46 +35,122 @@ def run_benchmark(
     *,
     network: str | os.PathLike[str] | None = None,
     methods: Iterable[str] = ("auto",),
+    paper: bool = False,
     gap: float = Settings.gap,
     time_limit: float | None = None,
     workers: int | None = None,
     seed: int = Settings.seed,
     memory_limit: int | None = None,
     solver: str = Settings.solver,
-    executions: int | None = None,
+    seeds: Values = None,
+    fixed_stages: Values = None,
+    lookahead_stages: Values = None,
+    keep: Values = None,
+    node_keep: Values = None,
+    scenario_keep: Values = None,
+    relaxed_stages: Values = None,
+    executions: Values = None,
+    side_by_side: int | None = None,
+    address: str | None = None,
     overwrite: bool = False,
     on_line: Callable[[str], None] = lambda line: None,
 ) -> Benchmark:
     """Measures what the folder `out` lacks, and writes its tables again after every run.
 
+    `seeds` and the SFR3 parameters take one value or several, and every combination is run. `keep` sets
+    `node_keep` and `scenario_keep` alike. `paper` adds the paper's experiment, with its tables and box plot.
     A run that failed or was interrupted starts afresh next time, since only a whole command can be timed.
     """
-    Resources(time.monotonic(), time_limit, workers)  # checks them
-    shared = Settings(gap=gap, solver=solver, seed=seed, memory_limit=memory_limit)
-    chosen = choose_methods([methods] if isinstance(methods, str) else methods, shared, executions)
+    shared = Settings(gap=plain(gap), solver=solver, seed=plain(seed), memory_limit=plain(memory_limit))
+    grid = read_grid(
+        fixed_stages=fixed_stages, lookahead_stages=lookahead_stages, keep=keep, node_keep=node_keep,
+        scenario_keep=scenario_keep, relaxed_stages=relaxed_stages, executions=executions, seeds=seeds,
+    )  # fmt: skip
+    side_by_side = plain(side_by_side)
+    conditions = _conditions(shared, grid, plain(time_limit), plain(workers), side_by_side, address)
+    chosen, swept_seeds = _methods([methods] if isinstance(methods, str) else methods, shared, grid, paper)
     cases = choose_instances([instances] if isinstance(instances, str | os.PathLike) else instances, network)
-    conditions = Conditions(gap, time_limit, workers, seed, memory_limit, solver, executions)
+    runs = [
+        Run(case.name, method, each, conditions)
+        for case in cases
+        for method in chosen
+        for each in method.seeds(swept_seeds)
+    ]
     asked = Benchmark(conditions, this_machine(), {case.name: case.fingerprint for case in cases})
     folder = Path(out).expanduser()
     store = LocalStore(folder)
     _carried_on(folder, asked, overwrite)  # a refusal leaves nothing behind, not even the lock
     with closing(acquire(store)):
         benchmark = _carried_on(folder, asked, overwrite)
-        _write(store, benchmark)
-        pairs = [(case, method) for case in cases for method in chosen]
-        for number, (case, method) in enumerate(pairs, start=1):
-            earlier = benchmark.find(case.name, method)
-            if earlier is not None and earlier.status != "failed":
-                continue
-            on_line(f"[{number}/{len(pairs)}] {case.name}, {method}")
-            row = _solve(folder, case, method, chosen[method], conditions)
-            benchmark.put(row)
-            _write(store, benchmark)
-            gap_text = "" if row.gap is None else f", gap {row.gap:.2%}"
-            on_line(f"    {row.status}{gap_text}, {row.wall_seconds:.1f} s, {row.peak_memory_mb:.0f} MB")
-            if row.status == "failed":
-                on_line(f"    {row.stop_reason}")
+        experiment = Experiment(benchmark, cases, chosen, swept_seeds) if paper else None
+        write = partial(_write, store, benchmark, experiment)
+        due = [run for run in runs if _is_due(benchmark.find(run.instance, run.method.name, run.seed))]
+        if conditions.at_once:
+            on_line(conditions.at_once)
+        numbers = iter(range(len(runs) - len(due) + 1, len(runs) + 1))
+
+        def announce(run: Run) -> None:
+            on_line(f"[{next(numbers)}/{len(runs)}] {run.instance}, {run.name}")
+
+        if due and address and conditions.on_cluster:
+            from mshub_dist.benchmark.cluster import solve_on_cluster
+
+            by_name = {case.name: case.instance for case in cases}
+            # Nothing is written until it has let us join, so a wrong address costs no earlier rows.
+            ended = solve_on_cluster(due, by_name, store, address.strip(), side_by_side, write, on_line)
+        else:
+            write()
+            ended = _solve_here(due, _paths(cases, due, folder), folder, conditions.side_by_side, announce)
+        with closing(ended):
+            for run, row in ended:
+                benchmark.put(row)
+                write()
+                if conditions.at_once:  # named only now, so that its result is on the next line
+                    announce(run)
+                _tell_result(row, on_line)
     return benchmark
+
+
+def _conditions(
+    shared: Settings,
+    grid: Grid,
+    time_limit: float | None,
+    workers: int | None,
+    side_by_side: int | None,
+    address: str | None,
+) -> Conditions:
+    Resources(time.monotonic(), time_limit, workers, address)  # checks them
+    on_cluster = address is not None and address.strip() != "local"
+    if side_by_side is not None and (type(side_by_side) is not int or side_by_side < 1):
+        raise InputError(f"--side-by-side is {side_by_side!r}; it must be a whole number, 1 or more")
+    if on_cluster and workers not in (None, 1):
+        raise InputError("with --address each run has one worker; --side-by-side limits the runs at once")
+    if on_cluster and not can_start_driver():
+        raise InputError("on Windows, mshub cannot join the cluster that --address names; use WSL")
+    here = None if on_cluster or side_by_side == 1 else side_by_side
+    if workers is None and (on_cluster or here):
+        workers = 1
+    return Conditions(
+        shared.gap, time_limit, workers, shared.seed, shared.memory_limit, shared.solver, grid.executions,
+        here, on_cluster,
+    )  # fmt: skip
+
+
+def _methods(
+    names: Iterable[str], shared: Settings, grid: Grid, paper: bool
+) -> tuple[list[Method], Sequence[int]]:
+    """And the seeds for those that draw."""
+    if grid.seeds and shared.seed != Settings.seed:
+        raise InputError("give --seed or --seeds, not both")
+    if paper:
+        return paper_methods(names, shared, grid), grid.seeds or paper_seeds(shared.seed)
+    chosen = list(choose_methods(names, shared, grid.executions, grid.points()).values())
+    swept = [*grid.lists, *["seeds"] * bool(grid.seeds)]
+    if swept and not any(method.is_strategy for method in chosen):
+        raise InputError(
+            f"{flag(name)} is for the strategies; name one, as in --method strategy4" for name in swept
+        )
+    return chosen, grid.seeds
 
 
 def _carried_on(folder: Path, asked: Benchmark, overwrite: bool) -> Benchmark:
@@ -94,45 +169,56 @@ def _carried_on(folder: Path, asked: Benchmark, overwrite: bool) -> Benchmark:
     return replace(earlier, fingerprints=earlier.fingerprints | asked.fingerprints)
 
 
-def _write(store: LocalStore, benchmark: Benchmark) -> None:
+def _is_due(earlier: Row | None) -> bool:
+    return earlier is None or earlier.status == "failed"
+
+
+def _paths(cases: Sequence[Case], due: Sequence[Run], folder: Path) -> dict[str, Path]:
+    """Where the commands read their instances. A generated one is written first."""
+    paths = {case.name: case.path or folder.absolute() / "instances" / case.name for case in cases}
+    for case in cases:
+        if case.path is None and any(run.instance == case.name for run in due):
+            save(case.instance, paths[case.name], overwrite=True)
+    return paths
+
+
+def _solve_here(
+    runs: Sequence[Run],
+    paths: Mapping[str, Path],
+    folder: Path,
+    side_by_side: int | None,
+    announce: Callable[[Run], None],
+) -> Generator[tuple[Run, Row], None, None]:
+    if side_by_side is None:
+        for run in runs:
+            announce(run)
+            yield run, solve(run, paths[run.instance], folder)
+        return
+    threads, cancelled = ThreadPoolExecutor(side_by_side), threading.Event()
+    try:
+        begun = {threads.submit(solve, run, paths[run.instance], folder, cancelled): run for run in runs}
+        for future in as_completed(begun):
+            yield begun[future], future.result()
+    finally:
+        cancelled.set()
+        threads.shutdown(cancel_futures=True)
+
+
+def _write(store: LocalStore, benchmark: Benchmark, experiment: Experiment | None) -> None:
+    if not benchmark.rows:  # an earlier experiment's tables would tell of rows that have been dropped
+        for name in PAPER_FILES:
+            store.remove(name)
     texts = {
         results_table.CSV_FILE: results_table.as_csv(benchmark),
         results_table.MARKDOWN_FILE: results_table.as_markdown(benchmark),
+        **(paper_files(experiment) if experiment else {}),
     }
     files = {name: text.encode(errors="backslashreplace") for name, text in texts.items()}
     store.write({RECORD_FILE: benchmark.to_json(), **files})
 
 
-def _solve(folder: Path, case: Case, method: str, settings: Settings, conditions: Conditions) -> Row:
-    path = case.path or folder.absolute() / "instances" / case.name
-    if case.path is None:
-        save(case.instance, path, overwrite=True)
-    run = folder / "runs" / case.name / method
-    run.parent.mkdir(parents=True, exist_ok=True)
-    log, limit = run.with_name(f"{method}.log"), conditions.time_limit
-    command = [sys.executable, "-m", "mshub_dist", "solve", str(path), *settings_flags(settings)]
-    command += flags(out=run, overwrite=True, time_limit=limit, workers=conditions.workers)
-    measured = measure(command, log, None if limit is None else limit * (1 + OVERRUN_SHARE) + OVERRUN_SECONDS)
-
-    row = Row(case.name, method, "overran", "time_limit", measured.seconds, measured.peak_bytes / 1e6)
-    if measured.overran:
-        return row
-    summary = read_json(LocalStore(run), SUMMARY_FILE) if measured.exit_status in ANSWERED else None
-    if summary is None:
-        last_line = log.read_text(errors="replace").strip().rpartition("\n")[2]
-        return replace(row, status="failed", stop_reason=f"exit status {measured.exit_status}: {last_line}")
-    history = from_parquet((run / HISTORY_FILE).read_bytes()).to_pylist()
-    scaling = read_scaling(run)
-    return replace(
-        row,
-        status=summary["status"],
-        stop_reason=summary["stop_reason"],
-        cost=summary["cost"],
-        lower_bound=summary["lower_bound"],
-        gap=summary["gap"],
-        first_plan_seconds=next((state["seconds"] for state in history if state["cost"] is not None), None),
-        serial_share=scaling.serial_share,
-        simulated_speed_up_8=scaling.speed_up(8),
-        simulated_speed_up_64=scaling.speed_up(64),
-        simulated_speed_up_512=scaling.speed_up(512),
-    )
+def _tell_result(row: Row, on_line: Callable[[str], None]) -> None:
+    gap = "" if row.gap is None else f", gap {row.gap:.2%}"
+    on_line(f"    {results_table.outcome(row)}{gap}, {row.wall_seconds:.1f} s, {row.peak_memory_mb:.0f} MB")
+    if row.status == "failed":
+        on_line(f"    {row.stop_reason}")

@@ -1,13 +1,16 @@
 import csv
+import json
 import shutil
 import signal
 import subprocess
+from dataclasses import asdict
 from pathlib import Path
 
 import psutil
 import pytest
 
 from mshub_dist.benchmark.instances import choose_instances
+from mshub_dist.benchmark.machine import this_machine
 from mshub_dist.benchmark.methods import choose_methods
 from mshub_dist.benchmark.record import read_record
 from mshub_dist.benchmark.results_table import as_markdown
@@ -21,8 +24,8 @@ TRAP = CASES / "myopic-trap"  # its optimum is 353
 CAB = Path(__file__).parents[3] / "shared" / "data" / "cab25.txt"
 
 
-def rows_in(folder):
-    with (folder / "results.csv").open() as file:
+def rows_in(folder, name="results.csv"):
+    with (folder / name).open() as file:
         return list(csv.DictReader(file))
 
 
@@ -83,13 +86,22 @@ def test_a_folder_of_other_things_is_left_alone(tmp_path):
 
 def test_method_names():
     chosen = choose_methods(["dem,sfr3", "strategy3+milp+common-sample"], Settings(seed=2), 64)
-    assert list(chosen.values()) == [
+    assert [method.settings for method in chosen.values()] == [
         Settings(method="dem", seed=2),
         Settings(strategy=4, seed=2, executions=64),
         Settings(strategy=3, seed=2, executions=64, submodels="milp", select="common-sample"),
     ]
     with pytest.raises(InputError, match="2 faults"):
         choose_methods(["strategy5", "exact+milp"], Settings(), None)
+
+
+def test_the_flags_of_the_baselines_and_the_bound():
+    chosen = choose_methods(["dem+paper,dem+path,bound-only"], Settings(), 3, [{"keep": 0.5}])
+    assert {name: method.flags(seed=0) for name, method in chosen.items()} == {
+        "dem+paper": ["--method=dem", "--formulation=paper"],
+        "dem+path": ["--method=dem", "--formulation=path"],
+        "bound-only": ["--method=sfr3", "--bound-only"],
+    }
 
 
 @pytest.mark.skipif(not CAB.exists(), reason="needs the CAB network")
@@ -110,3 +122,22 @@ def test_generated_instances_need_a_network():
 def test_format_1_is_still_read():
     table = as_markdown(read_record(Path(__file__).with_name("format-1.json")))
     assert "| myopic-trap | exact     | optimal |  353 |" in table
+
+
+def test_format_1_is_continued_and_its_columns_keep_their_places(tmp_path):
+    stored = json.loads(Path(__file__).with_name("format-1.json").read_text())
+    stored["machine"], stored["conditions"]["seed"] = asdict(this_machine()), 7
+    (tmp_path / "benchmark.json").write_text(json.dumps(stored))
+    run_benchmark(TRAP, tmp_path, methods="exact,strategy1,strategy2", gap=1e-6, workers=1, seed=7)
+    rows = rows_in(tmp_path)
+    assert [float(row["wall_seconds"]) for row in rows[:2]] == [row["wall_seconds"] for row in stored["rows"]]
+    assert [(row["method"], row["seed"]) for row in rows[1:]] == [("strategy1", "7"), ("strategy2", "7")]
+    options = ["asked_gap", *list(stored["conditions"])[1:]]
+    released = [*stored["rows"][0], "gap_to_best_bound", *options, *stored["machine"]]
+    assert list(rows[0])[: len(released)] == released
+
+
+def test_format_2_is_still_read():
+    benchmark = read_record(Path(__file__).with_name("format-2.json"))
+    assert benchmark.find("myopic-trap", "strategy4+keep=0.25", 1).swept["scenario_keep"] == 0.25
+    assert "--side-by-side=2" in as_markdown(benchmark)
