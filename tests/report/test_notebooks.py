@@ -22,7 +22,7 @@ def run(name, folder, settings, check):
     notebook.cells.append(nbformat.v4.new_code_cell(check))
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": folder / "notebooks"}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
-    return [output for output in outputs if "image/png" in output.get("data", ())]
+    return [output for output in outputs if {"image/png", "image/svg+xml"} & set(output.get("data", ()))]
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
@@ -45,27 +45,20 @@ def test_first_plan(tmp_path):
     }
 
 
+SMALL = "KEEP = [0.25]; SEEDS = [0]; EXECUTIONS = 1; GAP = 0.05"
+
+
 def test_paper_experiment_without_cab(tmp_path):
-    check = "assert len(runs) == 5 and (runs['gap %'] > -1e-6).all() and runs['gap %'].iloc[-1] <= 1"
-    assert len(run("paper-experiment", tmp_path, "GAP = 0.01", check)) == 3
+    check = "assert len(a1) == 4 and best['z'][0] == a1['z'].min() and len(modules) == 5"
+    assert len(run("paper-experiment", tmp_path, SMALL, check)) == 1
 
 
 def test_paper_experiment_with_a_file_in_the_cab_layout(tmp_path):
     flows = "0 60 70 20\n60 0 130 30\n70 130 0 90\n20 30 90 0"
     miles = "0 500 900 600\n500 0 400 700\n900 400 0 800\n600 700 800 0"
     (tmp_path / "cab.txt").write_text(f"4\n{flows}\n{miles}\n")
-    check = "assert list(runs['instance']) == ['i1'] * 2 and (runs['gap %'] > -1e-6).all()"
-    assert (
-        len(
-            run(
-                "paper-experiment",
-                tmp_path,
-                "CAB = '../cab.txt'; TESTBED = ['i1']; STRATEGIES = [1]; GAP = 0.05",
-                check,
-            )
-        )
-        == 3
-    )
+    check = "assert list(means['category']) == ['Cat 1'] * 4 and means['GAP_mean'].notna().all()"
+    assert len(run("paper-experiment", tmp_path, f"CAB = '../cab.txt'; TESTBED = 'i1'; {SMALL}", check)) == 1
 
 
 def test_value_of_uncertainty(tmp_path):
