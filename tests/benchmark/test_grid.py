@@ -1,6 +1,7 @@
 import json
 import signal
 import subprocess
+import time
 
 import numpy as np
 import psutil
@@ -80,6 +81,7 @@ def test_the_experiment_side_by_side_is_interrupted_and_carries_on(tmp_path):
         next(line for line in process.stderr if line.startswith("[1/6]"))
         while len(children := psutil.Process(process.pid).children()) < 2:
             assert process.poll() is None
+            time.sleep(0.01)
         process.send_signal(signal.SIGTERM)
         assert process.wait(60) == 143
     assert not psutil.wait_procs(children, timeout=30)[1]
