@@ -152,7 +152,7 @@ def as_result(run: Any) -> Result:
     """Of a Result, an Evaluation or a run folder."""
     run = getattr(run, "result", run)
     if not isinstance(run, Result | str | os.PathLike):
-        raise InputError(f"a run is a Result, an Evaluation or a run folder, not a {type(run).__name__}")
+        raise InputError(f"a run is a Result, an Evaluation or a run folder, not {type(run).__name__}")
     return run if isinstance(run, Result) else load_run(run)
 
 

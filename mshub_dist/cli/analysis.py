@@ -191,15 +191,16 @@ def _evaluation_text(found: "Evaluation", risk: Risk) -> str:
 
 
 def _alternatives_text(result: "RunResult") -> str:
-    from mshub_dist.report.findings import extra_cost, instead
+    from mshub_dist.report.findings import options as without
 
     if not result.alternatives:
         return "The plan opens no hub now, so there is no site to explain."
     measure = "objective" if result.settings.risk.weight else "expected cost"
     parts = [f"The best plan without each hub that opens now, and its extra {measure} in present value:"]
     for each in result.alternatives:
-        rows = [("runner-up", instead(result, each)), ("extra cost", extra_cost(result, each))]
-        parts.append(f"Without {clean(each.hub)}\n" + table((), [row for row in rows if row[1]]))
+        labels = ("runner-up", "extra cost"), ("", "extra cost")
+        rows = [row for both in zip(labels, without(result, each)) for row in zip(*both) if row[1]]
+        parts.append(f"Without {clean(each.hub)}\n" + table((), rows))
     if any(each.extra_cost.high > 2 * each.extra_cost.low for each in result.alternatives):
         parts.append(
             "The ranges hold the gaps of both plans. To narrow them, give a smaller --gap to\n"

@@ -13,7 +13,6 @@ from typer import Argument, Context, Option
 from mshub_dist.cli import options
 from mshub_dist.cli.text import clean, count, duration, gap_percent, number, say, table, tell
 from mshub_dist.problem.errors import InputError
-from mshub_dist.report.units import Units
 
 if TYPE_CHECKING:
     from mshub_dist.analysis.inspection import InstanceFacts, NetworkFacts, RunFacts
@@ -229,6 +228,8 @@ def _network(facts: "NetworkFacts") -> str:
 
 
 def _instance(facts: "InstanceFacts") -> str:
+    from mshub_dist.report.units import Units
+
     rows = [
         ("nodes", _nodes(facts.node_names)),
         ("hubs", f"{count(facts.candidates, 'candidate')}, {facts.existing_hubs} existing"),

@@ -1,6 +1,7 @@
 """The commands report and compare."""
 
 import json
+import shlex
 import textwrap
 from itertools import zip_longest
 from typing import Annotated
@@ -35,6 +36,7 @@ def report(
 ) -> None:
     """Write a run's report: a web page that works offline, a workbook or a CSV table."""
     from mshub_dist.api import case_of, load_run
+    from mshub_dist.problem.alternatives import opened_now
     from mshub_dist.report.findings import saving_sentences
     from mshub_dist.report.write import write_report
 
@@ -43,6 +45,8 @@ def report(
     for sentence in saving_sentences(case):
         say(textwrap.fill(clean(sentence), 100))
     say(f"Wrote {clean(written)}")
+    if baseline is not None and len(case.result.alternatives) < len(opened_now(case.result)):
+        tell(clean(f"To add why these sites and not the next, first run: mshub explain {shlex.quote(run)}"))
 
 
 def compare(

@@ -1,9 +1,10 @@
 """Solves the whole tree again without one hub, as a task, from where a run has left off."""
 
-import math
 import time
 from contextlib import suppress
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from mshub_dist.executor.tasks import Context, PlainPool, Stopped
 from mshub_dist.problem.aliases import Arrays, Ints
@@ -23,22 +24,41 @@ class Start:
     bound: float
 
 
-def limits_without(limits: HubLimits, hub: int) -> HubLimits:
-    most = limits.most.copy()
+def limits_without(limits: HubLimits, hub: int, site: int | None = None) -> HubLimits:
+    """With a `site`, that must be open now."""
+    fewest, most = limits.fewest.copy(), limits.most.copy()
     most[:, hub] = 0
-    return HubLimits(limits.fewest, most)
+    if site is not None:
+        fewest[0, site] = max(1, fewest[0, site])
+    return HubLimits(fewest, most)
 
 
-def solve_without(context: Context, hub: int, start: Start, settings: Settings, seconds: float) -> Arrays:
-    """`context.shared` holds the run's multipliers, if it has any. After `seconds` it gives what it has."""
-    clock = context.clock
-    if seconds < math.inf:
-        clock = replace(clock, deadline=min(clock.deadline, time.monotonic() + seconds))
-    own = replace(context, limits=limits_without(context.limits, hub), clock=clock, also_covered=(hub,))
-    whole = Submodel.whole(context.instance, settings.risk)
-    search = Search(PlainPool(own), whole, CutPool.empty(blocks_of(context.instance)), settings.memory_limit)
-    search.start = start.modules, context.shared
-    search.incumbent.raise_bound(start.bound)
+def solve_without(
+    context: Context, hub: int, needs_site: bool, start: Start, settings: Settings, seconds: float
+) -> Arrays:
+    """`context.shared` holds the run's multipliers, if it has any. After `seconds` it gives what it has.
+
+    If it `needs_site`, the most promising other site must open now. `site` is that, or is empty.
+    """
+    instance, clock = context.instance, context.clock
+    clock = replace(clock, deadline=min(clock.deadline, time.monotonic() + seconds))
+    whole, cut_pool = Submodel.whole(instance, settings.risk), CutPool.empty(blocks_of(instance))
+
+    def search_with(site: int | None) -> Search:
+        limits = limits_without(context.limits, hub, site).implied(instance)
+        own = replace(context, limits=limits, clock=clock, also_covered=(hub,))
+        return Search(PlainPool(own), whole, cut_pool, settings.memory_limit)
+
+    search, site = search_with(None), None
     with suppress(Stopped):
-        search.solve(settings.gap)
-    return pack_solution(search.incumbent.best)
+        if needs_site and (site := search.relaxation.plans.best_substitute(start.modules)) is not None:
+            search = search_with(site)
+        if site is not None or not needs_site:
+            search.start = start.modules, context.shared
+            search.incumbent.raise_bound(start.bound)
+            search.solve(settings.gap)
+    chosen = {
+        "site": np.array([] if site is None else [site], np.int64),
+        "in_time": np.array(clock.remaining() > 0),
+    }
+    return pack_solution(search.incumbent.best) | chosen

@@ -17,12 +17,18 @@ class Without:
     objective: float = math.inf
     hubs_now: dict[str, int] | None = None
     reason: str | None = None
+    site: str | None = None  # that these plans also open now
+    next: "Without | None" = None  # the same with such a site; it has none if no site would do
 
     def joined(self, other: "Without") -> "Without":
         best = min(other, self, key=lambda each: each.objective)
         bound = min(max(self.lower_bound, other.lower_bound), best.objective)
         reason = max(other, self, key=lambda each: each.lower_bound).reason
-        return replace(best, lower_bound=bound, reason=None if best.hubs_now is not None else reason)
+        reason = None if best.hubs_now is not None else reason
+        return replace(best, lower_bound=bound, reason=reason, next=self.next)
+
+    def cost(self, least: float) -> Range:
+        return Range(min(max(self.lower_bound, least), self.objective), self.objective)
 
 
 def opened_now(result: RunResult) -> list[int]:
@@ -31,17 +37,24 @@ def opened_now(result: RunResult) -> list[int]:
     return np.flatnonzero((result.plan.modules[0] > 0) & (result.instance.existing_modules == 0)).tolist()
 
 
+def runner_up(result: RunResult, found: Without) -> tuple[str, ...]:
+    instance = result.instance
+    standing = [*opened_now(result), *np.flatnonzero(instance.existing_modules).tolist()]
+    return tuple(name for name in found.hubs_now or () if instance.nodes.index(name) not in standing)
+
+
 def with_alternatives(result: RunResult, known: Mapping[str, Without]) -> RunResult:
-    instance, optimum = result.instance, result.optimum
-    opened = [instance.nodes[hub] for hub in opened_now(result)]
-    standing = {*opened, *(instance.nodes[hub] for hub in np.flatnonzero(instance.existing_modules))}
+    def extra(cost: Range) -> Range:
+        found = excess(cost, result.optimum)
+        return Range(found.low, math.inf) if result.lower_bound is None else found
+
     alternatives = []
-    for hub in filter(known.__contains__, opened):
+    for hub in filter(known.__contains__, (result.instance.nodes[hub] for hub in opened_now(result))):
         found = known[hub]
-        cost = Range(min(max(found.lower_bound, optimum.low), found.objective), found.objective)
-        extra = excess(cost, optimum)
-        if result.lower_bound is None:
-            extra = Range(extra.low, math.inf)
-        others = tuple(name for name in found.hubs_now or () if name not in standing)
-        alternatives.append(Alternative(hub, cost, extra, found.hubs_now, others, found.reason))
+        cost, others = found.cost(result.optimum.low), runner_up(result, found)
+        alternative = Alternative(hub, cost, extra(cost), found.hubs_now, others, found.reason)
+        if not others and found.next and found.next.site in runner_up(result, found.next):
+            more = extra(found.next.cost(cost.low))
+            alternative = replace(alternative, next_site=found.next.site, next_site_extra_cost=more)
+        alternatives.append(alternative)
     return replace(result, alternatives=tuple(alternatives))

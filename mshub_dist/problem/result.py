@@ -70,6 +70,8 @@ class Alternative:
     hubs_now: dict[str, int] | None  # the modules of stage 1; None if no plan was found
     runner_up: tuple[str, ...]  # the sites that it opens now, and the run's plan does not
     reason: str | None = None  # why there is no such plan, or none was found
+    next_site: str | None = None  # without a runner-up: the most promising site to open now in its place
+    next_site_extra_cost: Range | None = None
 
 
 class Detail(str):

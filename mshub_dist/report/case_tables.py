@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import astuple
 
+from mshub_dist.problem.result import IMPOSSIBLE
 from mshub_dist.report.case import Case
 from mshub_dist.report.figures.breakdown import Breakdown
 from mshub_dist.report.findings import instead
@@ -37,6 +39,9 @@ ALTERNATIVES = (
     "most_extra_cost",
     "lower_bound",
     "objective",
+    "next_site",
+    "least_next_site_extra_cost",
+    "most_next_site_extra_cost",
 )
 
 
@@ -96,7 +101,14 @@ def futures(case: Case) -> Iterator[Row]:
 def alternatives(case: Case) -> Iterator[Row]:
     for each in case.result.alternatives:
         ends = each.extra_cost.low, each.extra_cost.high, each.cost.low, each.cost.high
-        yield each.hub, ", ".join(each.runner_up) or None, instead(case.result, each), *map(_finite, ends)
+        yield (
+            each.hub,
+            ", ".join(each.runner_up) or None,
+            instead(case.result, each),
+            *map(_finite, ends),
+            each.next_site,
+            *(_finite(end) for end in astuple(each.next_site_extra_cost or IMPOSSIBLE)),
+        )
 
 
 def assumed(case: Case) -> Iterator[Row]:

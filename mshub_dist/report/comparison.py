@@ -1,7 +1,7 @@
 """Several runs side by side. Each is held against the first."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,9 +12,9 @@ from mshub_dist.report.case import Case
 from mshub_dist.report.figures.outlook import HubAtStage, hubs_by_stage
 from mshub_dist.report.figures.service import Service, service_of
 from mshub_dist.report.findings import modules_now
-from mshub_dist.report.inputs.differences import Difference, differences
+from mshub_dist.report.inputs.differences import Difference, differences, other_inputs
 from mshub_dist.report.inputs.forced import forced
-from mshub_dist.report.wording import amount, kinds_shown, proven, share
+from mshub_dist.report.wording import amount, joined, kinds_shown, proven, share
 
 
 class Line(NamedTuple):
@@ -52,9 +52,15 @@ class SideBySide:
     @cached_property
     def against(self) -> list[Against]:
         """For each run but the first."""
-        return [
-            _against(self.cases[0], self.names[0], *other) for other in zip(self.cases[1:], self.names[1:])
-        ]
+        found = []
+        for case, name in zip(self.cases[1:], self.names[1:]):
+            against, pair = _against(self.cases[0], self.names[0], case, name), (self.results[0], case.result)
+            if unlike := other_inputs(*pair):
+                against = replace(
+                    against, verdict=f"{against.verdict} Their inputs differ: {joined(unlike, 5)}."
+                )
+            found.append(against)
+        return found
 
     @cached_property
     def inputs(self) -> list[Difference]:
@@ -138,7 +144,7 @@ class SideBySide:
         yield Line("Difference proven", "text", [None, *claims])
         yield Line("Gap", "gap", [result.gap for result in results])
         yield Line("Expected cost, cash", "money", cash)
-        yield Line("Capital spent now", "money", capital)
+        yield Line("Paid now to build and close", "money", capital)
         yield Line("Cash for a unit of flow", "money", unit_cost)
         yield Line("Forced", "text", ["; ".join(forced(result)) or None for result in results])
 

@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Iterator
+from pathlib import PurePath
 
 import numpy as np
 
-from mshub_dist.problem.result import Alternative, RunResult
+from mshub_dist.problem.result import Alternative, Range, RunResult
 from mshub_dist.report.case import Case
 from mshub_dist.report.figures.breakdown import Breakdown
 from mshub_dist.report.figures.outlook import hubs_by_stage, time_full
 from mshub_dist.report.figures.saving import Saving
 from mshub_dist.report.figures.service import unserved, unserved_share
-from mshub_dist.report.inputs.forced import forced, is_given
+from mshub_dist.report.inputs.forced import forced, is_given, keeps_today
 from mshub_dist.report.units import Units
 from mshub_dist.report.wording import count, heading, joined, proven, share, tail_name
 from mshub_dist.verifier.costs import KINDS
@@ -86,7 +87,7 @@ def saving_sentences(case: Case) -> list[str]:
     if case.baseline is None or not (headline := saving_headline(case)):
         return []
     if case.saving is not None:
-        return [f"{headline}.", *_about_saving(case, case.saving)]
+        return [f"{headline}.", *_about_saving(case, case.saving), _about_baseline(case)]
     if not (shortfalls := case.baseline.shortfalls):
         return [f"{headline}.", "So there is no saving to state.", case.baseline.message]
     tree = case.instance.tree
@@ -106,6 +107,11 @@ def _about_saving(case: Case, saving: Saving) -> Iterator[str]:
     if saving.cash.total * total < 0:
         in_cash = f"; in cash it {'loses' if total > 0 else 'saves'} {units.money(abs(saving.cash.total))}"
     yield f"That is the expected present value over {units.horizon(case.instance.tree.stages)}{in_cash}."
+    if total > 0 and units.basis == "cash" and saving.payback not in (None, saving.discounted_payback):
+        later = (
+            "never" if saving.discounted_payback is None else f"in {units.year(saving.discounted_payback)}"
+        )
+        yield f"Payback is counted in cash; discounted, it comes {later}."
     by_path = [each.saving or 0.0 for each in case.futures if each.chance > 0]
     if len(by_path) > 1:
         ends = units.money_range(min(by_path), max(by_path))
@@ -117,11 +123,21 @@ def _about_saving(case: Case, saving: Saving) -> Iterator[str]:
     elif saving.proven is not None and total > 0 and saving.proven < 0.99 * total:
         yield f"The baseline's own gap leaves at least {units.money(saving.proven)} of it proven."
     theirs, ours = (_unmet(parts) for parts in (saving.baseline, saving.plan))
-    if total > 0 and theirs[1] - ours[1] > 0.01 * total:
+    if total > 0 and (avoided := theirs[1] - ours[1]) > 0.01 * total:
         yield (
             f"{case.baseline_name.capitalize()} leaves {share(theirs[0])} of the demand unserved, and the "
-            f"plan {share(ours[0])}; the price set on that differs by {units.money(theirs[1] - ours[1])}."
+            f"plan {share(ours[0])}. At the price set on it, that accounts for {units.money(avoided)}"
+            + (" of the saving." if avoided <= total else ", which is more than the whole saving.")
         )
+
+
+def _about_baseline(case: Case) -> str:
+    assert case.baseline is not None
+    if keeps_today(case.baseline):
+        return "Today's network is taken never to grow or change."
+    rules, folder = forced(case.baseline), case.baseline.folder
+    run = f"the run {PurePath(folder).name}" if folder else "another run"
+    return f"The baseline is {run}" + f", in which {joined(rules)}" * bool(rules) + "."
 
 
 def _unmet(parts: Breakdown) -> tuple[float, float]:
@@ -160,7 +176,7 @@ def instead(result: RunResult, alternative: Alternative) -> str:
         return heading("no plan exists: " * (alternative.cost.low == math.inf) + (alternative.reason or ""))
     ours = modules_now(result)
     changes = [f"{hub} with {count(theirs[hub], 'module')}" for hub in alternative.runner_up]
-    changes = changes or ["No other site"]
+    changes = changes or ["No new site in its place"]
     for hub, modules in theirs.items():
         if hub not in ours and hub not in alternative.runner_up:
             changes.append(f"{hub} stays open with {count(modules, 'module')}")
@@ -170,14 +186,28 @@ def instead(result: RunResult, alternative: Alternative) -> str:
     return "; ".join(changes)
 
 
-def extra_cost(result: RunResult, alternative: Alternative) -> str:
-    units, extra = Units(result.instance.calendar), alternative.extra_cost
+def options(result: RunResult, alternative: Alternative) -> list[tuple[str, str]]:
+    """What could be done without a hub, and what it costs extra."""
+    units, saved = Units(result.instance.calendar), (result.objective or 0.0) - alternative.cost.high
+    extra = _extra_cost(units, alternative.extra_cost)
+    if saved > 1e-9 * alternative.cost.high:
+        extra = f"none: it is {units.money(saved)} cheaper than this plan"
+    found = [(instead(result, alternative), extra)]
+    if alternative.next_site_extra_cost is not None:
+        found.append(
+            (
+                f"Or the next site, {alternative.next_site}",
+                _extra_cost(units, alternative.next_site_extra_cost),
+            )
+        )
+    return found
+
+
+def _extra_cost(units: Units, extra: Range) -> str:
     if extra.low == math.inf:
         return ""
     if extra.high == math.inf:
         return f"at least {units.money(extra.low)}" if extra.low else "not known"
-    if result.objective is not None and alternative.cost.high < result.objective * (1 - 1e-9):
-        return f"none: it is {units.money(result.objective - alternative.cost.high)} cheaper than this plan"
     if extra.low == 0 < extra.high:
         return f"up to {units.money(extra.high)}; too close to call"
     return units.money_range(extra.low, extra.high)

@@ -24,7 +24,7 @@ TEXT_COLUMNS = frozenset(
     (
         "instance", "status", "stop_reason", "finding", "method", "tree_node", "parent", "scenario", "hub",
         "message", "action", "origin", "destination", "first_hub", "last_hub", "phase",
-        "currency", "amounts", "assumption", "value", "runner_up", "instead", "reason", "forced",
+        "currency", "amounts", "assumption", "value", "runner_up", "next_site", "instead", "reason", "forced",
     )
 )  # fmt: skip
 COUNT_COLUMNS = frozenset(("stage", "modules", "modules_added"))
@@ -151,6 +151,7 @@ def _unserved(parts: Breakdown) -> Iterator[Row]:
         yield (
             int(tree.stage[each.tree_node]), tree.names[each.tree_node], each.scenario, each.chance,
             each.demand, each.flow, each.flow / each.demand, each.cost,
+            *known_cash(parts, each.cost / parts.instance.calendar.daily(int(tree.stage[each.tree_node]))),
         )  # fmt: skip
 
 
@@ -210,7 +211,8 @@ TABLES = {
         ("tree_node", "scenario", "origin", "destination", "first_hub", "last_hub", "flow"), _routes
     ),
     "unserved": Table(
-        ("stage", "tree_node", "scenario", "probability", "demand", "flow", "share", "cost"), _unserved
+        ("stage", "tree_node", "scenario", "probability", "demand", "flow", "share", "cost", "period_cash"),
+        _unserved,
     ),
     "unmet": Table(("tree_node", "scenario", "origin", "destination", "flow"), partial(_routes, unmet=True)),
     "delivery": Table(("time", "flow", "share", "cumulative_share"), _delivery),

@@ -33,8 +33,8 @@ COST_KINDS = tuple(kind.name for kind in (*PAPERS_KINDS, *ADDED_KINDS))
 
 
 def kinds_shown(costs: Floats) -> list[CostKind]:
-    """The paper's, and those of the others that are paid anywhere in `costs`, which is [row, kind]."""
-    return [*PAPERS_KINDS, *(kind for kind in ADDED_KINDS if costs[:, kind.column].any())]
+    """Investment, and the kinds that are paid anywhere in `costs`, which is [row, kind]."""
+    return [kind for kind in (*PAPERS_KINDS, *ADDED_KINDS) if not kind.column or costs[:, kind.column].any()]
 
 
 def tail_name(risk: Risk) -> str:
@@ -60,6 +60,8 @@ def share(value: float) -> str:
         return "<0.1%"
     if 0.999 < value < 1 - 1e-6:
         return ">99.9%"
+    if abs(100 * value - round(100 * value, 2)) < 1e-9:  # chances such as 6.25% must still add up
+        return f"{round(100 * value, 2):g}%"
     digits = 1 if value < 0.1 or value > 0.99 else 0
     return f"{100 * value:.{digits}f}".removesuffix(".0") + "%"
 

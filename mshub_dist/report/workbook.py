@@ -21,14 +21,35 @@ from mshub_dist.report.tables import COUNT_COLUMNS, SHARE_COLUMNS, TABLES, YEAR_
 MOST_ROWS = 250_000
 # What XML cannot hold, and an underscore that Excel would take for the start of such an escape.
 _NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
-_PROSE = ("value", "instead", "reason")
+_PROSE = ("value", "instead", "reason", "holds")
+CONTENTS = {
+    "summary": "The findings. On every sheet, an amount is a present value unless its name ends in cash.",
+    "schedule": "Each step of building, expanding, shrinking or closing, and the branch that calls for it.",
+    "plan": "The hubs that stand at each tree node.",
+    "utilisation": "Each hub's load in each scenario.",
+    "costs": "The cost of each tree node's stage, should it come about.",
+    "paths": "The cost of each path from the first stage to the last.",
+    "progress": "The solver's best plan and bound over the time of the run.",
+    "routes": "The hubs through which each flow goes.",
+    "unserved": "Unserved flow by scenario. cost is for a whole stage of it; period_cash for one period.",
+    "unmet": "Unserved flow by origin and destination.",
+    "delivery": "The flow by delivery time, where there are travel times.",
+    "cash_flow": "The plan's expected cash flow by year, and its range over the branches.",
+    "futures": "Cost, saving and payback on each path, from the lowest demand up.",
+    "alternatives": "The best plan without each hub that opens now, once mshub explain has run.",
+    "assumptions": "The inputs, in short.",
+    "saving": "The saving against the baseline by year, and its range over the branches.",
+    "shortfalls": "The scenarios that the baseline, or a given plan, cannot carry.",
+}
 
 
 def write_workbook(case: Case, path: Path) -> None:
     book = _new_book()
-    for name, table in TABLES.items():
-        if table.needs == "baseline" and case.baseline is None:
-            continue
+    names = [name for name, table in TABLES.items() if table.needs != "baseline"]
+    if case.baseline is not None:  # the business case comes first
+        names = list(dict.fromkeys(["summary", "saving", "cash_flow", "futures", "alternatives", *names]))
+    for name in names:
+        table = TABLES[name]
         sheet = book.create_sheet(name)
         rows = list(islice(table.rows(case), MOST_ROWS + 1))
         if name == "summary":
@@ -38,6 +59,9 @@ def write_workbook(case: Case, path: Path) -> None:
             sheet.append([f"This table has over {MOST_ROWS:,} rows. To get it, run: {command}"])
         else:
             _write_table(sheet, table.columns, rows)
+    _write_table(
+        book.create_sheet("contents"), ("sheet", "holds"), [(name, CONTENTS[name]) for name in names]
+    )
     book.save(path)
 
 

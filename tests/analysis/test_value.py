@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from mshub_dist import solve
 from mshub_dist.analysis.derived import mean_instance
 from mshub_dist.analysis.value import IMPOSSIBLE, UNKNOWN, Range, value
 from mshub_dist.executor.tasks import Context
@@ -15,6 +16,7 @@ from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.instance import ScenarioSet
 from mshub_dist.problem.submodel import HubLimits, Submodel
 from mshub_dist.problem.tree import Tree
+from tests import business_case
 from tests.oracle import solve_whole
 from tests.random_instances import HUB_COSTS, random_instance
 
@@ -138,3 +140,28 @@ def test_bad_options_are_listed_together():
         value(TRAP, gap=2, solver="cbc", workers=0)
     with pytest.raises(InputError, match="from 1 to 3"):
         value(TRAP, fixed_stages=4)
+
+
+def test_it_leads_with_todays_decision_and_can_start_from_a_run(tmp_path):
+    run, phases = solve(business_case.instance(), tmp_path, gap=1e-8, workers=1), []
+    found = value(tmp_path, gap=1e-8, workers=1, on_progress=lambda state: phases.append(state.phase))
+    assert found.same_decision and found.decision.endswith("Both plans begin with New (1).")
+    assert found.stochastic.high == run.cost and phases and "stochastic plan" not in phases
+    # Dearer by 1,000, New still pays on the average future, but waiting for the branch pays more.
+    dear = business_case.instance(build_cost={"Old": 9000, "New": 5000, "Mid": 9000})
+    found = value(dear, gap=1e-8, workers=1)
+    assert found.same_decision is False and found.vss.low == pytest.approx(10701.6 - 10681.44, rel=1e-4)
+
+
+def test_it_says_why_a_figure_is_unknown():
+    found = value(business_case.instance(), workers=1, time_limit=1, started=-1e9)
+    assert found.same_decision is None and "unknown" in found.decision
+    assert "The VSS is unknown, for want of the mean-value plan: no time was left for it." in found.notes
+
+
+def test_a_run_that_is_not_the_stochastic_plan_is_refused():
+    made = business_case.instance()
+    with pytest.raises(InputError, match="forced or given"):
+        value(solve(made, workers=1, fix=[{"hub": "Mid", "decision": "open"}]))
+    with pytest.raises(InputError, match="other risk options"):
+        value(solve(made, workers=1), risk_weight=0.5)

@@ -43,10 +43,9 @@ def test_every_commented_example_in_a_new_study_is_a_valid_key(tmp_path):
     examples = re.findall(r"(?m)^# (\w+ = .*)$", text)
     assert len(examples) > 25
     needs = {"pick_nodes": "nodes = 4", "scenarios": "demand_noise = 0.1"}
-    needs |= dict.fromkeys(("closing_cost", "removal_cost", "leased"), "repeat_expansions = true")
     needs |= dict.fromkeys(("promises", "handling_time"), "speed = 60")
     for line in examples:
-        key, others = line.split()[0], text.replace("\nformat = 1", "\nformat = 2")
+        key, others = line.split()[0], text
         if key != "scenario_names":
             others = others.replace("\nlevels", "\n#").replace("\nprobabilities", "\n#")
         (tmp_path / "study.toml").write_text(f"{others}{line}\n{needs.get(key, '')}", encoding="utf-8")

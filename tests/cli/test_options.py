@@ -66,7 +66,7 @@ def test_what_is_no_size(text):
 
 def test_the_reference_names_every_command_and_every_flag_of_ours():
     docs = Path(__file__).parents[2] / "docs"
-    pages = {"solve": "cli.md", "resume": "cli.md", "benchmark": "cli.md", "submit": "clusters.md"}
+    pages = {"solve": "cli.md", "resume": "cli.md", "benchmark": "experiments.md", "submit": "clusters.md"}
     commands = typer.main.get_command(build()).commands
     reference = (docs / "cli.md").read_text("utf-8")
     assert [name for name in commands if f"| `{name} " not in reference] == []

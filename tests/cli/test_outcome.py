@@ -31,12 +31,12 @@ def modules_of(instance, *rows):
 
 
 @pytest.mark.parametrize(
-    ("now", "action"), [(1, "A keep its 1 module"), (3, "A add 2 modules to the existing 1")]
+    ("now", "action"), [(1, "A keep its 1 module"), (3, "A add 2 modules to the existing 1 26.9600")]
 )
 def test_an_existing_hub_is_not_called_new(now, action):
     result = result_of(EXISTING, modules_of(EXISTING, *[{"A": now, "C": 2}] * len(EXISTING.tree)))
-    assert section(result, "Hubs to build now") == [action, "C build with 2 modules"]
-    assert section(result, "Expected cost")[0] == "investment 500.00 50.0%"
+    assert section(result, "Hubs to build now") == [action, "C build with 2 modules 34.6700"]
+    assert section(result, "Expected cost")[1] == "investment 500.00 50.0%"
 
 
 def test_a_large_tree_fits_on_a_screen_and_loses_no_probability():

@@ -17,7 +17,7 @@ def lines_of(states, silence=math.inf):
 def test_a_burst_of_news_shows_the_first_plan_and_the_last():
     costs = [None, *range(200, 100, -1)]
     header, *rows = lines_of([Progress(at / 1000, "search", 0, cost, 100) for at, cost in enumerate(costs)])
-    assert header == ["time", "bound", "incumbent", "gap"]
+    assert header == ["time", "lower", "bound", "best", "plan", "gap"]
     assert [row[2:5] for row in rows] == [
         ["100.000", "-", "-"],
         ["100.000", "200.000", "50.00%"],

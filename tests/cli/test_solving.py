@@ -41,8 +41,8 @@ def test_results_and_progress_go_their_own_ways(solved):
     for heading in ("Hubs to build now", "Plan by stage", "Expected cost", "Stopped:", "353.000"):
         assert heading in done.stdout
     assert "4 nodes, 2 candidate hubs" in done.stderr
-    assert "incumbent" in done.stderr
-    assert "incumbent" not in done.stdout
+    assert "best plan" in done.stderr
+    assert "best plan" not in done.stdout
     assert "\x1b" not in done.stdout + done.stderr
 
 

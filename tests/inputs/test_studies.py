@@ -134,6 +134,7 @@ def test_noise_moves_every_value_on_its_own_and_by_seed():
     assert fingerprint(noisy) == fingerprint(again) != fingerprint(other)
 
 
+@pytest.mark.filterwarnings("ignore:.*slip of units")
 def test_hub_cost_noise_and_the_scales():
     plain = generate(NETWORK, RECIPE)
     varied = generate(NETWORK, replace(RECIPE, hub_cost_noise=0.4, hub_cost_scale=10, capacity_scale=0.5))

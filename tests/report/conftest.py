@@ -26,8 +26,8 @@ def show(browser, tmp_path):
     complaints = []
     context = browser.new_context(offline=True)
 
-    def open_page(result, width=1280):
-        address = result.report(tmp_path / "report.html").as_uri()
+    def open_page(result, width=1280, **options):
+        address = result.report(tmp_path / "report.html", **options).as_uri()
         page = context.new_page()
         page.set_viewport_size({"width": width, "height": 800})
         page.on("console", lambda message: complaints.append(message.text))

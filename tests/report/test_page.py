@@ -28,7 +28,10 @@ def overflows(page):
 def test_it_opens_with_the_decision_and_the_gap(show):
     page = show(on_paper())
     assert page.inner_text("h1") == "Expand B now"
-    assert page.locator(".figures .value").all_inner_texts() == ["12", "149.8", "0.43%", "125 \u2013 224"]
+    assert page.locator(".figures .value").all_inner_texts() == ["12", "149.8", "8.557"]  # of 17.5 units
+    assert page.inner_text(".proof").endswith("no other plan saves more than 0.43% of the cost.")
+    assert not page.locator("#progress").is_visible()
+    page.click("summary")
     assert "Build D with 1 module" in page.inner_text("#schedule")
     assert page.locator("#progress path").count() == 2
 
@@ -64,6 +67,7 @@ def test_closures_outages_and_unserved_flow_are_shown(show):
 def test_the_keyboard_is_enough(show):
     page = show(on_paper())
     visited = []
+    page.locator("#futures button").last.focus()
     for key in ("Tab", "ArrowRight", "ArrowDown", "ArrowDown", "ArrowLeft", "End", "ArrowUp"):
         page.keyboard.press(key)
         visited.append(chosen(page))
@@ -147,7 +151,7 @@ def test_runs_without_a_plan(show, run, headline, words, curves):
 def test_a_plan_without_a_bound_claims_no_gap(show):
     page = show(replace(on_paper(), status="feasible", stop_reason="finished", lower_bound=None, history=()))
     assert "proved no lower bound" in page.inner_text("header")
-    assert page.locator(".figures .value").nth(2).inner_text() == "Not proven"
+    assert "It is proven" not in page.inner_text("body")
 
 
 def test_a_plan_with_no_hub_no_flow_and_no_cost(show):

@@ -10,10 +10,13 @@ from openpyxl.utils.escape import unescape
 
 from mshub_dist.problem.errors import InputError, MshubError
 from mshub_dist.report import workbook
+from mshub_dist.report.case import Case
 from mshub_dist.report.csv_table import as_text
 from mshub_dist.report.tables import TABLES, TEXT_COLUMNS
 from mshub_dist.verifier.verdict import check_plan
 from tests.report.examples import ODD_NAMES, on_paper, without_plan
+
+WITHOUT_BASELINE = [name for name in TABLES if name != "saving"]
 
 
 def rows(table, whole=False):
@@ -21,7 +24,7 @@ def rows(table, whole=False):
     width = (
         None if whole else {"schedule": 9, "plan": 11, "utilisation": 8, "costs": 10, "paths": 8}.get(table)
     )
-    return [pytest.approx(row[:width]) for row in TABLES[table].rows(on_paper())]
+    return [pytest.approx(row[:width]) for row in TABLES[table].rows(Case(on_paper()))]
 
 
 def read_csv(path, **options):
@@ -80,9 +83,9 @@ def test_routes_leave_the_hubs_of_non_stop_service_empty():
 
 def test_workbook_holds_every_table(tmp_path):
     book = openpyxl.load_workbook(on_paper().report(tmp_path / "new" / "plan.XLSX"))
-    assert book.sheetnames == list(TABLES)
+    assert book.sheetnames == [*WITHOUT_BASELINE, "contents"]
     assert dict(book["summary"].values)["cost"] == 149.75
-    for name in book.sheetnames[1:]:
+    for name in book.sheetnames[1:-1]:
         assert list(book[name].values) == [TABLES[name].columns, *rows(name, whole=True)]
 
 
@@ -161,11 +164,12 @@ def test_tables_of_a_run_without_a_plan(tmp_path):
         result.report(tmp_path / "plan.csv")
 
 
-@pytest.mark.parametrize("name", TABLES)
+@pytest.mark.parametrize("name", WITHOUT_BASELINE)
 def test_frames_have_the_same_columns_and_number_types_with_or_without_a_plan(name):
     full, empty = on_paper(ODD_NAMES).frame(name), without_plan("infeasible", "infeasible").frame(name)
-    assert len(full) == len(rows(name)) and full.empty == (name in ("unserved", "unmet", "delivery"))
-    assert len(empty) == (name == "summary")
+    assert len(full) == len(rows(name))
+    assert full.empty == (name in ("unserved", "unmet", "delivery", "alternatives", "shortfalls"))
+    assert empty.empty == (name not in ("summary", "assumptions"))
     numbers = [column for column in TABLES[name].columns if column not in TEXT_COLUMNS]
     assert list(full.select_dtypes("number")) == list(empty.select_dtypes("number")) == numbers
 

@@ -12,6 +12,7 @@ from mshub_dist.inputs.networks.layouts.files import read_parts
 from mshub_dist.inputs.networks.parts import Matrix, NodeTable
 from mshub_dist.inputs.networks.reading import COORDINATES, ROWS, Reading, ask, find_file
 from mshub_dist.inputs.networks.roles import Choice, Source, call, choose_distances, choose_flows, measure
+from mshub_dist.inputs.networks.words import measure_of
 from mshub_dist.inputs.tables.records import Records
 from mshub_dist.problem.errors import InputError
 
@@ -93,6 +94,7 @@ class Chosen:
                 doubt = "no column is named as the flows. If one holds them, or each row is one shipment"
                 own = [s for s in main.sources if isinstance(s, Column) and s.table is table]
                 names = [ROWS, *(call(source, main.sources) for source in own)]
+                names.sort(key=lambda name: measure_of(name) != "flows")  # the first becomes the example
             raise ask(f"{table.place}: {doubt}", [["--flows", name] for name in names], table)
         if not gives and not any(isinstance(t, Records) or _has_coordinates(t) for t in main.node_tables):
             cause = "it holds no matrix, no list of origins and destinations, and no table of nodes"

@@ -76,9 +76,8 @@ _LABELS = (
 )
 _AVERAGES = _set("avg average mean median")
 _TIMES_TRAVELLED = _set("total sum weighted empty deadhead")
-_FLOW_FILLERS = _set(
-    "total sum of no nr number num n in per annual yearly monthly weekly daily gross net metric short t od"
-)
+_EVERY_PERIOD = _set("annual yearly monthly weekly daily")
+_FLOW_FILLERS = _set("total sum of no nr number num n in per gross net metric short t od") | _EVERY_PERIOD
 _KNOWN = frozenset().union(
     *_PLAIN_ENDS.values(), *_LOOSE_ENDS.values(), *_AXES.values(), NAMES, IDS, AREAS, PLACES, _FLOWS,
     _COUNTED, _DISTANCES, _PRICES, _ATTRIBUTES, _PERIODS, _LABELS, _AVERAGES, _TIMES_TRAVELLED,
@@ -151,6 +150,8 @@ def column_measure(name: str) -> str | None:
         return "other" if is_label or axis_of(name) or side_of(name) else None
     if (side := side_of(name)) and side[2]:
         return "other"
+    if measure == "flows" and _has(words, _PERIODS | _EVERY_PERIOD):  # the mean of a day, not of a shipment
+        return measure
     return "other" if _has(words, _AVERAGES if measure == "flows" else _TIMES_TRAVELLED) else measure
 
 

@@ -75,7 +75,7 @@ def hub_costs(study: Study, places: Places, futures: Futures, sites: Sites) -> d
         barred = np.isinf(cost) & (name not in HUB_COSTS)
         worth = np.where(barred, 0, cost) * (yearly if name in _RENT else once)
         grown = worth * noise * (futures.hub_cost[:, None] if grows else 1)
-        refuse_huge(grown, name)
+        refuse_huge(grown[:, ~np.isnan(cost)], name)  # a missing value has its own fault
         costs[name] = np.where(barred, np.inf, grown)
     return costs
 
@@ -97,12 +97,13 @@ def site_capacities(study: Study, places: Places, is_candidate: Bools) -> Floats
 
 def _costs_now(study: Study, places: Places, sites: Sites) -> dict[str, Floats]:
     owned = sites.is_candidate & ~sites.is_leased
-    costs = {
-        name: _required(name, study, places, sites.is_candidate if name in _RENT else owned)
-        for name in HUB_COSTS
-    }
-    build = costs["build_cost"] = costs["build_cost"] * _build_basis(study, places, owned)
     shares = study.initial_module_share, study.extra_module_share, study.maintenance_share
+    costs = {}
+    for name in HUB_COSTS:
+        only_to_open = name == "initial_module_cost" or (name == "build_cost" and not any(shares))
+        excused = (sites.existing > 0) & only_to_open
+        costs[name] = _required(name, study, places, sites.is_candidate if name in _RENT else owned, excused)
+    build = costs["build_cost"] = costs["build_cost"] * _build_basis(study, places, owned)
     for name, share in zip(HUB_COSTS[1:], shares):
         costs[name] = costs[name] + share * build
     costs |= {name: optional(name, study, places, sites.is_candidate) for name in ADDED_COLUMNS["hub_costs"]}
@@ -119,8 +120,13 @@ def _costs_now(study: Study, places: Places, sites: Sites) -> dict[str, Floats]:
     return costs
 
 
-def _required(key: str, study: Study, places: Places, is_candidate: Bools) -> Floats:
+def _required(
+    key: str, study: Study, places: Places, is_candidate: Bools, excused: Bools | bool = False
+) -> Floats:
+    """A site that is `excused` gets the highest value of the others."""
     values = np.where(is_candidate, places.by_node(key, getattr(study, key), np.nan), 0)
+    if (is_candidate & ~np.isnan(values)).any():
+        values[np.isnan(values) & excused] = np.nanmax(values)
     if np.isnan(values).any():
         columns = columns_named(study, key)
         remedy = (

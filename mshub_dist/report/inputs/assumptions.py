@@ -31,7 +31,6 @@ LABELS = {
     "availability": "Outages", "distances": "Distances", "max_link_distance": "Longest leg",
     "max_origins_per_hub": "Most origins for a hub", "rules": "Rules", "risk": "Risk", "forced": "Forced",
 }  # fmt: skip
-OF_THE_RUN = ("risk", "forced")  # the others are of the instance
 RENTS = ("maintenance_cost", "running_cost")
 ONE_OFF = ("build_cost", "initial_module_cost", "extra_module_cost", "closing_cost", "removal_cost")
 LEG_COSTS = ("collection_cost", "transfer_cost", "distribution_cost", "nonstop_cost")
@@ -70,7 +69,10 @@ def _future(instance: Instance) -> Iterator[tuple[str, str]]:
     ends = " to ".join(dict.fromkeys(map(change, (growth[last].min(), growth[last].max()))))
     further = f". By {units.start(tree.stages)}: {count(int(last.sum()), 'path')}, demand {ends}"
     yield "tree", f"In {units.start(2)}: {joined(branches)}{further * (tree.stages > 2)}" * bool(branches)
-    scenarios = [f"{each.name} ({share(each.probability)})" for each in instance.scenarios_at(0)]
+    scenarios = [
+        f"{each.name} ({share(each.probability)} of the time, flow {amount(float(each.demand.sum()))})"
+        for each in instance.scenarios_at(0)
+    ]
     yield "scenarios", joined(scenarios)
 
 

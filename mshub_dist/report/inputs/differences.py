@@ -45,6 +45,11 @@ def differences(results: Sequence[RunResult]) -> list[Difference]:
     return rows
 
 
+def other_inputs(first: RunResult, other: RunResult) -> list[str]:
+    """In what their instances differ."""
+    return [each.label.lower() for each in differences([first, other]) if each.key not in ("risk", "forced")]
+
+
 def _examples(first: Instance, other: Instance) -> dict[str, str]:
     found: dict[str, str] = {}
     for key, example in _unlike(first, other) if other is not first else ():

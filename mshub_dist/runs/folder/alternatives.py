@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import asdict
+from typing import Any
 
 from mshub_dist.problem.alternatives import Without
 from mshub_dist.problem.errors import InputError
@@ -10,10 +11,7 @@ from mshub_dist.runs.folder.run_folder import ALTERNATIVES_FILE, FIRST_FORMAT, R
 
 
 def write_alternatives(folder: RunFolder, known: Mapping[str, Without]) -> None:
-    hubs = {
-        hub: {key: "inf" if value == math.inf else value for key, value in asdict(found).items()}
-        for hub, found in known.items()
-    }
+    hubs = {hub: asdict(found, dict_factory=_spelt_out) for hub, found in known.items()}
     record = {"format": FIRST_FORMAT, "fingerprints": folder.record["fingerprints"], "without": hubs}
     folder.store.write({ALTERNATIVES_FILE: to_json(record)})
 
@@ -24,17 +22,23 @@ def read_alternatives(folder: RunFolder) -> dict[str, Without]:
     try:
         if record is None or record["fingerprints"] != folder.record["fingerprints"]:
             return {}
-        return {hub: _without(folder, **found) for hub, found in record["without"].items()}
+        return {
+            hub: _without(folder.problem.instance.nodes, found) for hub, found in record["without"].items()
+        }
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{folder.store.location}/{ALTERNATIVES_FILE} is damaged ({error!r})") from error
 
 
-def _without(
-    folder: RunFolder, lower_bound: str, objective: str, hubs_now: dict[str, int] | None, reason: str | None
-) -> Without:
-    if not 0 <= float(lower_bound) <= float(objective) or (hubs_now is None) != (objective == "inf"):
+def _spelt_out(items: list[tuple[str, Any]]) -> dict[str, Any]:
+    return {key: "inf" if value == math.inf else value for key, value in items}
+
+
+def _without(nodes: tuple[str, ...], stored: dict[str, Any]) -> Without:
+    bound, objective, hubs = float(stored["lower_bound"]), float(stored["objective"]), stored["hubs_now"]
+    if not 0 <= bound <= objective or (hubs is None) != (objective == math.inf):
         raise ValueError("its figures contradict each other")
-    if hubs_now is not None:
-        nodes = folder.problem.instance.nodes
-        hubs_now = {nodes[nodes.index(hub)]: int(modules) for hub, modules in hubs_now.items()}
-    return Without(float(lower_bound), float(objective), hubs_now, reason and str(reason))
+    if hubs is not None:
+        hubs = {nodes[nodes.index(hub)]: int(modules) for hub, modules in hubs.items()}
+    reason, site = (None if stored[key] is None else str(stored[key]) for key in ("reason", "site"))
+    following = None if stored["next"] is None else _without(nodes, stored["next"])
+    return Without(bound, objective, hubs, reason, site, following)

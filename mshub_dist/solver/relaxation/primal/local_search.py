@@ -63,14 +63,23 @@ class LocalSearch:
             self._route()
 
     def start_near(self, schedule: Ints) -> None:
-        """Try `schedule` less the hubs that are forbidden, alone and with each other hub in their place."""
-        pattern = (schedule > 0) & self.patterns.permitted
-        lost, hubs = (schedule * ~pattern).max(axis=1, keepdims=True), np.arange(pattern.shape[1])
-        swaps = [pattern | ((lost > 0) & (hubs == hub)) for hub in self.data.hubs]
-        distinct = {each.tobytes(): each for each in (pattern, *swaps) if self.patterns.is_valid(each)}
-        best = self._shortlist(list(distinct.values()))[:STARTS]
-        self._try(best, np.where(pattern, schedule, lost), FIRST_ROUNDS)
+        """Try `schedule` less the hubs that are forbidden, alone and with another hub in their place."""
+        self._substitute(schedule, [NO_HUB, *self.data.hubs.tolist()], STARTS)
         self._route()
+
+    def best_substitute(self, schedule: Ints) -> int | None:
+        """The new hub that promises most in the place of those that are forbidden."""
+        others = [hub for hub in self.data.others if not schedule[0, hub]]
+        self._substitute(schedule, others, TUNED)
+        return next((hub for hub in others if self.schedule[0, hub]), None)
+
+    def _substitute(self, schedule: Ints, hubs: list[int], tuned: int) -> None:
+        pattern = (schedule > 0) & self.patterns.permitted
+        lost = (schedule * ~pattern).max(axis=1, keepdims=True)
+        swaps = (pattern | ((lost > 0) & (np.arange(pattern.shape[1]) == hub)) for hub in hubs)
+        distinct = {each.tobytes(): each for each in swaps if self.patterns.is_valid(each)}
+        best = self._shortlist(list(distinct.values()))[:tuned]
+        self._try(best, np.where(pattern, schedule, lost), FIRST_ROUNDS)
 
     def improve(self, frequency: Floats, thorough: bool) -> None:
         """`frequency` is the average of the relaxation's choices, by [node, hub, modules]."""
