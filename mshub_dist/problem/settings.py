@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any, Literal, NamedTuple
 
 from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.numbers import plain
 from mshub_dist.problem.risk import RISK_NEUTRAL, Risk
 
 
@@ -84,7 +85,8 @@ class Settings:
     def __post_init__(self) -> None:
         faults, of_sfr3 = [], []
         for option in fields(self):
-            value, rule = getattr(self, option.name), option.metadata["rule"]
+            value, rule = plain(getattr(self, option.name)), option.metadata["rule"]
+            object.__setattr__(self, option.name, value)
             if (value if rule.metavar else bool(value)) is option.default:
                 continue
             if not rule.allows(value):
