@@ -44,7 +44,7 @@ def count_flows(instance: Instance, submodel: Submodel, formulation: Formulation
         offers, pairs = Offers(instance, scenario), np.argwhere(wanted)
         sample = pairs[:: 1 + len(pairs) // _PAIRS_SAMPLED]
         routes = sum(np.isfinite(offers.unit_costs(i, j)).sum() for i, j in sample) / max(1, len(sample))
-        return int(len(pairs) * (routes + instance.max_modules.sum()))
+        return int(len(pairs) * routes)
 
     changes = int((instance.max_modules**2).sum()) * (len(submodel.nodes) - 1) if formulation == "path" else 0
     return changes + sum(

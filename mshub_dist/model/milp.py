@@ -126,7 +126,7 @@ def _solve_in_unit(
                     instance.max_origins_at(node.tree_node),
                 )
                 if model.formulation == "path":
-                    found = read_paths(block.scenario[s], scenario)
+                    found = read_paths(block.scenario[s], instance, scenario, modules[position])
                 else:
                     found = read_routes(block.scenario[s], instance, scenario, modules[position], most)
                 routes[node.tree_node, s], routing = found, routing_cost(scenario, found)

@@ -11,20 +11,23 @@ import pyomo.environ as pyo
 from mshub_dist.model.operational import leg_costs, sums
 from mshub_dist.model.pricing import Route, as_routes
 from mshub_dist.model.strategic import rows
+from mshub_dist.problem.aliases import Ints
 from mshub_dist.problem.instance import TIME_TOLERANCE, Instance, Scenario
 from mshub_dist.problem.plan import NONSTOP, UNMET, Routes
 from mshub_dist.problem.submodel import SubNode
 
-NOISE = 2e-7  # of a pair's demand; a solver's tolerances let this much past a binary that is 0
+NOISE = 2e-7  # of a pair's demand; less is what a solver's tolerances leave of 0
 LEAST_SHARE = 1e-9  # a hub that could hold less of a pair's demand is taken to hold none
 
 
 class Offers:
-    """The routes that one scenario offers."""
+    """The routes that one scenario offers, and that can be worth taking."""
 
     def __init__(self, instance: Instance, scenario: Scenario) -> None:
         self.hubs = hubs = np.flatnonzero((instance.max_modules > 0) & (scenario.availability > 0))
         self.keeps_own = (instance.max_modules > 0) & (scenario.availability >= 1) & instance.own_hub_rule
+        self._scenario = scenario
+        self._most = (instance.max_modules * instance.capacity * scenario.availability)[hubs]
         self._latest = scenario.max_time * (1 + TIME_TOLERANCE)
         times = np.zeros_like(scenario.demand) if instance.times is None else instance.times
         self.nonstop = np.isfinite(scenario.nonstop_cost) & (times <= self._latest)
@@ -49,7 +52,24 @@ class Offers:
             cost[np.ix_(self.hubs != i, self.hubs == i)] = np.inf
         if self.keeps_own[j]:
             cost[np.ix_(self.hubs == j, self.hubs != j)] = np.inf
+        too_small = self._most <= LEAST_SHARE * self._scenario.demand[i, j]
+        cost[too_small] = cost[:, too_small] = np.inf
+        cost[self._dominated(i, j, cost)] = np.inf
         return cost
+
+    def _dominated(self, i: int, j: int, cost: Any) -> Any:
+        """Routes whose flow can always go another way, at no more cost, set-ups or load on any hub.
+
+        No triangle inequality is assumed. Dropping the first hub would need another allocation, and non-stop
+        service, being all or nothing, can replace only all of a pair's routes.
+        """
+        must_end = self.keeps_own[j] & (self.hubs == j)  # once j is open, (25) bars the first hub alone
+        by_first_hub = (cost >= cost.diagonal()[:, None]) & (self.hubs[:, None] != self.hubs) & ~must_end
+        dominated = by_first_hub | (cost >= self._scenario.unmet_cost[i, j])
+        if self.nonstop[i, j] and self._scenario.nonstop_cost[i, j] <= cost.min(initial=np.inf):
+            must_start = self.keeps_own[i] & (self.hubs == i)
+            dominated |= ~np.outer(must_start, must_end)  # once both are open, (20) bars non-stop service
+        return dominated
 
 
 def add_paths(block: Any, hubs_block: Any, instance: Instance, node: SubNode, scenario: Scenario) -> None:
@@ -122,33 +142,68 @@ def add_paths(block: Any, hubs_block: Any, instance: Instance, node: SubNode, sc
 
 
 def _add_capacity(block: Any, hubs_block: Any, instance: Instance, scenario: Scenario) -> None:
-    """(18) for each number of modules, so that a relaxation cannot mix a small hub with a large one.
+    """(18) for each number of modules, so that a relaxation gains little by mixing sizes.
 
-    `handled[i, j, k, q]` is the pair's share that hub k handles with q modules. Sizes that hold all the
-    demand that can reach the hub need no such variable.
+    `handled[k, own, q]` is the load, in modules, that hub k takes at size q: with `own` that from or to its
+    own node, which it can seldom shed, and else the rest. Splitting by pair is barely tighter, and far
+    slower. Sizes that hold all the demand that can reach the hub need no such variable.
     """
     has_size, demand = hubs_block.has_size, scenario.demand.tolist()
     module = (instance.capacity * scenario.availability).tolist()
-    using = sums(((i, j, hub), block.routed[i, j, k, l]) for i, j, k, l in block.routed for hub in {k, l})
-    reach = sums((k, demand[i][j]) for i, j, k in using)
-    tight = {k: [q for q in hubs_block.sizes[k] if q and q * module[k] < reach[k]] for k in reach}
-    ample = {k: sum(has_size[k, q] for q in hubs_block.sizes[k] if q * module[k] >= reach[k]) for k in reach}
-    keys = [(i, j, k, q) for i, j, k in using for q in tight[k] if q * module[k] > LEAST_SHARE * demand[i][j]]
+    using = sums(((i, j, hub), x) for (i, j, k, l), x in block.routed.items() for hub in {k, l})
+    block.c22_use_open = rows({key: share <= hubs_block.is_open[key[2]] for key, share in using.items()})
 
+    offered = sums(((k, int(k in (i, j))), demand[i][j] / module[k]) for i, j, k in using)
+    reach = sums((k, most) for (k, _), most in offered.items())
+    tight = {k: [q for q in hubs_block.sizes[k] if 0 < q < reach[k]] for k in reach}
+    ample = {k: [has_size[k, q] for q in hubs_block.sizes[k] if q >= reach[k]] for k in reach}
+    load = sums(
+        ((hub, int(hub in (i, j))), demand[i][j] / module[hub] * x)
+        for (i, j, k, l), x in block.routed.items()
+        for hub in {k, l}
+        if tight[hub]
+    )
+    keys = [(k, own, q) for k, own in load for q in tight[k]]
     block.handled = handled = pyo.Var(keys, domain=pyo.NonNegativeReals)
-    in_tight = sums((key[:3], handled[key]) for key in keys)
-    load = sums(((k, q), demand[i][j] / (q * module[k]) * handled[i, j, k, q]) for i, j, k, q in keys)
-    block.c22_use_open = rows({key: share <= in_tight[key] + ample[key[2]] for key, share in using.items()})
-    block.c22_use_its_size = rows({key: handled[key] <= has_size[key[2:]] for key in keys})
-    block.c18_hub_capacity = rows({key: share <= has_size[key] for key, share in load.items()})
+    block.c18_split_by_size = rows(
+        {
+            (k, own): amount
+            <= sum(handled[k, own, q] for q in tight[k]) + sum(offered[k, own] * size for size in ample[k])
+            for (k, own), amount in load.items()
+        }
+    )
+    block.c18_at_its_size = rows(
+        {
+            (k, own, q): handled[k, own, q] <= offered[k, own] * has_size[k, q]
+            for k, own, q in keys
+            if offered[k, own] < q
+        }
+    )
+    at_size = sums(((k, q), handled[k, own, q]) for k, own, q in keys)
+    block.c18_hub_capacity = rows(
+        {(k, q): amount <= q * has_size[k, q] for (k, q), amount in at_size.items()}
+    )
 
 
-def read_paths(block: Any, scenario: Scenario) -> Routes:
-    """The routes of a solved block. Each pair's flow is scaled to meet its demand exactly."""
-    ways = ((block.routed, ()), (block.nonstop, (NONSTOP, NONSTOP)), (block.unmet, (UNMET, UNMET)))
-    shares = {
-        (*key, *hubs): share.value for way, hubs in ways for key, share in way.items() if share.value > NOISE
-    }
+def read_paths(block: Any, instance: Instance, scenario: Scenario, modules: Ints) -> Routes:
+    """The binaries are taken as decided, and each pair's flow is scaled to meet its demand exactly."""
+    is_open = (modules > 0).tolist()
+    keeps_own = (Offers(instance, scenario).keeps_own & is_open).tolist()
+    nonstop, unallocated, unlinked = (
+        {key for key, binary in family.items() if round(binary.value or 0) == value}
+        for family, value in ((block.nonstop, 1), (block.allocated, 0), (block.edge, 0))
+    )
+
+    def is_allowed(i: int, j: int, k: int, l: int) -> bool:
+        """A solver's tolerances let some flow past a binary that is 0."""
+        bypasses_own = (keeps_own[i] and k != i) or (keeps_own[j] and l != j)
+        lacks_link = (i, k) in unallocated or (min(k, l), max(k, l)) in unlinked
+        return is_open[k] and is_open[l] and not bypasses_own and not lacks_link
+
+    shares = {key: x.value for key, x in block.routed.items() if (x.value or 0) > NOISE and is_allowed(*key)}
+    shares |= {(*pair, UNMET, UNMET): u.value for pair, u in block.unmet.items() if (u.value or 0) > NOISE}
+    shares = {key: share for key, share in shares.items() if key[:2] not in nonstop}
+    shares |= {(*pair, NONSTOP, NONSTOP): 1.0 for pair in nonstop}
     total = sums((key[:2], share) for key, share in shares.items())
     found: list[Route] = [
         (i, j, k, l, scenario.demand[i, j] * (share / total[i, j]))
