@@ -6,7 +6,6 @@ from mshub_dist.executor.tasks import Context
 from mshub_dist.methods.parameters import Parameters
 from mshub_dist.methods.sampling import draw
 from mshub_dist.problem.errors import InputError
-from mshub_dist.problem.features import features
 from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.settings import Settings
 from mshub_dist.problem.submodel import HubLimits, HubState, Submodel
@@ -45,15 +44,11 @@ def _least_bytes(instance: Instance, settings: Settings) -> float:
     pairs = len(instance.nodes) ** 2
     links = pairs * BYTES_PER_LINK * sum(len(group.scenarios) for group in instance.scenario_sets)
     plan = pairs * BYTES_PER_ROUTE * sum(len(node.scenarios) for node in whole.nodes)
-    if not settings.decomposed and features(instance, settings.risk):
-        from mshub_dist.model.build import count_flows
-
-        solving: float = BYTES_PER_PYOMO_FLOW * count_flows(instance, largest, "path")
-    elif not settings.decomposed:
-        flows = (
-            len(instance.nodes) * len(instance.candidates) * (len(instance.nodes) + len(instance.candidates))
-        )
-        solving = BYTES_PER_PYOMO_FLOW * flows * sum(len(node.scenarios) for node in largest.nodes)
-    else:
+    if settings.decomposed:
         solving = relaxation_bytes(SubmodelData(Context(instance, HubLimits.free(instance)), largest))
+    else:
+        from mshub_dist.model.build import count_flows, formulation_for
+
+        formulation = formulation_for(instance, settings.risk, settings.formulation)
+        solving = BYTES_PER_PYOMO_FLOW * count_flows(instance, largest, formulation)
     return PROGRAM_BYTES + links + plan + solving

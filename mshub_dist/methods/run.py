@@ -74,7 +74,8 @@ def check_method(instance: Instance, settings: Settings) -> None:
     if not settings.decomposed:
         from mshub_dist.model.milp import check_solver
 
-        check_solver(settings.solver, instance if settings.method == "dem" else None, settings.risk)
+        whole = instance if settings.method == "dem" else None
+        check_solver(settings.solver, whole, settings.risk, settings.formulation)
     elif settings.solver == "gurobi":
         with suppress(LicenceBusy, Stopped):
             try_licence(Context(instance, HubLimits.free(instance), "gurobi", Clock(time.monotonic() + 1)))

@@ -35,7 +35,9 @@ class Answer:
     learned: Arrays | None = None  # about blocks, for `Submodels.learn`
 
 
-def solve_job(context: Context, job: SubmodelJob, decomposed: bool, memory_limit: int | None) -> Arrays:
+def solve_job(
+    context: Context, job: SubmodelJob, decomposed: bool, memory_limit: int | None, formulation: str | None
+) -> Arrays:
     if job.pinned is not None:
         rows = [node.tree_node for node in job.submodel.nodes[: len(job.pinned)]]
         limits = HubLimits(context.limits.fewest.copy(), context.limits.most.copy())
@@ -52,7 +54,7 @@ def solve_job(context: Context, job: SubmodelJob, decomposed: bool, memory_limit
     else:
         from mshub_dist.model.milp import solve_milp
 
-        solution = solve_milp(context, job.submodel, job.gap)
+        solution = solve_milp(context, job.submodel, job.gap, formulation)
     return {
         "bound_and_cost": np.array([solution.bound, solution.cost]),
         "modules": np.empty((0, 0), np.int64) if solution.modules is None else solution.modules,
@@ -65,7 +67,11 @@ def solve_job(context: Context, job: SubmodelJob, decomposed: bool, memory_limit
 class Submodels:
     def __init__(self, settings: Settings, pool: Pool, reporter: Reporter) -> None:
         self.pool, self.reporter, self.memory_limit = pool, reporter, settings.memory_limit
-        self.decomposed, self.risk = settings.decomposed, settings.risk
+        self.decomposed, self.risk, self.formulation = (
+            settings.decomposed,
+            settings.risk,
+            settings.formulation,
+        )
         self.whole_tree = Submodel.whole(pool.context.instance, self.risk)
         self.cut_pool = CutPool.empty(blocks_of(pool.context.instance)) if self.decomposed else None
         self.whole: Search | None = None
@@ -121,7 +127,8 @@ class Submodels:
                 if any(hubs.issubset(key[1]) for hubs in existing)
             }
             shared = replace(self.cut_pool, by_hub_set=useful)
-        tasks = [Task(job.label, solve_job, (job, self.decomposed, self.memory_limit)) for job in jobs]
+        how = (self.decomposed, self.memory_limit, self.formulation)
+        tasks = [Task(job.label, solve_job, (job, *how)) for job in jobs]
         answers = []
         for result in self.pool.map(tasks, shared):
             bound, cost = result["bound_and_cost"].tolist()

@@ -17,6 +17,7 @@ from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.features import features
 from mshub_dist.problem.instance import Instance, Scenario
 from mshub_dist.problem.risk import Risk
+from mshub_dist.problem.statement import Problem
 from mshub_dist.problem.submodel import HubLimits, Submodel
 
 Formulation = Literal["paper", "path"]
@@ -25,9 +26,14 @@ _BYTES_A_FLOW = 600  # with its share of the rows, in Pyomo alone; a solver need
 _PAIRS_SAMPLED = 100
 
 
-def formulation_for(instance: Instance, risk: Risk) -> Formulation:
-    """The paper's formulation states the paper's model, and nothing beyond it."""
-    return "path" if features(instance, risk) else "paper"
+def formulation_for(instance: Instance, risk: Risk, asked: str | None) -> Formulation:
+    """The paper's equations state no extension but risk, which changes only the objective."""
+    if asked == "paper" and (beyond := features(instance)):
+        raise InputError(
+            f"--formulation paper cannot state {', '.join(beyond)}, which this instance uses. "
+            "Use --formulation path"
+        )
+    return "path" if asked == "path" or (asked is None and features(instance, risk)) else "paper"
 
 
 def count_flows(instance: Instance, submodel: Submodel, formulation: Formulation) -> int:
@@ -66,6 +72,17 @@ def refuse_if_too_large(instance: Instance, submodel: Submodel, formulation: For
         )
 
 
+def build_whole(problem: Problem) -> Any:
+    """The model of the whole tree, in the instance's own units."""
+    instance, risk = problem.instance, problem.settings.risk
+    whole, formulation = (
+        Submodel.whole(instance, risk),
+        formulation_for(instance, risk, problem.settings.formulation),
+    )
+    refuse_if_too_large(instance, whole, formulation)
+    return build_model(instance, whole, problem.limits, formulation)
+
+
 def build_model(
     instance: Instance,
     submodel: Submodel,
@@ -77,8 +94,6 @@ def build_model(
 ) -> Any:
     """Paths are always `in_shares`. `after_scenario` sees the model grow, and may raise to abandon it."""
     by_paths = formulation == "path"
-    if not by_paths and (beyond := features(instance)):
-        raise InputError(f"the paper's formulation cannot state {', '.join(beyond)}")
     model = pyo.ConcreteModel(name="mshub")
     model.formulation = formulation
     model.nothing = pyo.Var(bounds=(0, 0))

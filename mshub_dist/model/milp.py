@@ -25,12 +25,14 @@ MOST_UNITS = 30  # enough to cross the whole range of the allowed numbers
 INTEGRALITY = 1e-7  # a binary that is further from whole may carry flow that the verifier would notice
 
 
-def check_solver(name: str, instance: Instance | None = None, risk: Risk = RISK_NEUTRAL) -> None:
+def check_solver(
+    name: str, instance: Instance | None = None, risk: Risk = RISK_NEUTRAL, asked: str | None = None
+) -> None:
     """Raise InputError if the solver is absent, or the whole of `instance` is too large for it."""
     interfaces.require_solver(name)
     if instance is None:
         return
-    whole, formulation = Submodel.whole(instance, risk), formulation_for(instance, risk)
+    whole, formulation = Submodel.whole(instance, risk), formulation_for(instance, risk, asked)
     refuse_if_too_large(instance, whole, formulation)
     if not interfaces.has_limited_licence(name):
         return
@@ -43,11 +45,11 @@ def check_solver(name: str, instance: Instance | None = None, risk: Risk = RISK_
 
 
 def solve_milp(
-    context: Context, submodel: Submodel, gap: float, formulation: Formulation | None = None
+    context: Context, submodel: Submodel, gap: float, asked: str | None = None
 ) -> SubmodelSolution:
     """Solve to within `gap`. When the clock runs out, return the incumbent and the bound that there are."""
     interfaces.require_solver(context.solver)
-    formulation = formulation or formulation_for(context.instance, submodel.risk)
+    formulation = formulation_for(context.instance, submodel.risk, asked)
     refuse_if_too_large(context.instance, submodel, formulation)
     solution = _solve(context, submodel, gap, formulation)
     return (

@@ -81,6 +81,9 @@ class Settings:
         RISK_NEUTRAL.weight, _SHARE, "Weight of the tail cost (CVaR) in the objective; the mean has the rest."
     )
     risk_tail: float = _option(RISK_NEUTRAL.tail, _TAIL, "The share of dearest futures that is the tail.")
+    formulation: str | None = _option(
+        None, _one_of("paper", "path"), "Of the Pyomo model. Default: paper, or path with any extension."
+    )
 
     def __post_init__(self) -> None:
         faults, of_sfr3 = [], []
@@ -97,6 +100,8 @@ class Settings:
             object.__setattr__(self, "method", "sfr3" if of_sfr3 else "auto")
         elif self.method != "sfr3" and _METHOD.allows(self.method):
             faults += [f"{name} is an option of --method sfr3, not of {self.method}" for name in of_sfr3]
+        if self.formulation is not None and self.decomposed:
+            faults.append("--formulation is an option of --method dem and of --submodels milp; give one too")
         if faults:
             raise InputError(faults)
 

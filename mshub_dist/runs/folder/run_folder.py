@@ -52,7 +52,7 @@ class RunFolder:
         files = instance_files(problem.instance)
         settings, version = asdict(problem.settings), run_format(problem.instance, problem.settings)
         if version == FIRST_FORMAT:  # whose readers refuse a setting that they do not know
-            del settings["risk_weight"], settings["risk_tail"]
+            del settings["risk_weight"], settings["risk_tail"], settings["formulation"]
         asked = {"settings": settings, "hub_limits": _limit_rows(problem)}
         record = {
             "format": version,
@@ -113,7 +113,8 @@ class RunFolder:
 
 def run_format(instance: Instance, settings: Settings) -> int:
     """The oldest that holds the run, so that an earlier release refuses just what it would misread."""
-    return FIRST_FORMAT if format_of(instance) == 1 and settings.risk == RISK_NEUTRAL else FORMAT
+    is_first = format_of(instance) == 1 and settings.risk == RISK_NEUTRAL and settings.formulation is None
+    return FIRST_FORMAT if is_first else FORMAT
 
 
 def check_vacant(store: Store, overwrite: bool, instance: Instance | None = None) -> None:
