@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from mshub_dist.analysis.evaluate import Evaluation, Shortfall, evaluate
     from mshub_dist.analysis.export import export
     from mshub_dist.analysis.inspection import describe
+    from mshub_dist.analysis.modelling import pyomo_model, pyomo_result
     from mshub_dist.analysis.value import Range, Value, value
     from mshub_dist.api import Result, load_run, resume, solve, verify
     from mshub_dist.benchmark.run import run_benchmark
@@ -35,8 +36,8 @@ __all__ = [
     "Branch", "Cluster", "Evaluation", "InputError", "Instance", "Job", "MshubError", "Network",
     "Outage", "Progress", "Promise", "Range", "Result", "Shortfall", "Study", "Value", "Verdict",
     "describe", "evaluate", "export", "from_arrays", "from_tables", "generate", "init", "load", "load_run",
-    "read_network", "read_study", "resume", "run_benchmark", "save", "solve", "testbed", "testbed_study",
-    "value", "verify", "write_study",
+    "pyomo_model", "pyomo_result", "read_network", "read_study", "resume", "run_benchmark", "save", "solve",
+    "testbed", "testbed_study", "value", "verify", "write_study",
 ]  # fmt: skip
 
 # Imported on first use, so that the command line starts quickly.
@@ -44,6 +45,7 @@ _HOMES = {
     "analysis.evaluate": ("Evaluation", "Shortfall", "evaluate"),
     "analysis.export": ("export",),
     "analysis.inspection": ("describe",),
+    "analysis.modelling": ("pyomo_model", "pyomo_result"),
     "analysis.value": ("Range", "Value", "value"),
     "api": ("Result", "load_run", "resume", "solve", "verify"),
     "benchmark.run": ("run_benchmark",),

@@ -8,13 +8,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from mshub_dist.analysis.modelling import stated_problem
 from mshub_dist.analysis.options import warn_of_idle_tail
-from mshub_dist.inputs.fix import read_limits
-from mshub_dist.inputs.instances.load import load
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.settings import Settings
-from mshub_dist.problem.submodel import Submodel
 
 _COMMENT_MARKS = {".mps": "*", ".lp": "\\"}
 
@@ -23,6 +21,7 @@ def export(
     instance: Instance | str | os.PathLike[str],
     out: str | os.PathLike[str],
     *,
+    formulation: str | None = None,
     fix: Any = None,
     risk_weight: float = Settings.risk_weight,
     risk_tail: float = Settings.risk_tail,
@@ -34,22 +33,20 @@ def export(
         raise InputError(f"--out is {str(out)!r}; it must end in .mps or .lp")
     if out.is_dir():
         raise InputError(f"--out is {str(out)!r}, which is a folder")
-    risk = Settings(risk_weight=risk_weight, risk_tail=risk_tail).risk
-    warn_of_idle_tail(risk)
-    instance = instance if isinstance(instance, Instance) else load(instance)
-    limits = read_limits(instance, fix)
+    problem = stated_problem(instance, formulation, fix, risk_weight, risk_tail)
+    warn_of_idle_tail(problem.settings.risk)
 
-    from mshub_dist.model.build import build_model, formulation_for, refuse_if_too_large
+    from mshub_dist.model.build import build_whole
 
-    submodel, formulation = Submodel.whole(instance, risk), formulation_for(instance, risk)
-    refuse_if_too_large(instance, submodel, formulation)
+    model = build_whole(problem)
     out.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=out.parent, prefix=".mshub-") as folder:
         body, whole = Path(folder, f"body{suffix}"), Path(folder, "whole")
-        model = build_model(instance, submodel, limits, formulation)
         model.write(str(body), io_options={"symbolic_solver_labels": True})
         with whole.open("wb") as file, body.open("rb") as rest:
-            file.writelines(f"{_COMMENT_MARKS[suffix]} {line}\n".encode() for line in _legend(instance))
+            file.writelines(
+                f"{_COMMENT_MARKS[suffix]} {line}\n".encode() for line in _legend(problem.instance)
+            )
             shutil.copyfileobj(rest, file)
         whole.replace(out)  # so that a failure leaves no half-written model
     return out

@@ -44,7 +44,7 @@ def add_routing(
 
     sent = scenario.demand.sum(axis=1)
     origins = np.flatnonzero(sent).tolist()
-    unit = {i: float(sent[i]) if in_shares else 1.0 for i in origins}
+    block.unit = unit = {i: float(sent[i]) if in_shares else 1.0 for i in origins}
     supply = {i: float(sent[i]) / unit[i] for i in origins}  # O
     demand = {
         (i, j): float(scenario.demand[i, j]) / unit[i] for i, j in np.argwhere(scenario.demand).tolist()

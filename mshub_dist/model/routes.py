@@ -25,10 +25,7 @@ def values(variable: Any, size: int, dimensions: int) -> Floats:
 def read_routes(
     block: Any, instance: Instance, scenario: Scenario, modules: Ints, max_origins: int | None
 ) -> Routes:
-    """The routes of a block that was built in shares.
-
-    The binaries are taken as decided, and each pair's flow is scaled to meet its demand exactly.
-    """
+    """The binaries are taken as decided, and each pair's flow is scaled to meet its demand exactly."""
     size, is_open = len(instance.nodes), modules > 0
     collection, transfer, distribution = leg_costs(instance, scenario)
     allocated = (values(block.allocated, size, 2) > 0.5) & is_open
@@ -48,7 +45,7 @@ def read_routes(
         arriving *= (allocated[i] & may_use[i])[:, None] * edge * is_open
         shares = _match(arriving, distributed[i] * may_use.T * ~nonstop[i])
         for j in np.flatnonzero(demand).tolist():
-            noise = NOISE * demand[j] / demand.sum()
+            noise = NOISE * demand[j] / block.unit[i]
             kept = {hubs: share for hubs, share in shares.get(j, {}).items() if share > noise}
             if nonstop[i, j]:
                 kept = {(NONSTOP, NONSTOP): 1.0}

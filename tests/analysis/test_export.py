@@ -8,6 +8,7 @@ import pytest
 from mshub_dist.analysis.export import export
 from mshub_dist.inputs.instances.load import load
 from mshub_dist.problem.errors import InputError
+from tests.command import mshub
 from tests.oracle import solve_whole
 from tests.random_instances import random_instance
 
@@ -44,6 +45,12 @@ def test_rows_carry_the_numbers_of_the_paper_and_the_units_of_the_user(tmp_path)
 def test_forbidden_hubs_are_exported(tmp_path):
     path = export(CASES / "myopic-trap", tmp_path / "m.mps", fix=[{"hub": "C", "decision": "closed"}])
     assert optimum_of(path) == float("inf")
+
+
+def test_the_command_writes_the_formulation_that_is_asked_for(tmp_path):
+    path = tmp_path / "m.lp"
+    assert mshub("export", CASES / "myopic-trap", "--out", path, "--formulation", "path").returncode == 0
+    assert ("_routed(" in path.read_text(), optimum_of(path)) == (True, pytest.approx(353))
 
 
 def test_an_unknown_format_writes_nothing(tmp_path):
