@@ -15,7 +15,7 @@ from mshub_dist.solver.submodel_data import SubmodelData
 PROGRAM_BYTES = 300e6  # Python with the libraries loaded
 BYTES_PER_LINK = 7 * 8 * 2  # seven numbers, in the instance and again in the blocks
 BYTES_PER_ROUTE = 200  # in the incumbent, the known routings and the tables that are written
-BYTES_PER_PYOMO_FLOW = 2500
+BYTES_PER_PYOMO_FLOW = {"paper": 2500, "path": 8000}  # with its rows, in Pyomo and in the solver
 
 
 def check_memory(instance: Instance, settings: Settings) -> None:
@@ -50,5 +50,5 @@ def _least_bytes(instance: Instance, settings: Settings) -> float:
         from mshub_dist.model.build import count_flows, formulation_for
 
         formulation = formulation_for(instance, settings.risk, settings.formulation)
-        solving = BYTES_PER_PYOMO_FLOW * count_flows(instance, largest, formulation)
+        solving = BYTES_PER_PYOMO_FLOW[formulation] * count_flows(instance, largest, formulation)
     return PROGRAM_BYTES + links + plan + solving
