@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any, Literal, NamedTuple
 
 from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.numbers import plain
 from mshub_dist.problem.risk import RISK_NEUTRAL, Risk
 
 
@@ -80,11 +81,15 @@ class Settings:
         RISK_NEUTRAL.weight, _SHARE, "Weight of the tail cost (CVaR) in the objective; the mean has the rest."
     )
     risk_tail: float = _option(RISK_NEUTRAL.tail, _TAIL, "The share of dearest futures that is the tail.")
+    formulation: str | None = _option(
+        None, _one_of("paper", "path"), "Of the Pyomo model. Default: paper, or path with any extension."
+    )
 
     def __post_init__(self) -> None:
         faults, of_sfr3 = [], []
         for option in fields(self):
-            value, rule = getattr(self, option.name), option.metadata["rule"]
+            value, rule = plain(getattr(self, option.name)), option.metadata["rule"]
+            object.__setattr__(self, option.name, value)
             if (value if rule.metavar else bool(value)) is option.default:
                 continue
             if not rule.allows(value):
@@ -95,6 +100,8 @@ class Settings:
             object.__setattr__(self, "method", "sfr3" if of_sfr3 else "auto")
         elif self.method != "sfr3" and _METHOD.allows(self.method):
             faults += [f"{name} is an option of --method sfr3, not of {self.method}" for name in of_sfr3]
+        if self.formulation is not None and self.decomposed:
+            faults.append("--formulation is an option of --method dem and of --submodels milp; give one too")
         if faults:
             raise InputError(faults)
 
