@@ -8,11 +8,13 @@ from mshub_dist.version import VERSION
 __version__ = VERSION
 
 if TYPE_CHECKING:
-    from mshub_dist.analysis.evaluate import Evaluation, Shortfall, evaluate
+    from mshub_dist.analysis.compare import Comparison, compare
+    from mshub_dist.analysis.evaluate import Evaluation, evaluate
+    from mshub_dist.analysis.explain import explain
     from mshub_dist.analysis.export import export
     from mshub_dist.analysis.inspection import describe
     from mshub_dist.analysis.modelling import pyomo_model, pyomo_result
-    from mshub_dist.analysis.value import Range, Value, value
+    from mshub_dist.analysis.value import Value, value
     from mshub_dist.api import Result, load_run, resume, solve, verify
     from mshub_dist.benchmark.run import run_benchmark
     from mshub_dist.inputs.instances.build import from_arrays, from_tables
@@ -27,26 +29,29 @@ if TYPE_CHECKING:
     from mshub_dist.inputs.testbed import testbed, testbed_study
     from mshub_dist.problem.errors import InputError, MshubError
     from mshub_dist.problem.instance import Instance
-    from mshub_dist.problem.result import Progress
+    from mshub_dist.problem.result import Alternative, Progress, Range, Shortfall
     from mshub_dist.submit.cluster import Cluster
     from mshub_dist.submit.jobs import Job
     from mshub_dist.verifier.verdict import Verdict
 
 __all__ = [
-    "Branch", "Cluster", "Evaluation", "InputError", "Instance", "Job", "MshubError", "Network",
-    "Outage", "Progress", "Promise", "Range", "Result", "Shortfall", "Study", "Value", "Verdict",
-    "describe", "evaluate", "export", "from_arrays", "from_tables", "generate", "init", "load", "load_run",
-    "pyomo_model", "pyomo_result", "read_network", "read_study", "resume", "run_benchmark", "save", "solve",
-    "testbed", "testbed_study", "value", "verify", "write_study",
+    "Alternative", "Branch", "Cluster", "Comparison", "Evaluation", "InputError", "Instance", "Job",
+    "MshubError", "Network", "Outage", "Progress", "Promise", "Range", "Result", "Shortfall", "Study",
+    "Value", "Verdict",
+    "compare", "describe", "evaluate", "explain", "export", "from_arrays", "from_tables", "generate", "init",
+    "load", "load_run", "pyomo_model", "pyomo_result", "read_network", "read_study", "resume",
+    "run_benchmark", "save", "solve", "testbed", "testbed_study", "value", "verify", "write_study",
 ]  # fmt: skip
 
 # Imported on first use, so that the command line starts quickly.
 _HOMES = {
-    "analysis.evaluate": ("Evaluation", "Shortfall", "evaluate"),
+    "analysis.compare": ("Comparison", "compare"),
+    "analysis.evaluate": ("Evaluation", "evaluate"),
+    "analysis.explain": ("explain",),
     "analysis.export": ("export",),
     "analysis.inspection": ("describe",),
     "analysis.modelling": ("pyomo_model", "pyomo_result"),
-    "analysis.value": ("Range", "Value", "value"),
+    "analysis.value": ("Value", "value"),
     "api": ("Result", "load_run", "resume", "solve", "verify"),
     "benchmark.run": ("run_benchmark",),
     "inputs.instances.build": ("from_arrays", "from_tables"),
@@ -61,7 +66,7 @@ _HOMES = {
     "inputs.testbed": ("testbed", "testbed_study"),
     "problem.errors": ("InputError", "MshubError"),
     "problem.instance": ("Instance",),
-    "problem.result": ("Progress",),
+    "problem.result": ("Alternative", "Progress", "Range", "Shortfall"),
     "submit.cluster": ("Cluster",),
     "submit.jobs": ("Job",),
     "verifier.verdict": ("Verdict",),

@@ -15,6 +15,7 @@ from mshub_dist.inputs.instances.load import load
 from mshub_dist.problem.aliases import Location
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.numbers import plain
 from mshub_dist.problem.result import Progress, RunResult
 from mshub_dist.problem.settings import Settings
 from mshub_dist.problem.statement import Problem
@@ -140,7 +141,7 @@ def resume(
 
     started = time.monotonic() if started is None else started
     resources = Resources(started, time_limit, workers, address, solver_seats)
-    return Result(**vars(resume_run(open_store(run), gap, resources, on_progress)))
+    return Result(**vars(resume_run(open_store(run), plain(gap), resources, on_progress)))
 
 
 def load_run(run: Location) -> Result:

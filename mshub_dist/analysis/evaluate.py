@@ -23,6 +23,7 @@ from mshub_dist.methods.infeasibility import explain_scenario
 from mshub_dist.problem.aliases import Location
 from mshub_dist.problem.errors import MshubError
 from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.numbers import plain
 from mshub_dist.problem.plan import CostSplit, Plan
 from mshub_dist.problem.result import Progress, Shortfall, relative_gap
 from mshub_dist.problem.risk import Risk
@@ -89,7 +90,7 @@ def evaluate(
     `out` is a run folder to write, which reports can show and take as their baseline.
     """
     started = time.monotonic() if started is None else started
-    risk = Risk(risk_weight, risk_tail)
+    risk, gap, time_limit = Risk(plain(risk_weight), plain(risk_tail)), plain(gap), plain(time_limit)
     instance = checked_instance(instance, gap, solver, time_limit, risk)
     given = read_plan(instance, plan)
     if (store := None if out is None else open_store(out)) is not None:

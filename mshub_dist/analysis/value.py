@@ -16,6 +16,7 @@ from mshub_dist.inputs.instances.schema import ALL_HUB_COSTS
 from mshub_dist.problem.aliases import Ints
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.numbers import plain
 from mshub_dist.problem.result import IMPOSSIBLE, UNKNOWN, Progress, Range, RunResult, excess
 from mshub_dist.problem.risk import RISK_NEUTRAL, Risk
 from mshub_dist.problem.submodel import HubLimits
@@ -62,7 +63,8 @@ def value(
     A Result or a run folder in place of the instance gives the stochastic plan, its bound and its risk.
     """
     started = time.monotonic() if started is None else started
-    risk = Risk(risk_weight, risk_tail)
+    fixed_stages, gap, time_limit = map(plain, (fixed_stages, gap, time_limit))
+    risk = Risk(plain(risk_weight), plain(risk_tail))
     if isinstance(instance, RunResult) or (not isinstance(instance, Instance) and is_run(instance)):
         run = api.as_result(instance)
         instance, risk = run.instance, _risk_of(run, risk)

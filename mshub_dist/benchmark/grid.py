@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.numbers import plain
 from mshub_dist.problem.settings import Settings, flag
 
 Value = int | float | str
@@ -59,15 +60,6 @@ def settings_at(point: Point) -> dict[str, Any]:
         for name, value in point.items()
         for setting in (("node_keep", "scenario_keep") if name == "keep" else (name,))
     }
-
-
-def plain(value: Any) -> Any:
-    """Python's own number for one of NumPy's. It goes by the digits, so a float32 of 0.33 stays 0.33."""
-    if isinstance(value, np.ndarray) and not value.ndim:
-        value = value[()]
-    if isinstance(value, np.floating):
-        return float(str(value))
-    return value.item() if isinstance(value, np.generic) else value
 
 
 def _read_list(name: str, given: Any) -> list[Any]:

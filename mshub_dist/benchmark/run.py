@@ -12,7 +12,7 @@ from pathlib import Path
 
 from mshub_dist.benchmark import results_table
 from mshub_dist.benchmark.command import Run, solve
-from mshub_dist.benchmark.grid import Grid, Values, plain, read_grid
+from mshub_dist.benchmark.grid import Grid, Values, read_grid
 from mshub_dist.benchmark.instances import Case, choose_instances
 from mshub_dist.benchmark.machine import this_machine
 from mshub_dist.benchmark.methods import Method, choose_methods
@@ -23,6 +23,7 @@ from mshub_dist.executor.placement import can_start_driver
 from mshub_dist.executor.resources import Resources
 from mshub_dist.inputs.instances.save import save
 from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.numbers import plain
 from mshub_dist.problem.settings import Settings, flag
 from mshub_dist.runs.storage.lock import acquire
 from mshub_dist.runs.storage.lock_file import LOCK_FILE
@@ -61,7 +62,7 @@ def run_benchmark(
     `node_keep` and `scenario_keep` alike. `paper` adds the paper's experiment, with its tables and box plot.
     A run that failed or was interrupted starts afresh next time, since only a whole command can be timed.
     """
-    shared = Settings(gap=plain(gap), solver=solver, seed=plain(seed), memory_limit=plain(memory_limit))
+    shared = Settings(gap=gap, solver=solver, seed=seed, memory_limit=memory_limit)
     grid = read_grid(
         fixed_stages=fixed_stages, lookahead_stages=lookahead_stages, keep=keep, node_keep=node_keep,
         scenario_keep=scenario_keep, relaxed_stages=relaxed_stages, executions=executions, seeds=seeds,

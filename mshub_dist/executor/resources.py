@@ -9,6 +9,7 @@ from pathlib import Path
 
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.numbers import plain
 
 RAY_BYTES = 700 * 2**20  # Ray's own processes and the coordinator
 WORKER_BYTES = 350 * 2**20
@@ -23,6 +24,8 @@ class Resources:
     solver_seats: int | None = None
 
     def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            object.__setattr__(self, name, plain(value))
         faults = []
         if self.time_limit is not None and not _positive(self.time_limit, numbers.Real):
             faults.append(f"--time-limit is {self.time_limit!r}; it must be a number of seconds above 0")

@@ -13,7 +13,7 @@ from mshub_dist.problem.settings import Settings
 from mshub_dist.problem.submodel import HubLimits, Submodel, SubmodelSolution
 from mshub_dist.solver.blocks import blocks_of
 from mshub_dist.solver.routing.cut_pool import CutPool
-from mshub_dist.solver.routing.results import pack_routes, unpack_routes
+from mshub_dist.solver.routing.results import pack_solution, unpack_solution
 from mshub_dist.solver.search import Aim, Search
 
 Listener = Callable[[SubmodelSolution], None]
@@ -55,13 +55,7 @@ def solve_job(
         from mshub_dist.model.milp import solve_milp
 
         solution = solve_milp(context, job.submodel, job.gap, formulation)
-    return {
-        "bound_and_cost": np.array([solution.bound, solution.cost]),
-        "modules": np.empty((0, 0), np.int64) if solution.modules is None else solution.modules,
-        "routed": np.array(list(solution.routes), dtype=np.int64).reshape(-1, 2),
-        **pack_routes(list(solution.routes.values()), "plan_"),
-        **learned,
-    }
+    return pack_solution(solution) | learned
 
 
 class Submodels:
@@ -129,13 +123,7 @@ class Submodels:
             shared = replace(self.cut_pool, by_hub_set=useful)
         how = (self.decomposed, self.memory_limit, self.formulation)
         tasks = [Task(job.label, solve_job, (job, *how)) for job in jobs]
-        answers = []
-        for result in self.pool.map(tasks, shared):
-            bound, cost = result["bound_and_cost"].tolist()
-            routes = dict(zip(map(tuple, result["routed"].tolist()), unpack_routes(result, "plan_")))
-            modules = result["modules"] if cost < math.inf else None
-            answers.append(Answer(SubmodelSolution(bound, cost, modules, routes), result))
-        return answers
+        return [Answer(unpack_solution(result), result) for result in self.pool.map(tasks, shared)]
 
     def _checked(self, solution: SubmodelSolution) -> SubmodelSolution:
         """A solver that the clock cut short says nothing about whether a solution exists."""

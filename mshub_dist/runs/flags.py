@@ -2,6 +2,7 @@
 
 from dataclasses import asdict
 
+from mshub_dist.problem.numbers import plain
 from mshub_dist.problem.settings import Settings, flag
 
 
@@ -17,7 +18,7 @@ def flags(**values: object) -> list[str]:
     """One word for each value that is not None, so `time_limit=5` gives `--time-limit=5`."""
     return [
         flag(name) + ("" if value is True else f"={value}")
-        for name, value in values.items()
+        for name, value in zip(values, map(plain, values.values()))
         if value is not None and value is not False
     ]
 

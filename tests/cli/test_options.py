@@ -15,7 +15,7 @@ NO_DEFAULTS = Settings(
     method="sfr3", gap=1e-7, solver="gurobi", submodels="milp", seed=3, strategy=2, fixed_stages=2,
     lookahead_stages=0, node_keep=0.0, scenario_keep=0.25, relaxed_stages="all", executions=7,
     select="common-sample", bound=True, bound_only=True, memory_limit=123_456_789, risk_weight=0.5,
-    risk_tail=0.25,
+    risk_tail=0.25, formulation="path",
 )  # fmt: skip
 
 

@@ -14,6 +14,7 @@ from mshub_dist.problem.calendar import CALENDAR_KEYS, NO_CALENDAR, Calendar
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.features import features
 from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.numbers import plain
 
 _Rule = tuple[Callable[[Any], bool], str]  # and the end of the sentence "it must be ..."
 _RATE: _Rule = (lambda value: _number(value) and value < 2, "a number from 0 to below 2 (0.05 is 5%)")
@@ -60,6 +61,7 @@ def check_format(value: object, newest: int, source: str) -> None:
 
 def read_header(values: Mapping[str, Any], source: str, faults: Faults) -> Header:
     """A faulty setting keeps its default, so that the tables can still be checked."""
+    values = {name: plain(value) for name, value in values.items()}
     check_format(values.get("format", FORMAT), FORMAT, source)
     rules = CALENDAR_RULES | {
         "name": (lambda value: isinstance(value, str), "text"),

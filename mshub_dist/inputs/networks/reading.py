@@ -10,6 +10,7 @@ from mshub_dist.inputs.faults import Faults, quoted
 from mshub_dist.inputs.tables.records import Records
 from mshub_dist.inputs.tables.text import is_encoding
 from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.numbers import plain
 
 COORDINATES, PATHS, ROWS = "coordinates", "paths", "rows"
 Where = Mapping[str, str | int | Sequence[str | int]]
@@ -55,9 +56,10 @@ class Reading:
         return {name: value for name, value in vars(self).items() if value is not None and value != {}}
 
     def filters(self) -> dict[str, list[str]]:
+        where = self.where or {}
         return {
             str(column): list(map(str, value if isinstance(value, list | tuple | set) else [value]))
-            for column, value in (self.where or {}).items()
+            for column, value in zip(where, map(plain, where.values()))
         }
 
 

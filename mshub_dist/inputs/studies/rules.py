@@ -5,13 +5,12 @@ from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any
 
-import numpy as np
-
 from mshub_dist.inputs import limits
 from mshub_dist.inputs.faults import quoted
 from mshub_dist.inputs.instances.header import CALENDAR_RULES
 from mshub_dist.problem.aliases import Floats
 from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.numbers import plain
 
 
 @dataclass(frozen=True)
@@ -95,7 +94,7 @@ def value_faults(kind: type, values: Mapping[str, Any]) -> list[str]:
     """What is wrong with those of `values` that are keys of `kind`, each judged on its own."""
     faults = []
     for declared in fields(kind):
-        value, rule = plain(values.get(declared.name)), declared.metadata["rule"]
+        value, rule = frozen(values.get(declared.name)), declared.metadata["rule"]
         if (
             declared.name in values
             and not (value is None and declared.default is None)
@@ -105,13 +104,12 @@ def value_faults(kind: type, values: Mapping[str, Any]) -> list[str]:
     return faults
 
 
-def plain(value: Any) -> Any:
+def frozen(value: Any) -> Any:
     """Lists as tuples, tables as copies and NumPy's numbers as Python's, so that a study cannot change."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
+    value = plain(value)
     if isinstance(value, list | tuple):
-        return tuple(map(plain, value))
-    return {name: plain(entry) for name, entry in value.items()} if isinstance(value, Mapping) else value
+        return tuple(map(frozen, value))
+    return {name: frozen(entry) for name, entry in value.items()} if isinstance(value, Mapping) else value
 
 
 def refuse_huge(values: Floats, name: str) -> None:
@@ -123,4 +121,4 @@ def settle(record: object) -> None:
     if faults := value_faults(type(record), vars(record)):
         raise InputError(faults)
     for name, value in vars(record).items():
-        object.__setattr__(record, name, plain(value))
+        object.__setattr__(record, name, frozen(value))
