@@ -1,5 +1,5 @@
 # One image for a Ray head and its workers. From the repository's root:
-#   docker build -f cluster/Dockerfile -t mshub-dist:0.1.0 .
+#   docker build -f cluster/Dockerfile -t mshub-dist:0.2.0 .
 # Add --build-arg EXTRAS='[gurobi]' for Gurobi.
 FROM python:3.11-slim-bookworm
 

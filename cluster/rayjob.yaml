@@ -25,7 +25,7 @@ spec:
           securityContext: {runAsNonRoot: true, fsGroup: 1000}
           containers:
             - name: head
-              image: mshub-dist:0.1.0
+              image: mshub-dist:0.2.0
               env:
                 - {name: MSHUB_STATUS_FILE, value: /data/exit-status}
               resources:
@@ -47,7 +47,7 @@ spec:
             securityContext: {runAsNonRoot: true}
             containers:
               - name: worker
-                image: mshub-dist:0.1.0
+                image: mshub-dist:0.2.0
                 resources:
                   requests: {cpu: "8", memory: 16Gi}
                   limits: {cpu: "8", memory: 16Gi}

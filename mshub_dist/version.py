@@ -1,3 +1,3 @@
 """The release number, apart from `__init__`, which stands above everything."""
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"

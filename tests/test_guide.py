@@ -35,6 +35,7 @@ def test_its_commands_run_and_give_what_it_says(tmp_path):
         toulouse.runner_up == ("Marseille",)
         and 0.5e6 < toulouse.extra_cost.low < toulouse.extra_cost.high < 2e6
     )
+    assert all(each.runner_up or each.next_site for each in plan.alternatives)
     page = (tmp_path / "case" / "plan.html").read_text("utf-8")
     assert all(
         words in page for words in ("pays back in 2029", "If demand disappoints", "Marseille with 1 module")

@@ -92,6 +92,9 @@ def evaluate(
     started = time.monotonic() if started is None else started
     risk, gap, time_limit = Risk(plain(risk_weight), plain(risk_tail)), plain(gap), plain(time_limit)
     instance = checked_instance(instance, gap, solver, time_limit, risk)
+    if plan is None:  # a limit that makes the plan consolidate does not bind today's network
+        today = int(np.count_nonzero(instance.existing_modules))
+        instance = replace(instance, max_hubs=tuple(max(most, today) for most in instance.max_hubs))
     given = read_plan(instance, plan)
     if (store := None if out is None else open_store(out)) is not None:
         check_vacant(store, overwrite, instance)

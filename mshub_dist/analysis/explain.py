@@ -89,8 +89,9 @@ def _open(run: Result | Location) -> tuple[RunFolder | None, RunResult]:
 
 
 def _keep(folder: RunFolder | None, known: dict[str, Without]) -> None:
+    answered = {hub: each for hub, each in known.items() if each.lower_bound or each.hubs_now is not None}
     try:
-        if folder is not None and known:
-            write_alternatives(folder, known)
+        if folder is not None and answered:
+            write_alternatives(folder, answered)
     except StorageError as error:
         warnings.warn(f"{error}, so the run's reports will not show the answers", InputWarning, stacklevel=3)

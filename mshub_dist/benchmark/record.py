@@ -1,7 +1,7 @@
 """What a benchmark has measured so far, as it is kept in benchmark.json."""
 
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 from mshub_dist.benchmark.machine import Machine
@@ -62,6 +62,7 @@ class Row:
     seed: int = 0
     swept: dict[str, int | float | str] = field(default_factory=dict)  # the SFR3 options that the grid set
     host: str | None = None  # on a cluster
+    versions: str | None = None  # if another release of mshub measured it
 
 
 @dataclass
@@ -83,6 +84,14 @@ class Benchmark:
             self.rows.append(row)
         order = list(self.fingerprints)
         self.rows.sort(key=lambda each: order.index(each.instance))
+
+    def upgraded(self, machine: Machine) -> "Benchmark":
+        """If only the release of mshub is new, the earlier rows stay, and say which one measured them."""
+        old, new = self.machine.versions, machine.versions
+        if old == new or old.partition(",")[2] != new.partition(",")[2]:
+            return self
+        rows = [replace(row, versions=row.versions or old) for row in self.rows]
+        return replace(self, machine=replace(self.machine, versions=new), rows=rows)
 
     def differences(self, other: "Benchmark") -> list[str]:
         """Why the rows of `other` could not stand in one table with these."""

@@ -1,5 +1,6 @@
 """A benchmark as CSV and as Markdown."""
 
+from collections import Counter
 import csv
 import io
 import re
@@ -15,7 +16,7 @@ from mshub_dist.runs.flags import flags
 CSV_FILE = "results.csv"
 MARKDOWN_FILE = "results.md"
 
-_MEASURED = [column.name for column in fields(Row) if column.name not in ("seed", "swept", "host")]
+_MEASURED = [column.name for column in fields(Row) if column.name not in ("seed", "swept", "host", "versions")]
 # Columns are only ever added at the end, since programs may read them by their places.
 _COLUMNS = [
     *_MEASURED, "gap_to_best_bound", "asked_gap", "time_limit", "workers", "seed", "memory_limit", "solver",
@@ -36,6 +37,7 @@ def as_csv(benchmark: Benchmark) -> str:
     for row in benchmark.rows:
         gap = relative_gap(row.cost, bounds.get(row.instance))
         own = {"instance": as_text(row.instance), "gap_to_best_bound": gap}
+        own["versions"] = row.versions or benchmark.machine.versions
         writer.writerow(shared | vars(row) | row.swept | own)
     return text.getvalue()
 
@@ -56,6 +58,7 @@ def as_markdown(benchmark: Benchmark) -> str:
 
 def how_measured(benchmark: Benchmark) -> list[str]:
     conditions, machine = benchmark.conditions, benchmark.machine
+    earlier = Counter(row.versions.partition(",")[0] for row in benchmark.rows if row.versions)
     options = " ".join(flags(**asdict(conditions) | {"on_cluster": None}))
     return [
         f"Options: `{options}`. Times are for the whole command. {conditions.at_once or ''}".rstrip(),
@@ -63,6 +66,10 @@ def how_measured(benchmark: Benchmark) -> list[str]:
         * conditions.on_cluster
         + f"{machine.processor}, {machine.cores} cores, {machine.memory_gib} GiB, {machine.system}. "
         f"{machine.versions}.",
+        *(
+            f"{release} measured {count:,} of the runs, whose times are not comparable with the others'."
+            for release, count in earlier.items()
+        ),
     ]
 
 

@@ -159,7 +159,7 @@ def _carried_on(folder: Path, asked: Benchmark, overwrite: bool) -> Benchmark:
         if set(LocalStore(folder).names()) - {LOCK_FILE, RECORD_FILE + PARTIAL}:
             raise InputError(f"{folder} holds other things than a benchmark; choose another --out")
         return asked
-    earlier = read_record(folder / RECORD_FILE)
+    earlier = read_record(folder / RECORD_FILE).upgraded(asked.machine)
     if overwrite or all(row.status == "failed" for row in earlier.rows):
         return asked
     if differences := earlier.differences(asked):

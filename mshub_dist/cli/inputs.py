@@ -97,6 +97,11 @@ def init(
         "What period do the flows cover? The study takes them for a year's. If they are one working day's,\n"
         "set days_per_year = 250 in it; for a week 52, and for a month 12.\n"
     )
+    if columns := list(started.network.node_values):
+        say(
+            "The candidates are the busiest nodes. To take the sites and their figures from your file,\n"
+            f'name its columns in the study, as in candidates = "COLUMN": {clean(_joined(tuple(columns)))}.\n'
+        )
     words = "mshub", "generate", started.network_file, "--study", started.study_file, "--out"
     say(f"Next: {shlex.join(map(str, (*words, started.study_file.with_name('instance'))))}")
 

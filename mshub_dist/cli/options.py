@@ -67,7 +67,7 @@ AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
 Verbose = Annotated[
     bool,
     Option(
-        "--verbose", "-v", help="Show the solver's workings too.", callback=lambda on: VERBOSE.set(on) and on
+        "--verbose", help="Show the solver's workings too.", callback=lambda on: VERBOSE.set(on) and on
     ),
 ]
 

@@ -9,7 +9,7 @@ from mshub_dist.problem.result import RunResult
 from mshub_dist.report.figures.breakdown import Breakdown
 from mshub_dist.report.figures.futures import Future, futures
 from mshub_dist.report.figures.saving import Saving
-from mshub_dist.report.inputs.differences import other_inputs
+from mshub_dist.report.inputs.differences import PLANNING_LIMITS, other_inputs
 from mshub_dist.report.inputs.forced import keeps_today
 from mshub_dist.report.units import Units
 
@@ -22,7 +22,7 @@ class Case:
     @classmethod
     def checked(cls, result: RunResult, baseline: RunResult | None) -> "Case":
         """A baseline from before the study was edited would give a saving that nobody can have."""
-        if baseline is not None and (unlike := other_inputs(result, baseline)):
+        if baseline is not None and (unlike := other_inputs(result, baseline, but=PLANNING_LIMITS)):
             raise InputError(
                 f"{baseline.folder or 'baseline'}: its inputs are not those of the run, so the difference in "
                 f"cost is no saving. These differ: {', '.join(unlike)}. Make the baseline again from the "

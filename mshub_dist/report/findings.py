@@ -1,5 +1,6 @@
 """What a run shows, in sentences that are the same on the page, in the workbook and on the console."""
 
+from mshub_dist.report.inputs.differences import other_inputs
 import math
 from collections.abc import Iterator
 from pathlib import PurePath
@@ -137,7 +138,9 @@ def _about_baseline(case: Case) -> str:
         return "Today's network is taken never to grow or change."
     rules, folder = forced(case.baseline), case.baseline.folder
     run = f"the run {PurePath(folder).name}" if folder else "another run"
-    return f"The baseline is {run}" + f", in which {joined(rules)}" * bool(rules) + "."
+    limits = other_inputs(case.result, case.baseline)
+    differing = f" It differs in these limits: {joined(limits)}." * bool(limits)
+    return f"The baseline is {run}" + f", in which {joined(rules)}" * bool(rules) + f".{differing}"
 
 
 def _unmet(parts: Breakdown) -> tuple[float, float]:

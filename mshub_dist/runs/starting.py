@@ -13,7 +13,7 @@ from mshub_dist.problem.statement import Problem
 from mshub_dist.runs.checkpoint_writer import CheckpointWriter
 from mshub_dist.runs.coordinator import Listener, open_attempt
 from mshub_dist.runs.folder.output import write_result
-from mshub_dist.runs.folder.reading import read_result, read_summary
+from mshub_dist.runs.folder.reading import explained, read_result, read_summary
 from mshub_dist.runs.folder.run_folder import RUN_FILE, RunFolder, check_vacant, clear, holds_run, read_json
 from mshub_dist.runs.storage.lock import acquire
 from mshub_dist.runs.storage.lock_file import LOCK_FILE
@@ -107,7 +107,7 @@ def _resume(
             writer = CheckpointWriter(folder, lock, attempt.recorder)
             if problem is not folder.problem:
                 folder.save_gaps(problem.tighter_gaps)
-            return attempt.run(writer)
+            return explained(folder, attempt.run(writer))
 
 
 def _tightens(problem: Problem, gap: float | None) -> bool:

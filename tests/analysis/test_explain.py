@@ -63,7 +63,7 @@ def test_answers_are_kept_and_follow_the_run(tmp_path, monkeypatch):
     first = explain(tmp_path, gap=1e-8, workers=1).alternatives
     monkeypatch.setattr(explaining, "open_attempt", None)  # nothing may be solved again
     assert load_run(tmp_path).alternatives == explain(load_run(tmp_path)).alternatives == first
-    resume(tmp_path, gap=1e-8, workers=1)
+    assert resume(tmp_path, gap=1e-8, workers=1).alternatives == load_run(tmp_path).alternatives
     assert load_run(tmp_path).alternatives[0].extra_cost.high == pytest.approx(1289.6)
     kept = (tmp_path / "alternatives.json").read_bytes()
     solve(instance(rate=0.011), tmp_path, overwrite=True, workers=1)
@@ -90,10 +90,11 @@ def test_hubs_that_are_needed_or_forced_say_so():
         assert found.extra_cost.low == math.inf and found.hubs_now is None and reason in found.reason
 
 
-def test_without_time_nothing_is_claimed():
-    result = solve(instance(), workers=1)
+def test_without_time_nothing_is_claimed_or_kept(tmp_path):
+    result = solve(instance(), tmp_path, workers=1)
     (found,) = explain(result, workers=1, time_limit=1, started=-1e9).alternatives
     assert (found.extra_cost.low, found.extra_cost.high) == (0, math.inf) and "in time" in found.reason
+    assert load_run(tmp_path).alternatives == ()
 
 
 def test_a_run_without_a_plan_is_refused():

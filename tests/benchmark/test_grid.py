@@ -38,7 +38,7 @@ def test_every_combination_is_a_method_and_keep_pairs_the_two_chances():
         ({"keep": "0.5,,0.2"}, "--keep is ''"),
         ({"keep": [np.nan]}, "--keep is nan"),
         ({"node_keep": [0.5, None]}, "--node-keep is 'None'"),
-        ({"node_keep": np.ones((2, 2))}, r"--node-keep is '\[1. 1.\]'"),
+        ({"node_keep": np.ones((2, 2))}, r"--node-keep is '\[1.0, 1.0\]'"),
         ({"keep": 0.5, "scenario_keep": 0.2}, "--keep sets --scenario-keep too"),
         ({"executions": []}, "--executions is empty"),
         ({"executions": "0,2.5"}, "2 faults"),

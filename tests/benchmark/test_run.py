@@ -127,11 +127,14 @@ def test_format_1_is_still_read():
 def test_format_1_is_continued_and_its_columns_keep_their_places(tmp_path):
     stored = json.loads(Path(__file__).with_name("format-1.json").read_text())
     stored["machine"], stored["conditions"]["seed"] = asdict(this_machine()), 7
+    stored["machine"]["versions"] = "mshub-dist 0.1.0," + stored["machine"]["versions"].partition(",")[2]
     (tmp_path / "benchmark.json").write_text(json.dumps(stored))
     run_benchmark(TRAP, tmp_path, methods="exact,strategy1,strategy2", gap=1e-6, workers=1, seed=7)
     rows = rows_in(tmp_path)
     assert [float(row["wall_seconds"]) for row in rows[:2]] == [row["wall_seconds"] for row in stored["rows"]]
     assert [(row["method"], row["seed"]) for row in rows[1:]] == [("strategy1", "7"), ("strategy2", "7")]
+    assert ["0.1.0," in row["versions"][:17] for row in rows] == [True, True, False]
+    assert "mshub-dist 0.1.0 measured 2 of the runs" in (tmp_path / "results.md").read_text()
     options = ["asked_gap", *list(stored["conditions"])[1:]]
     released = [*stored["rows"][0], "gap_to_best_bound", *options, *stored["machine"]]
     assert list(rows[0])[: len(released)] == released

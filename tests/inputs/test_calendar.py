@@ -186,8 +186,8 @@ def test_a_planners_own_headings_and_a_standing_hub_without_a_build_cost(tmp_pat
         "Depot,x,y\nA,0,0\nB,5,0\nC,9,3\nD,1,8\n\nSite,Today,Build\nB,1,\nC,,700\nD,,900\n"
     )
     started = init(tmp_path / "network.csv", tmp_path, hubs=2)
-    assert (started.network.total_flow, started.study.candidates) == (49, ("B", "C", "D"))
-    stated = replace(started.study, existing="Today", build_cost="Build")
+    assert started.network.total_flow == 49
+    stated = replace(started.study, candidates=("B", "C", "D"), existing="Today", build_cost="Build")
     made = generate(started.network, stated)
     assert dict(zip(made.nodes, made.build_cost[0])) == {"A": 0, "B": 900, "C": 700, "D": 900}
     with pytest.raises(InputError, match="build_cost has no value for 'B'") as refusal:

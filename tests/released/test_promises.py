@@ -3,6 +3,7 @@
 A release's folder is written once, by that release, and never changed.
 """
 
+from mshub_dist.inputs.instances.fingerprint import fingerprint
 import json
 import shutil
 import subprocess
@@ -15,18 +16,22 @@ import mshub_dist
 from tests.released.surface import surface
 from tests.solving import CASES, EXPECTED
 
-RELEASES = sorted(Path(__file__).parent.glob("[0-9]*"))
-each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+
+def each_release(holding):
+    """A release stores samples only of what is new in it."""
+    releases = sorted(path.parent for path in Path(__file__).parent.glob(f"[0-9]*/{holding}"))
+    assert releases
+    return pytest.mark.parametrize("release", releases, ids=lambda path: path.name)
 
 
-@each_release
+@each_release("client.py")
 def test_its_client_program_runs_unchanged(release, tmp_path):
     command = [sys.executable, release / "client.py", CASES / "plain"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.stdout == "done\n", done.stderr
 
 
-@each_release
+@each_release("surface.json")
 def test_its_names_arguments_flags_and_defaults_remain(release):
     today = surface()
     for name, promised in json.loads((release / "surface.json").read_text()).items():
@@ -35,7 +40,7 @@ def test_its_names_arguments_flags_and_defaults_remain(release):
         assert not [key for key in today[name].keys() - promised if today[name][key].endswith("required")]
 
 
-@each_release
+@each_release("finished-run")
 def test_its_finished_run_opens_verifies_and_goes_further(release, tmp_path):
     run = shutil.copytree(release / "finished-run", tmp_path / "run")
     summary = json.loads((run / "summary.json").read_text())
@@ -55,7 +60,7 @@ def test_its_finished_run_opens_verifies_and_goes_further(release, tmp_path):
     assert mshub_dist.verify(run).violations == ()
 
 
-@each_release
+@each_release("killed-run")
 def test_its_killed_run_keeps_its_plan_and_resumes_to_the_optimum(release, tmp_path):
     run, heard = shutil.copytree(release / "killed-run", tmp_path / "run"), []
     stored = mshub_dist.load_run(run)
@@ -66,3 +71,17 @@ def test_its_killed_run_keeps_its_plan_and_resumes_to_the_optimum(release, tmp_p
     assert result.history[: len(stored.history)] == stored.history
     assert not any("checkpoints/" in (row.note or "") for row in heard)
     assert mshub_dist.verify(run).violations == ()
+
+
+@each_release("business-case")
+def test_its_business_case_opens_whole(release, tmp_path):
+    """That of tests/business_case.py: a study, an explained run, and two runs of `evaluate`."""
+    case = shutil.copytree(release / "business-case", tmp_path / "case")
+    plan = mshub_dist.load_run(case / "plan")
+    assert fingerprint(mshub_dist.generate(case / "network.csv", case / "study.toml")) == fingerprint(plan.instance)
+    summary = plan.frame("summary", baseline=case / "today").iloc[0]
+    assert (summary.currency, summary.payback_year, summary.saving) == ("EUR", 2032, pytest.approx(3222.4))
+    (found,) = plan.alternatives
+    assert (found.runner_up, found.extra_cost.low) == (("Mid",), pytest.approx(1289.6))
+    assert [each.tree_node for each in mshub_dist.load_run(case / "no-hubs").shortfalls] == ["now", "up", "down"]
+    assert not mshub_dist.verify(case / "today").violations

@@ -75,7 +75,7 @@ def test_a_job_is_stopped_at_once_resumed_in_place_and_found_after_a_restart(hea
         assert "has no job" in mshub("submit", "--status", first).stderr
 
 
-@each_release
+@each_release("job.json")
 def test_a_folder_that_an_earlier_release_left_is_found_without_its_job(head, release):
     killed, finished = "mshub-000000000a", "mshub-000000000b"
     shutil.copytree(release / "killed-run", head.runs / killed)
@@ -97,7 +97,7 @@ def test_solve_says_that_it_was_given_the_dashboards_port(head):
         api.solve(CASES / "plain", address=head.address.removeprefix("http://"))
 
 
-@each_release
+@each_release("job.json")
 def test_a_job_of_an_earlier_release_is_fetched_and_resumed(head, release):
     """What that release leaves on a head is a run folder, and a job with its labels."""
     request = json.loads((release / "job.json").read_text())

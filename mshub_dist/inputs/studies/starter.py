@@ -117,12 +117,8 @@ def starter_study(network: Network, candidates: int | None, hubs: int | None, st
     if haul < 1 / limits.LARGEST_NUMBER:
         faults.add(f"{network.name}: no flow travels any distance, so there is nothing to plan")
     faults.raise_any()
-    # A table with figures for only some of the nodes lists the sites.
-    partial = [~np.isnan(values) for values in network.node_values.values() if np.isnan(values).any()]
-    sites = np.flatnonzero(np.any(partial, axis=0)).tolist() if partial and not candidates else []
-    if len(sites) < (hubs or 2):
-        sites = list(busiest(network.flows, candidates or min(size, max(12, 2 * (hubs or 0)))))
-    hubs = hubs or min(3, len(sites))
+    candidates = candidates or min(size, max(12, 2 * (hubs or 0)))
+    hubs = hubs or min(3, candidates)
 
     rate = 10.0 ** (6 - math.floor(math.log10(haul)))  # a stage's transport then costs some millions
     peak = max(periods, default=float(network.flows.sum()) * _PEAK_LEVEL) * (1 + _HIGH_GROWTH) ** (stages - 1)
@@ -142,7 +138,7 @@ def starter_study(network: Network, candidates: int | None, hubs: int | None, st
         currency="EUR",
         levels=None if periods else (0.9, _PEAK_LEVEL),
         probabilities=None if periods else (0.7, 0.3),
-        candidates=tuple(network.nodes[node] for node in sites),
+        candidates=tuple(network.nodes[node] for node in busiest(network.flows, candidates)),
         max_hubs=hubs,
         max_modules=_MODULES,
         # Full hubs can carry the peak even if every route uses two of them.

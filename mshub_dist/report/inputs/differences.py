@@ -16,6 +16,8 @@ _BY_NODE = ("existing_modules", "max_modules", "capacity", "handling_time")
 _DAILY_COSTS = (*LEG_COSTS, *SETUPS, "handling_cost", "unmet_cost")
 _BY_SCENARIO = ("demand", "max_time", "availability", *_DAILY_COSTS)
 _TOLERANCE = 1e-9
+# These decide which plans are allowed, and not what a plan costs.
+PLANNING_LIMITS = ("candidates", "max_hubs", "max_modules", "max_investment")
 # The lines of these follow from arrays that are compared in full, and can differ by order alone.
 _COMPARED = (*_BY_NODE, *_BY_SCENARIO, *ONE_OFF, *RENTS, "nodes", "candidates", "tree", "scenarios")
 
@@ -45,9 +47,10 @@ def differences(results: Sequence[RunResult]) -> list[Difference]:
     return rows
 
 
-def other_inputs(first: RunResult, other: RunResult) -> list[str]:
+def other_inputs(first: RunResult, other: RunResult, but: Sequence[str] = ()) -> list[str]:
     """In what their instances differ."""
-    return [each.label.lower() for each in differences([first, other]) if each.key not in ("risk", "forced")]
+    found = differences([first, other])
+    return [each.label.lower() for each in found if each.key not in ("risk", "forced", *but)]
 
 
 def _examples(first: Instance, other: Instance) -> dict[str, str]:
@@ -81,6 +84,11 @@ def _unlike(first: Instance, other: Instance) -> Iterator[tuple[str, str]]:
             yield from compare(key, [getattr(each, key) for each in pair])
     if not _same_budget(first, other):
         yield "max_investment", "in a later digit"
+    if first.max_link_distance != other.max_link_distance:
+        yield "max_link_distance", f"{other.max_link_distance}, not {first.max_link_distance}"
+    for key, name in (("discount", "annual_discount_rate"), ("discount", "discount_rate"), ("period", "days")):
+        if (getattr(first.calendar, name) or 0) != (getattr(other.calendar, name) or 0):
+            yield key, "in a later digit"
     seen = set()
     for name, *nodes in zip(*_common(first.tree.names, other.tree.names)):
         stages = [int(each.tree.stage[n]) for each, n in zip(pair, nodes)]

@@ -87,7 +87,11 @@ def verify_folder(folder: RunFolder) -> Verdict:
 
 def read_result(folder: RunFolder) -> RunResult:
     summary = read_summary(folder)
-    result = _unfinished_result(folder) if summary is None else _finished_result(folder, summary)
+    return explained(folder, _unfinished_result(folder) if summary is None else _finished_result(folder, summary))
+
+
+def explained(folder: RunFolder, result: RunResult) -> RunResult:
+    """With the alternatives that the folder holds for it."""
     try:
         return with_alternatives(result, read_alternatives(folder))
     except InputError as error:  # the run itself is whole

@@ -70,16 +70,18 @@ class LocalSearch:
     def best_substitute(self, schedule: Ints) -> int | None:
         """The new hub that promises most in the place of those that are forbidden."""
         others = [hub for hub in self.data.others if not schedule[0, hub]]
-        self._substitute(schedule, others, TUNED)
-        return next((hub for hub in others if self.schedule[0, hub]), None)
+        ranked = self._substitute(schedule, others, TUNED)
+        # Under a budget, no swap may be legal until other hubs give way. The screen's ranking then decides.
+        return next((hub for best in (self.schedule, *ranked) for hub in others if best[0, hub]), None)
 
-    def _substitute(self, schedule: Ints, hubs: list[int], tuned: int) -> None:
+    def _substitute(self, schedule: Ints, hubs: list[int], tuned: int) -> list[Bools]:
         pattern = (schedule > 0) & self.patterns.permitted
         lost = (schedule * ~pattern).max(axis=1, keepdims=True)
         swaps = (pattern | ((lost > 0) & (np.arange(pattern.shape[1]) == hub)) for hub in hubs)
         distinct = {each.tobytes(): each for each in swaps if self.patterns.is_valid(each)}
         best = self._shortlist(list(distinct.values()))[:tuned]
         self._try(best, np.where(pattern, schedule, lost), FIRST_ROUNDS)
+        return best
 
     def improve(self, frequency: Floats, thorough: bool) -> None:
         """`frequency` is the average of the relaxation's choices, by [node, hub, modules]."""
