@@ -1,9 +1,9 @@
 """A benchmark as CSV and as Markdown."""
 
-from collections import Counter
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, fields
 
@@ -16,7 +16,9 @@ from mshub_dist.runs.flags import flags
 CSV_FILE = "results.csv"
 MARKDOWN_FILE = "results.md"
 
-_MEASURED = [column.name for column in fields(Row) if column.name not in ("seed", "swept", "host", "versions")]
+_MEASURED = [
+    column.name for column in fields(Row) if column.name not in ("seed", "swept", "host", "versions")
+]
 # Columns are only ever added at the end, since programs may read them by their places.
 _COLUMNS = [
     *_MEASURED, "gap_to_best_bound", "asked_gap", "time_limit", "workers", "seed", "memory_limit", "solver",

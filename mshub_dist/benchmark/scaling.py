@@ -13,7 +13,7 @@ from mshub_dist.runs.folder.parquet import UNREADABLE, from_parquet
 from mshub_dist.runs.folder.run_folder import SUMMARY_FILE, TASKS_FILE, read_json
 from mshub_dist.runs.storage.store import open_store
 
-# A call to shards on n actors costs CALL_SECONDS + n * MESSAGE_SECONDS. docs/clusters.md has the measurement.
+# A call to shards on n actors costs CALL_SECONDS + n * MESSAGE_SECONDS. docs/benchmarks.md has the timing.
 CALL_SECONDS = 0.9e-3
 MESSAGE_SECONDS = 0.55e-3
 

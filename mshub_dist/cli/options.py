@@ -66,9 +66,7 @@ Run = Annotated[str, Argument(metavar="RUN", help="A run folder, or its s3:// ad
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
 Verbose = Annotated[
     bool,
-    Option(
-        "--verbose", help="Show the solver's workings too.", callback=lambda on: VERBOSE.set(on) and on
-    ),
+    Option("--verbose", help="Show the solver's workings too.", callback=lambda on: VERBOSE.set(on) and on),
 ]
 
 

@@ -1,6 +1,5 @@
 """What a run shows, in sentences that are the same on the page, in the workbook and on the console."""
 
-from mshub_dist.report.inputs.differences import other_inputs
 import math
 from collections.abc import Iterator
 from pathlib import PurePath
@@ -13,6 +12,7 @@ from mshub_dist.report.figures.breakdown import Breakdown
 from mshub_dist.report.figures.outlook import hubs_by_stage, time_full
 from mshub_dist.report.figures.saving import Saving
 from mshub_dist.report.figures.service import unserved, unserved_share
+from mshub_dist.report.inputs.differences import other_inputs
 from mshub_dist.report.inputs.forced import forced, is_given, keeps_today
 from mshub_dist.report.units import Units
 from mshub_dist.report.wording import count, heading, joined, proven, share, tail_name

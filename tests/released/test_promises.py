@@ -3,7 +3,6 @@
 A release's folder is written once, by that release, and never changed.
 """
 
-from mshub_dist.inputs.instances.fingerprint import fingerprint
 import json
 import shutil
 import subprocess
@@ -13,6 +12,7 @@ from pathlib import Path
 import pytest
 
 import mshub_dist
+from mshub_dist.inputs.instances.fingerprint import fingerprint
 from tests.released.surface import surface
 from tests.solving import CASES, EXPECTED
 
@@ -78,10 +78,16 @@ def test_its_business_case_opens_whole(release, tmp_path):
     """That of tests/business_case.py: a study, an explained run, and two runs of `evaluate`."""
     case = shutil.copytree(release / "business-case", tmp_path / "case")
     plan = mshub_dist.load_run(case / "plan")
-    assert fingerprint(mshub_dist.generate(case / "network.csv", case / "study.toml")) == fingerprint(plan.instance)
+    assert fingerprint(mshub_dist.generate(case / "network.csv", case / "study.toml")) == fingerprint(
+        plan.instance
+    )
     summary = plan.frame("summary", baseline=case / "today").iloc[0]
     assert (summary.currency, summary.payback_year, summary.saving) == ("EUR", 2032, pytest.approx(3222.4))
     (found,) = plan.alternatives
     assert (found.runner_up, found.extra_cost.low) == (("Mid",), pytest.approx(1289.6))
-    assert [each.tree_node for each in mshub_dist.load_run(case / "no-hubs").shortfalls] == ["now", "up", "down"]
+    assert [each.tree_node for each in mshub_dist.load_run(case / "no-hubs").shortfalls] == [
+        "now",
+        "up",
+        "down",
+    ]
     assert not mshub_dist.verify(case / "today").violations

@@ -273,7 +273,9 @@ def test_a_baseline_differs_in_no_number_however_close():
 def test_a_baseline_may_have_other_limits_on_planning(runs):
     # Today's two hubs route by way of Mid and pay to run both: 2,400 now, and 7,200 or 1,200 later.
     plan, today = both(instance(existing={"Old": 1, "Mid": 1}, max_hubs=1, closing_cost=400))
-    assert plan.frame("saving", baseline=today)["baseline_cash"].tolist() == pytest.approx([2400] * 2 + [3600] * 2)
+    assert plan.frame("saving", baseline=today)["baseline_cash"].tolist() == pytest.approx(
+        [2400] * 2 + [3600] * 2
+    )
     fewer = solve(instance(candidates=("Mid",)), gap=1e-8, workers=1)
     said = saving_sentences(case_of(runs[0], fewer))
     assert "saves EUR 1,290" in said[0] and said[-1].endswith("these limits: candidate sites.")

@@ -86,7 +86,11 @@ def _unlike(first: Instance, other: Instance) -> Iterator[tuple[str, str]]:
         yield "max_investment", "in a later digit"
     if first.max_link_distance != other.max_link_distance:
         yield "max_link_distance", f"{other.max_link_distance}, not {first.max_link_distance}"
-    for key, name in (("discount", "annual_discount_rate"), ("discount", "discount_rate"), ("period", "days")):
+    for key, name in (
+        ("discount", "annual_discount_rate"),
+        ("discount", "discount_rate"),
+        ("period", "days"),
+    ):
         if (getattr(first.calendar, name) or 0) != (getattr(other.calendar, name) or 0):
             yield key, "in a later digit"
     seen = set()

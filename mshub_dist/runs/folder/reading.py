@@ -87,7 +87,9 @@ def verify_folder(folder: RunFolder) -> Verdict:
 
 def read_result(folder: RunFolder) -> RunResult:
     summary = read_summary(folder)
-    return explained(folder, _unfinished_result(folder) if summary is None else _finished_result(folder, summary))
+    return explained(
+        folder, _unfinished_result(folder) if summary is None else _finished_result(folder, summary)
+    )
 
 
 def explained(folder: RunFolder, result: RunResult) -> RunResult:
