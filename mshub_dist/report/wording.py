@@ -60,8 +60,8 @@ def share(value: float) -> str:
         return "<0.1%"
     if 0.999 < value < 1 - 1e-6:
         return ">99.9%"
-    if abs(100 * value - round(100 * value, 2)) < 1e-9:  # chances such as 6.25% must still add up
-        return f"{round(100 * value, 2):g}%"
+    if 0.001 <= value < 1 and abs(float(exact := f"{100 * value:.3g}") - 100 * value) < 1e-9:
+        return f"{exact}%"  # so that chances such as 6.25% still add up
     digits = 1 if value < 0.1 or value > 0.99 else 0
     return f"{100 * value:.{digits}f}".removesuffix(".0") + "%"
 
@@ -100,7 +100,7 @@ def change(ratio: float) -> str:
     """A multiple as a rise or fall."""
     if not math.isfinite(ratio):
         return "new"
-    return "no change" if abs(ratio - 1) < 5e-4 else ("+" if ratio > 1 else "-") + share(abs(ratio - 1))
+    return "+0%" if abs(ratio - 1) < 5e-4 else ("+" if ratio > 1 else "-") + share(abs(ratio - 1))
 
 
 def joined(names: Sequence[str], most: int = 8) -> str:

@@ -10,8 +10,9 @@ from typing import Any
 from mshub_dist.inputs.faults import quoted, suggestion
 from mshub_dist.inputs.instances.header import check_format, toml_value
 from mshub_dist.inputs.networks.reading import find_file
+from mshub_dist.inputs.studies.formats import FORMAT, beyond_format_1, format_of
 from mshub_dist.inputs.studies.rules import value_faults
-from mshub_dist.inputs.studies.study import FORMAT, Branch, Outage, Promise, Study, beyond_format_1, format_of
+from mshub_dist.inputs.studies.study import Branch, Outage, Promise, Study
 from mshub_dist.inputs.tables.text import read_toml
 from mshub_dist.problem.errors import InputError
 

@@ -14,6 +14,7 @@ from mshub_dist.inputs.networks.read import read_as
 from mshub_dist.inputs.networks.reading import COORDINATES, Reading
 from mshub_dist.inputs.studies.balance import unit_slip
 from mshub_dist.inputs.studies.files import read_study
+from mshub_dist.inputs.studies.formats import reads_as_format_1
 from mshub_dist.inputs.studies.futures import Futures, grow
 from mshub_dist.inputs.studies.hubs import hub_costs, optional, read_sites, site_capacities
 from mshub_dist.inputs.studies.operations import (
@@ -33,7 +34,6 @@ from mshub_dist.inputs.studies.study import (
     Study,
     calendar_in,
     columns_named,
-    reads_as_format_1,
 )
 from mshub_dist.inputs.tables.cells import clean_name
 from mshub_dist.problem.aliases import Location

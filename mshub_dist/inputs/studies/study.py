@@ -5,7 +5,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import MISSING, dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from mshub_dist.inputs.faults import quoted, suggestion
 from mshub_dist.inputs.instances.checks.probabilities import wrong_sum
 from mshub_dist.inputs.instances.header import calendar_of
 from mshub_dist.inputs.instances.schema import ALL_HUB_COSTS
-from mshub_dist.inputs.networks.reading import ROWS, Where, find_file
+from mshub_dist.inputs.networks.reading import Where
 from mshub_dist.inputs.studies import rules
 from mshub_dist.inputs.studies.rules import (
     AMOUNT,
@@ -32,14 +31,6 @@ from mshub_dist.inputs.studies.rules import (
 from mshub_dist.problem.calendar import CALENDAR_KEYS, Calendar
 from mshub_dist.problem.errors import InputError
 
-FORMAT = 2
-# The keys that format 1 has not got.
-FORMAT_2_KEYS = (
-    "origin", "destination", "node_key", "where", "period", "fill_distances", "scenario_names",
-    "running_cost", "handling_cost", "closing_cost", "removal_cost", "leased", "budget", "own_hub_rule",
-    "max_feeder_distance", "max_trunk_distance", "speed", "times", "handling_time", "promises", "unmet_cost",
-    "outages", *(name for name in CALENDAR_KEYS if name != "discount_rate"),
-)  # fmt: skip
 SITE_KEYS = ("candidates", "existing", "leased")  # each names places where a hub may stand
 BY_HUB_KEYS = (*SITE_KEYS, "max_modules", "module_capacity", *ALL_HUB_COSTS, "handling_cost", "handling_time")
 CAPACITY_WORDS = ("auto", "ample")
@@ -280,7 +271,7 @@ class Study:
         calendar = calendar_in(self)
         yield from filter(None, [*calendar.conflicts(), calendar.too_long(self.stages)])
         if self.years_per_stage is None:
-            yield from (f"{name} needs years_per_stage" for name in _annual_keys(self))
+            yield from (f"{name} needs years_per_stage" for name in annual_keys(self))
         for name in ("max_hubs", "max_origins_per_hub", "stage_demand", "budget"):
             value = getattr(self, name)
             if isinstance(value, tuple) and len(value) != self.stages:
@@ -341,7 +332,7 @@ def calendar_in(study: Study) -> Calendar:
     return calendar_of(values)
 
 
-def _annual_keys(study: Study) -> list[str]:
+def annual_keys(study: Study) -> list[str]:
     keys = (f"annual_{name}" for name in GROWTH_KEYS)
     return [name for name in keys if any(getattr(branch, name) for branch in study.branches)]
 
@@ -353,27 +344,3 @@ def columns_named(study: Study, name: str) -> list[str]:
         return []
     entries = value.values() if isinstance(value, Mapping) else [value]
     return [entry for entry in entries if isinstance(entry, str)]
-
-
-def beyond_format_1(study: Study) -> list[str]:
-    """The keys, and the uses of older keys, that need format 2."""
-    keys = [name for name in FORMAT_2_KEYS if getattr(study, name) not in (getattr(Study, name), {})]
-    keys += [f"{name} by column" for name in BY_HUB_KEYS if name not in keys and columns_named(study, name)]
-    keys += _annual_keys(study)
-    return keys + ["module_capacity by hub"] * isinstance(study.module_capacity, Mapping)
-
-
-def reads_as_format_1(study: Study) -> bool:
-    """A calendar must not change how the network is read."""
-    of_calendar = {*CALENDAR_KEYS, *_annual_keys(study)}
-    return of_calendar.issuperset(beyond_format_1(study)) and not _has_new_sources(study)
-
-
-def format_of(study: Study) -> int:
-    """The oldest format that can hold it."""
-    return 2 if beyond_format_1(study) or _has_new_sources(study) else 1
-
-
-def _has_new_sources(study: Study) -> bool:
-    files = (find_file(option, Path()) for option in (study.flows, study.distances) if option)
-    return study.flows == ROWS or any(file and file[1] for file in files)
