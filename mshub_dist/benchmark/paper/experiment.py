@@ -13,7 +13,7 @@ from mshub_dist.problem.result import relative_gap
 from mshub_dist.problem.settings import Settings
 
 KEEPS = [0.5, 0.33, 0.25]
-SEEDS = 4  # as many as let i1 to i16 end within 20 minutes on two slow cores
+SEEDS = 3  # as many as let i1 to i16 end within 20 minutes on two slow cores
 _CATEGORIES = {"Cat 1": 7, "Cat 2": 19, "Cat 3": 32}  # the last instance of each, in the paper's section 6.2
 
 
