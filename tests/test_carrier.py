@@ -230,7 +230,7 @@ def test_the_tables(solved):
 def test_the_console_the_workbook_and_the_page(mshub, folder, tmp_path):
     status, text = mshub("resume", folder, "--workers", 1)
     for part in (
-        "Old close, giving up 2 modules Rent lease with 1 module", "closing and shrinking 8.0",
+        "Old close, giving up 2 modules 8.00000 Rent lease with 1 module", "closing and shrinking 8.0",
         "Unserved flow: 11.00% of the expected demand", "up to 12 89.00%", "Tail cost: 137.500",
     ):  # fmt: skip
         assert status == 0 and part in text

@@ -43,7 +43,7 @@ def test_a_run_stopped_here_is_finished_on_the_cluster(head, tmp_path):
     assert api.solve(CASES / "myopic-trap", "run", gap=1e-6, workers=1, time_limit=1e-6).plan is None
     done = mshub("submit", "--resume", "run")
     assert done.returncode == 0, done.stderr
-    assert "incumbent" in done.stderr
+    assert "best plan" in done.stderr
     assert head.token not in done.stdout + done.stderr
     assert api.verify("run").violations == ()
     assert api.load_run("run").cost == pytest.approx(353)

@@ -5,6 +5,7 @@ import numpy as np
 from mshub_dist.problem.instance import Instance, Scenario
 
 LEAST_TRANSPORT, LEAST_INVESTMENT = 0.03, 0.004  # of the cost; a day taken for a year is a factor of 250
+STAND_IN = 1e3  # times the median cost of a leg
 
 
 def unit_slip(instance: Instance) -> str | None:
@@ -46,7 +47,10 @@ def _rough_costs(instance: Instance) -> tuple[float, float, float]:
 
 
 def _direct_cost(scenario: Scenario) -> float:
-    """Lanes too long for any one leg count as the longest that is offered."""
+    """A lane that no one leg serves, or only at a stand-in for that, counts as the longest that one does."""
     legs = np.array([scenario.collection_cost, scenario.transfer_cost, scenario.distribution_cost])
     unit = np.fmax.reduce(np.where(np.isfinite(legs), legs, np.nan), axis=0)
-    return float((scenario.demand * np.nan_to_num(unit, nan=np.nan_to_num(unit).max())).sum())
+    if not len(offered := unit[unit > 0]):
+        return 0.0
+    longest = offered[offered <= STAND_IN * np.median(offered)].max()
+    return float((scenario.demand * np.fmin(unit, longest)).sum())
