@@ -11,6 +11,7 @@ Where a submodel has no solution, the decision above it is taken again with a wi
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -22,6 +23,7 @@ from mshub_dist.methods.submodels import UNDECIDED, Solved, SubmodelJob, Submode
 from mshub_dist.methods.tuning import METHODS
 from mshub_dist.problem.aliases import Ints
 from mshub_dist.problem.errors import Infeasible, NoPlan
+from mshub_dist.problem.packed_routes import joined_routes, routes_at
 from mshub_dist.problem.plan import Plan, Routes
 from mshub_dist.problem.result import Detail
 from mshub_dist.problem.settings import Settings
@@ -44,7 +46,7 @@ class Sfr3:
         self.instance = submodels.instance
         self.tree = self.instance.tree
         self.modules = np.zeros((len(self.tree), len(self.instance.nodes)), np.int64)  # [tree node, node]
-        self.routes: dict[tuple[int, int], Routes] = {}  # by (tree node, scenario)
+        self.routes: Mapping[tuple[int, int], Routes] = {}  # by (tree node, scenario)
         self.widened: dict[int, Parameters] = {}  # for the tree nodes whose decisions led into a dead end
 
     def run(self) -> SubmodelSolution:
@@ -155,9 +157,8 @@ class Sfr3:
         fixed = self._nodes_to_fix(winner.job.submodel)
         self.modules[fixed] = self._decision(winner)
         is_fixed = set(fixed)
-        for (node, scenario), routes in winner.solution.routes.items():
-            if node in is_fixed:
-                self.routes[node, scenario] = routes
+        places = [(node, scenario) for node, scenario in winner.solution.routes if node in is_fixed]
+        self.routes = joined_routes(self.routes, routes_at(winner.solution.routes, places))
         return [child for node in fixed for child in self.tree.children[node] if child not in is_fixed]
 
     def _nodes_to_fix(self, submodel: Submodel) -> list[int]:

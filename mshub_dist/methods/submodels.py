@@ -136,7 +136,9 @@ class Submodels:
         how = (self.settings.decomposed, self.settings.memory_limit, self.settings.formulation)
         tasks = [Task(job.label, solve_job, (job, *how)) for job in jobs]
         results = self.pool.map(tasks, self._useful_cuts(jobs))
-        return [Solved(job, unpack_solution(result), result) for job, result in zip(jobs, results)]
+        return [
+            Solved(job, unpack_solution(self.instance, result), result) for job, result in zip(jobs, results)
+        ]
 
     def _useful_cuts(self, jobs: list[SubmodelJob]) -> CutPool | None:
         """Only hub sets that hold all the hubs that some job must keep can matter."""

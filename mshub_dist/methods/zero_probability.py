@@ -9,6 +9,7 @@ from mshub_dist.executor.tasks import Stopped
 from mshub_dist.methods.sampling import Parameters, draw
 from mshub_dist.methods.submodels import Reporter, SubmodelJob, Submodels
 from mshub_dist.methods.tuning import METHODS
+from mshub_dist.problem.packed_routes import joined_routes
 from mshub_dist.problem.plan import Plan
 from mshub_dist.problem.submodel import HubState, Submodel, SubmodelSolution
 from mshub_dist.solver.search import Aim
@@ -25,14 +26,14 @@ class ZeroProbabilityBranches:
     def plan(self, plan: Plan, cost: float) -> None:
         instance = self.submodels.instance
         modules = plan.modules.copy()
-        routes = dict(plan.routes)
+        routes = plan.routes
         with suppress(Stopped):  # the plan is good as it stands
             for root in np.flatnonzero(instance.tree.probability == 0).tolist():
                 before = HubState.after(instance, modules[instance.tree.path(root)[:-1]])
                 submodel, solution = self._solve_branch(root, before)
                 if solution.modules is not None:
                     modules[[node.tree_node for node in submodel.nodes]] = solution.modules
-                    routes.update(solution.routes)
+                    routes = joined_routes(routes, solution.routes)
         self.reporter.plan(Plan(modules, routes), cost)
 
     def _solve_branch(self, root: int, before: HubState) -> tuple[Submodel, SubmodelSolution]:

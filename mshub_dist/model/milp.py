@@ -16,6 +16,7 @@ from mshub_dist.model.reading import read_modules, read_routes
 from mshub_dist.model.tuning import MODEL_TOLERANCES, MONEY_SCALING
 from mshub_dist.problem.errors import MshubError
 from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.packed_routes import joined_routes
 from mshub_dist.problem.settings import RISK_NEUTRAL, Risk
 from mshub_dist.problem.submodel import HubLimits, Submodel, SubmodelSolution, SubNode
 
@@ -191,4 +192,4 @@ def _improve_weightless(
         return solution
     modules = solution.modules.copy()
     modules[list(kept)] = rest.modules
-    return replace(solution, modules=modules, routes=solution.routes | rest.routes)
+    return replace(solution, modules=modules, routes=joined_routes(solution.routes, rest.routes))

@@ -39,7 +39,8 @@ class Routes:
 @dataclass(frozen=True, eq=False)
 class Plan:
     modules: Ints  # standing, by [tree node, node]
-    routes: Mapping[tuple[int, int], Routes]  # by (tree node, position in its scenario set)
+    # By (tree node, position in its scenario set). Those of a large plan are unpacked when they are read.
+    routes: Mapping[tuple[int, int], Routes]
 
 
 @dataclass(frozen=True)

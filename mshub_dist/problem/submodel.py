@@ -1,5 +1,6 @@
 """What is to be solved: a run's problem, and the submodels that a method cuts from it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
@@ -134,7 +135,7 @@ class SubmodelSolution:
     bound: float
     cost: float = np.inf  # the submodel's objective, which under risk is above the expected cost
     modules: Ints | None = None  # [position, node]; rows of relaxed nodes carry no meaning
-    routes: dict[tuple[int, int], Routes] = field(default_factory=dict)  # by (tree node, scenario); unrelaxed
+    routes: Mapping[tuple[int, int], Routes] = field(default_factory=dict)  # as in Plan; none where relaxed
 
 
 @dataclass(frozen=True, eq=False)

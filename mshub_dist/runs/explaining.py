@@ -121,7 +121,7 @@ def _updated(known: Without, needs_site: bool, found: Without, packed: Arrays) -
 
 def _verified(problem: Problem, hub: int, packed: Arrays) -> Without:
     instance = problem.instance
-    solution = unpack_solution(packed)
+    solution = unpack_solution(instance, packed)
     site = int(packed["site"][0]) if len(packed["site"]) else None
     name = None if site is None else instance.nodes[site]
     if solution.modules is None:

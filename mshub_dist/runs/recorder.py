@@ -7,6 +7,7 @@ from collections import deque
 from dataclasses import dataclass, replace
 
 from mshub_dist.problem.errors import MshubError
+from mshub_dist.problem.packed_routes import joined_routes
 from mshub_dist.problem.plan import CostSplit, Plan
 from mshub_dist.problem.result import FIRST_PLAN, Progress, checked_bound
 from mshub_dist.problem.submodel import Problem
@@ -58,7 +59,7 @@ class Recorder:
     def plan(self, plan: Plan, cost: float) -> None:
         if self._own_best is not None and not cost < self._own_best.objective:
             return
-        found = self._verified(Plan(plan.modules.copy(), dict(plan.routes)))
+        found = self._verified(Plan(plan.modules.copy(), joined_routes(plan.routes)))
         with self._lock:
             if self._closed or found is None or not _cheaper(found, self._own_best):
                 return

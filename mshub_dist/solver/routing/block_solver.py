@@ -19,7 +19,15 @@ from mshub_dist.solver.pricing.origins import BlockMultipliers
 from mshub_dist.solver.pricing.price import PricingRows, price_blocks
 from mshub_dist.solver.routing.narrowing import narrow
 from mshub_dist.solver.routing.paths import NEGLIGIBLE, PathModel
-from mshub_dist.solver.routing.results import DIVE, HIGHEST_LEVEL, LINEAR, Block, BlockResult, pack_results
+from mshub_dist.solver.routing.results import (
+    DIVE,
+    HIGHEST_LEVEL,
+    LINEAR,
+    Block,
+    BlockResult,
+    compacted,
+    pack_results,
+)
 from mshub_dist.solver.routing.rounding import clean_and_fit, dive
 from mshub_dist.solver.routing.tuning import NARROWING, SOLVING
 
@@ -60,7 +68,7 @@ def route_blocks(context: Context, requests: tuple[Request, ...]) -> Arrays:
             # If modules are not what is lacking, this spares trying them one vector at a time.
             results.append(route_block(context, replace(request, block=largest)))
         context.clock.check()
-    return pack_results(results)
+    return pack_results([compacted(context.instance, result) for result in results])
 
 
 def route_block(context: Context, request: Request) -> BlockResult:

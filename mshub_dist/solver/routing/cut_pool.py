@@ -63,8 +63,8 @@ class HubSetCuts:
 
     def routing(self, block: Block) -> BlockResult | None:
         """The cheapest known routing that fits the block."""
-        routed = [each for each in self.results if each.block.scenario == block.scenario and each.routes]
-        fitting = [each for each in routed if all(map(le, each.needs, block.modules))]
+        own = [each for each in self.results if each.block.scenario == block.scenario]
+        fitting = [each for each in own if each.cost < np.inf and all(map(le, each.needs, block.modules))]
         return min(fitting, key=lambda result: result.cost, default=None)
 
     def solve_level(self, block: Block) -> int:

@@ -10,6 +10,7 @@ import numpy as np
 
 from mshub_dist.executor.tasks import Pool, Task
 from mshub_dist.problem.aliases import Floats, Ints
+from mshub_dist.problem.packed_routes import PackedRoutes
 from mshub_dist.problem.submodel import SubmodelSolution
 from mshub_dist.solver.blocks import NO_HUB, Hubs
 from mshub_dist.solver.pricing.guessing import MultiplierGuess
@@ -208,7 +209,12 @@ class BlockEvaluator:
         ]
         cap = _common_cap([each.weight * each.slack for each in loose], EVALUATION.slack_target * allowed)
         return [
-            Request(each.block, max(each.solve_level, DIVE) + 1, cap / each.weight, each.routing.routes)
+            Request(
+                each.block,
+                max(each.solve_level, DIVE) + 1,
+                cap / each.weight,
+                each.routing.unpacked_routes(self.data.instance),
+            )
             for each in sorted(loose, key=lambda each: -each.slack)
             if each.weight * each.slack > cap and each.routing is not None
         ]
@@ -229,13 +235,20 @@ class BlockEvaluator:
         """The schedule with the routes of the nodes that are not relaxed, which must all be known."""
         routings = {each.block: each.routing for each in estimates}
         routes = {}
+        packed = {}
         for node, configuration in zip(self.data.submodel.nodes, self.configurations(schedule)):
             if node.relaxed:
                 continue
             for position, block in zip(node.scenarios, configuration.blocks()):
                 routing = routings[block]
-                assert routing is not None and routing.routes is not None
-                routes[node.tree_node, position] = routing.routes
+                assert routing is not None
+                if routing.packed_routes is not None:
+                    packed[node.tree_node, position] = routing.packed_routes
+                else:
+                    assert routing.routes is not None
+                    routes[node.tree_node, position] = routing.routes
+        if packed:
+            return SubmodelSolution(-math.inf, cost, schedule, PackedRoutes(self.data.instance, packed))
         return SubmodelSolution(-math.inf, cost, schedule, routes)
 
     def _guessed(self, configurations: list[Configuration], rows: Ints, hubs: Ints) -> tuple[Floats, Floats]:

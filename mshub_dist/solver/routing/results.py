@@ -1,15 +1,24 @@
 """What block solvers find out, and how it travels as plain arrays."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
 
-from mshub_dist.problem.aliases import Arrays
+from mshub_dist.problem.aliases import Arrays, Floats
+from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.packed_routes import (
+    PackedRoutes,
+    blocks_from_arrays,
+    blocks_to_arrays,
+    keeps_routes_packed,
+    pack_block,
+    unpack_block,
+)
 from mshub_dist.problem.plan import Routes
 from mshub_dist.problem.submodel import SubmodelSolution
-from mshub_dist.solver.blocks import Hubs
+from mshub_dist.solver.blocks import Hubs, blocks_of
 
 # Solve levels: how much work a block has had.
 UNSOLVED = -2
@@ -37,6 +46,25 @@ class BlockResult:
     cost: float = math.inf  # of `routes`
     needs: tuple[int, ...] = ()  # [hub]: `routes` fit these modules, or more
     routes: Routes | None = None
+    packed_routes: bytes | None = None  # in place of `routes`, once `compacted`
+
+    def unpacked_routes(self, instance: Instance) -> Routes | None:
+        if self.packed_routes is None:
+            return self.routes
+        return unpack_block(self.packed_routes, _demand_of(instance, self.block))
+
+
+def compacted(instance: Instance, result: BlockResult) -> BlockResult:
+    """The result as it is sent and kept: with its routes packed, if the instance is large."""
+    if result.routes is None or not keeps_routes_packed(instance):
+        return result
+    packed = pack_block(result.routes, _demand_of(instance, result.block))
+    return replace(result, routes=None, packed_routes=packed)
+
+
+def _demand_of(instance: Instance, block: Block) -> Floats:
+    blocks = blocks_of(instance)
+    return blocks.given[blocks.data_row[block.scenario]].demand
 
 
 def pack_routes(routes: list[Routes], prefix: str = "") -> Arrays:
@@ -57,6 +85,7 @@ def unpack_routes(arrays: Arrays, prefix: str = "") -> list[Routes]:
 
 
 def pack_results(results: list[BlockResult]) -> Arrays:
+    """Either all of them are `compacted`, or none."""
     numbers = [[r.block.scenario, r.solve_level, r.bound, r.cut_constant, r.cost] for r in results]
     by_hub = [part for r in results for part in (r.block.hubs, r.block.modules, r.cut_multipliers, r.needs)]
     return {
@@ -64,6 +93,7 @@ def pack_results(results: list[BlockResult]) -> Arrays:
         "result_lengths": np.array([len(part) for part in by_hub], dtype=np.int64),
         "result_values": np.array([value for part in by_hub for value in part], dtype=float),
         **pack_routes([result.routes for result in results if result.routes is not None]),
+        **blocks_to_arrays([result.packed_routes for result in results if result.packed_routes is not None]),
     }
 
 
@@ -71,6 +101,7 @@ def unpack_results(arrays: Arrays) -> list[BlockResult]:
     values = iter(arrays["result_values"].tolist())
     by_hub = (tuple(islice(values, length)) for length in arrays["result_lengths"].tolist())
     routes = iter(unpack_routes(arrays))
+    packed = iter(blocks_from_arrays(arrays))
     results = []
     for scenario, level, bound, constant, cost in arrays["results"].tolist():
         hubs, modules, multipliers, needs = islice(by_hub, 4)
@@ -82,22 +113,28 @@ def unpack_results(arrays: Arrays) -> list[BlockResult]:
             cut_multipliers=multipliers,
             cost=cost,
             needs=tuple(map(int, needs)),
-            routes=next(routes) if cost < math.inf else None,
+            routes=next(routes, None) if cost < math.inf else None,
+            packed_routes=next(packed, None) if cost < math.inf else None,
         )
         results.append(result)
     return results
 
 
 def pack_solution(solution: SubmodelSolution) -> Arrays:
-    return {
+    arrays = {
         "bound_and_cost": np.array([solution.bound, solution.cost]),
         "modules": np.empty((0, 0), np.int64) if solution.modules is None else solution.modules,
-        "routed": np.array(list(solution.routes), dtype=np.int64).reshape(-1, 2),
-        **pack_routes(list(solution.routes.values()), "plan_"),
     }
+    if isinstance(solution.routes, PackedRoutes):
+        return arrays | solution.routes.to_arrays("plan_")
+    arrays["routed"] = np.array(list(solution.routes), dtype=np.int64).reshape(-1, 2)
+    return arrays | pack_routes(list(solution.routes.values()), "plan_")
 
 
-def unpack_solution(packed: Arrays) -> SubmodelSolution:
+def unpack_solution(instance: Instance, packed: Arrays) -> SubmodelSolution:
     bound, cost = packed["bound_and_cost"].tolist()
+    modules = packed["modules"] if cost < np.inf else None
+    if "routed" not in packed:
+        return SubmodelSolution(bound, cost, modules, PackedRoutes.from_arrays(instance, packed, "plan_"))
     routes = dict(zip(map(tuple, packed["routed"].tolist()), unpack_routes(packed, "plan_")))
-    return SubmodelSolution(bound, cost, packed["modules"] if cost < np.inf else None, routes)
+    return SubmodelSolution(bound, cost, modules, routes)
