@@ -1,27 +1,26 @@
-"""What every scenario offers (`offers.py`), stacked for the Lagrangian bounds. Flow is counted in modules."""
+"""The scenarios as the solver numbers them. Their arrays are built where and when they are used."""
 
+import copy
 import hashlib
 import pickle
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Iterator
+from dataclasses import fields
 from functools import cached_property
 from math import comb
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from mshub_dist.problem.aliases import Bools, Floats, Ints
+from mshub_dist.problem.aliases import Floats, Ints
 from mshub_dist.problem.features import features
-from mshub_dist.problem.instance import Instance, Scenario, ScenarioSet
-from mshub_dist.solver.offers import Legs, ScenarioOffers, leg_times
+from mshub_dist.problem.instance import Instance, ScenarioSet
+from mshub_dist.solver.kernel_data import UNREACHABLE
+from mshub_dist.solver.offers import Legs
+from mshub_dist.solver.stacks import Stack, Stacks, whole_cost
 
-# Stands for infinity in what is not offered, and may be added but never scaled. A sum above UNREACHABLE
-# contains it.
-ABSENT = 1e150
-UNREACHABLE = 1e100
 # A routing may pass a capacity by this share, a few times the solvers' tolerance. Cuts allow for as much.
 OVERLOAD = 5e-9
-ROUNDING = 1e-12  # taken off a bound, as a share of the terms that cancel in it
 MOST_OPEN = 62  # hubs in one block, since an origin's choice is the bits of one integer
 NO_HUB = -1  # pads the rows of hub sets that are narrower than the widest
 # Up to this much arithmetic for one look at every block, numpy is done before numba has loaded.
@@ -33,29 +32,56 @@ COMPILED_FEATURES = {"site_capacity", "availability", "unmet_cost", "max_time", 
 Hubs = tuple[int, ...]
 
 
-class PricingData(NamedTuple):
-    """`Blocks` as the pricing kernels read them, with the axis of destinations padded.
+class StackRows(NamedTuple):
+    """Those of a list of scenarios that lie in one stack."""
 
-    The arrays of a feature that is not used are empty.
-    """
-
-    demand: Floats  # [data row, origin, destination]
-    collect: Floats  # [data row, origin, hub]
-    transfer: Floats  # [data row, hub, hub]
-    distribute: Floats  # [data row, hub, destination]
-    outside: Floats  # [data row, origin, destination]: the cheaper of non-stop service and unmet demand
-    unmet: Floats  # [data row, origin, destination]
-    allocation_setup: Floats  # [data row, origin, hub]
-    optional_edges: Floats  # [data row, hub, hub]
-    module_size: Floats  # [data row, hub]
-    keeps_own: Bools  # [data row, hub]
-    collect_time: Floats  # [origin, hub]
-    transfer_time: Floats  # [hub, hub]
-    distribute_time: Floats  # [hub, destination]
-    time_limit: Floats  # [data row, origin, destination]
+    stack: Stack
+    places: Ints | slice  # in that list
+    rows: Ints  # in the stack
 
 
-@dataclass(frozen=True, eq=False)
+class Figures:
+    """Small figures by data row. `work_out` gives them for a stack, when one of its rows is first read."""
+
+    def __init__(self, stacks: Stacks, work_out: Callable[[Stack], dict[str, np.ndarray]]) -> None:
+        self._stacks = stacks
+        self._work_out = work_out
+        self._arrays: dict[str, np.ndarray] = {}  # by name, each [data row, ...]
+        self._is_known = np.zeros(stacks.count, dtype=bool)  # [stack]
+        self._is_complete = False
+
+    def read(self, name: str, data_rows: Ints) -> Any:
+        if not self._is_complete:
+            numbers = np.ravel(data_rows) // self._stacks.height
+            for number in sorted(set(numbers[~self._is_known[numbers]].tolist())):
+                self._fill(number)
+            if name not in self._arrays:  # no row was asked for
+                self._fill(0)
+            self._is_complete = bool(self._is_known.all())
+        return self._arrays[name][data_rows]
+
+    def _fill(self, number: int) -> None:
+        """Two threads may fill the same stack, and then write the same values."""
+        stacks = self._stacks
+        for name, found in self._work_out(stacks.get(number, keep=False)).items():
+            if name not in self._arrays:
+                self._arrays.setdefault(name, np.zeros((len(stacks.given), *found.shape[1:]), found.dtype))
+            self._arrays[name][number * stacks.height : (number + 1) * stacks.height] = found
+        self._is_known[number] = True
+
+
+class ByScenario:
+    """One of the `Figures`, which is indexed like an array by scenario."""
+
+    def __init__(self, figures: Figures, name: str, data_row: Ints) -> None:
+        self._figures = figures
+        self._name = name
+        self._data_row = data_row
+
+    def __getitem__(self, scenarios: Any) -> Any:
+        return self._figures.read(self._name, self._data_row[scenarios])
+
+
 class Blocks:
     """A *block* is the routing of one scenario through given hubs with given modules.
 
@@ -64,136 +90,102 @@ class Blocks:
     the instance's own scenarios is a *data row*. Origins, destinations and hubs are network nodes.
     """
 
-    given: tuple[Scenario, ...]  # [data row]
-    demand: Floats  # [data row, origin, destination]
-    collect: Floats  # [data row, origin, hub], for a module of flow
-    transfer: Floats  # [data row, hub, hub], for a module of flow
-    distribute: Floats  # [data row, hub, destination], for a module of flow
-    nonstop: Floats  # [data row, origin, destination], for the pair's whole demand
-    unmet: Floats  # [data row, origin, destination], for the pair's whole demand
-    allocation_setup: Floats  # [data row, origin, hub]
-    edge_setup: Floats  # [data row, hub, hub]
-    module_size: Floats  # [data row, hub]: the flow that one module handles there
-    keeps_own: Bools  # [data row, hub]: (20), (24) and (25) hold for a hub there
-    leg_times: Legs | None  # None unless routes have time limits
-    time_limit: Floats  # [data row, origin, destination]; empty without `leg_times`
-    data_row: Ints  # [scenario]; two that differ only in their origins limit share one
-    origins_limit: Ints  # [scenario]; the number of nodes where there is none
-    first_scenario: Ints  # [tree node]
-    max_modules: Ints  # [hub]
-    width: int  # the most hubs that can be open
-    compiled: bool  # whether pricing runs in kernels
+    def __init__(self, instance: Instance) -> None:
+        used = features(instance)
+        self.given = tuple(scenario for each in instance.scenario_sets for scenario in each.scenarios)
+        data_row, origins_limit, first_scenario = _distinct_scenarios(instance)
+        self.data_row = data_row  # [scenario]; two that differ only in their origins limit share one
+        self.origins_limit = origins_limit  # [scenario]; the number of nodes where there is none
+        self.first_scenario = first_scenario  # [tree node]
+        self.size = len(instance.nodes)
+        self.width = max(1, min(max(instance.max_hubs), len(instance.candidates)))  # the most open hubs
+        hub_sets = sum(comb(len(instance.candidates), count) for count in range(self.width + 1))
+        work = hub_sets * len(data_row) * self.size**2 * 2**self.width
+        self.compiled = work > SMALL_WORK or not COMPILED_FEATURES.isdisjoint(used)  # pricing runs in kernels
+        self.stacks = Stacks(instance, self.given, used)
 
-    @property
-    def size(self) -> int:
-        return self.demand.shape[1]
-
-    @cached_property
-    def flow(self) -> Floats:
-        """By scenario: the whole demand."""
-        return self.demand.sum(axis=(1, 2))[self.data_row]
-
-    @cached_property
-    def ceiling(self) -> Floats:
-        """By scenario: no routing costs this much, so a higher bound proves that none exists.
-
-        It is twice the cost of paying every set-up, and of serving every pair in each of the dearest ways.
-        """
-        dearest_route = (
-            _offered(self.collect).max(axis=2, keepdims=True)
-            + _offered(self.transfer).max(axis=(1, 2), keepdims=True)
-            + _offered(self.distribute).max(axis=1, keepdims=True)
-        )
-        transport = self.demand * dearest_route + (_offered(self.nonstop) + _offered(self.unmet))
-        dearest = (transport + self.allocation_setup + self.edge_setup).sum(axis=(1, 2))
-        return np.where(dearest > 0, 2 * dearest, 1.0)[self.data_row]
-
-    @cached_property
-    def pricing_data(self) -> PricingData:
-        has_unmet = (self.unmet < UNREACHABLE).any(where=self.demand > 0)
-        times = self.leg_times or Legs(*np.empty((3, 0, 0)))
-        return PricingData(
-            demand=padded(self.demand),
-            collect=self.collect,
-            transfer=self.transfer,
-            distribute=padded(self.distribute),
-            outside=padded(np.minimum(self.nonstop, self.unmet)),
-            unmet=self.unmet if has_unmet else np.empty((0, 0, 0)),
-            allocation_setup=self.allocation_setup,
-            optional_edges=self.optional_edges,
-            module_size=self.module_size,
-            keeps_own=self.keeps_own,
-            collect_time=times.collect,
-            transfer_time=times.transfer,
-            distribute_time=padded(times.distribute),
-            time_limit=padded(self.time_limit),
-        )
-
-    @cached_property
-    def forced_edges(self) -> Floats:
-        """The set-ups that two open hubs must pay, since some demand between them can only use their edge."""
-        both_keep_own = self.keeps_own[:, :, None] & self.keeps_own[:, None]
-        needs_edge = both_keep_own & (self.demand > 0) & (self.unmet > UNREACHABLE)
-        return np.where(needs_edge | needs_edge.swapaxes(1, 2), self.edge_setup, 0.0)
-
-    @cached_property
-    def optional_edges(self) -> Floats:
-        """The set-ups of the other edges between candidates. The array is empty if there are none."""
-        is_candidate = self.max_modules > 0
-        is_edge = is_candidate[:, None] & is_candidate & ~np.eye(self.size, dtype=bool)
-        setups = np.where(is_edge, self.edge_setup - self.forced_edges, 0.0)
-        return np.ascontiguousarray(setups) if setups.any() else np.empty((0, 0, 0))
-
-    @cached_property
-    def least_transport(self) -> Floats:
-        """By scenario: the sum of the pairs' cheapest routes. No huge cost moves it unless it is paid."""
-        hubs = np.flatnonzero(self.max_modules)
-        totals = []
-        for row, demand in enumerate(self.demand):
-            legs = Legs(self.collect[row], self.transfer[row], self.distribute[row]).through(hubs)
-            outside = np.minimum(self.nonstop[row], self.unmet[row])
-            cheapest = np.minimum(whole_cost(demand, legs.least()), outside)
-            totals.append(cheapest[cheapest < UNREACHABLE].sum())
-        return np.array(totals)[self.data_row]
-
-    @cached_property
-    def own_modules(self) -> Ints:
-        """By [scenario, hub]: what the hub needs for its own node's demand that has no other way."""
-        captive = np.where(np.minimum(self.nonstop, self.unmet) > UNREACHABLE, self.demand, 0)
-        own = captive.sum(axis=1) + captive.sum(axis=2) - captive.diagonal(axis1=1, axis2=2)
-        own *= np.where(self.keeps_own, 1 / self.module_size, 0)
-        return np.ceil(np.minimum(own * (1 - 2 * OVERLOAD), 1e9)).astype(np.int64)[self.data_row]
+        sizes = Figures(self.stacks, _Sizes(np.flatnonzero(instance.max_modules)))
+        self.flow = ByScenario(sizes, "flow", data_row)  # the whole demand
+        # The sum of the pairs' cheapest routes. No huge cost moves it unless it is paid.
+        self.least_transport = ByScenario(sizes, "least_transport", data_row)
+        # By hub: what it needs for its own node's demand that has no other way.
+        self.own_modules = ByScenario(sizes, "own_modules", data_row)
+        self._filled_modules = ByScenario(sizes, "filled_modules", data_row)  # by hub, by the whole demand
+        # No routing costs this much, so a higher bound proves that none exists.
+        self.ceiling = ByScenario(Figures(self.stacks, _ceiling), "ceiling", data_row)
 
     @cached_property
     def enough_modules(self) -> Ints:
         """By hub: so many handle the whole demand of any scenario."""
-        needed = (self.flow[:, None] / self.module_size[self.data_row]).max(axis=0)
-        return np.ceil(np.clip(needed, 1, 1e9)).astype(np.int64)
+        return self._filled_modules[:].max(axis=0).astype(np.int64)
+
+    def stack_of(self, scenario: int) -> tuple[Stack, int]:
+        """The stack that holds the scenario's arrays, and its row there."""
+        number, row = divmod(int(self.data_row[scenario]), self.stacks.height)
+        return self.stacks.get(number), row
+
+    def by_stack(self, scenarios: Ints, keep: bool = True) -> Iterator[StackRows]:
+        """Each stack that holds some of these scenarios, one at a time. `keep` is as for `Stacks.get`."""
+        data_rows = self.data_row[scenarios]
+        if self.stacks.count == 1:
+            yield StackRows(self.stacks.get(0), slice(None), data_rows)
+            return
+        numbers, rows = np.divmod(data_rows, self.stacks.height)
+        for number in np.unique(numbers).tolist():
+            places = np.flatnonzero(numbers == number)
+            yield StackRows(self.stacks.get(number, keep), places, rows[places])
 
     def pad(self, values: tuple[int, ...], filler: int) -> tuple[int, ...]:
         return values + (filler,) * (self.width - len(values))
 
-    def forced_edge_cost(self, scenarios: Ints, hubs: Ints) -> Floats:
-        """By row of `hubs`, which is padded with NO_HUB."""
-        lower, higher = (hubs[:, places] for places in np.triu_indices(hubs.shape[1], 1))
-        setups = self.forced_edges[self.data_row[scenarios, None], lower, higher]
-        return (setups * (higher != NO_HUB)).sum(axis=1)
+
+class _Sizes:
+    """Works out the figures that every search needs, in one look at a stack."""
+
+    def __init__(self, candidates: Ints) -> None:
+        self.candidates = candidates
+        self._latest: tuple[Legs, Floats] | None = None  # legs, and their cheapest routes
+
+    def __call__(self, stack: Stack) -> dict[str, np.ndarray]:
+        flow = stack.demand.sum(axis=(1, 2))
+        least_transport = [self._least_transport(stack, row) for row in range(len(flow))]
+        return {
+            "flow": flow,
+            "least_transport": np.array(least_transport),
+            "own_modules": _own_modules(stack),
+            "filled_modules": np.ceil(np.clip(flow[:, None] / stack.module_size, 1, 1e9)).astype(np.int32),
+        }
+
+    def _least_transport(self, stack: Stack, row: int) -> float:
+        legs = Legs._make(cost[row] for cost in stack.legs).through(self.candidates)
+        latest = self._latest  # the days of a history often share their costs
+        if latest is None or not all(map(np.array_equal, legs, latest[0])):
+            latest = legs, legs.least()
+            self._latest = latest
+        cheapest = np.minimum(whole_cost(stack.demand[row], latest[1]), stack.outside[row])
+        return cheapest[cheapest < UNREACHABLE].sum()
 
 
-def padded(values: np.ndarray, multiple: int = 4) -> np.ndarray:
-    """With zeros at the end of the last axis, up to a whole number of the kernels' vectors."""
-    missing = -values.shape[-1] % multiple
-    if not missing:
-        return np.ascontiguousarray(values)
-    wide = np.zeros((*values.shape[:-1], values.shape[-1] + missing), values.dtype)
-    wide[..., :-missing] = values
-    return wide
+def _own_modules(stack: Stack) -> Ints:
+    is_captive = stack.outside > UNREACHABLE
+    if not is_captive.any():
+        return np.zeros(stack.module_size.shape, np.int64)
+    captive = np.where(is_captive, stack.demand, 0)
+    own = captive.sum(axis=1) + captive.sum(axis=2) - captive.diagonal(axis1=1, axis2=2)
+    own *= np.where(stack.keeps_own, 1 / stack.module_size, 0)
+    return np.ceil(np.minimum(own * (1 - 2 * OVERLOAD), 1e9)).astype(np.int64)
 
 
-def whole_cost(demand: Floats, unit_cost: Floats) -> Floats:
-    """What is not offered stays so for any demand above 0, however small."""
-    not_offered = np.where(demand > 0, ABSENT, 0.0)
-    return np.where(unit_cost < UNREACHABLE, demand * np.minimum(unit_cost, UNREACHABLE), not_offered)
+def _ceiling(stack: Stack) -> dict[str, np.ndarray]:
+    """Twice the cost of paying every set-up, and of serving every pair in each of the dearest ways."""
+    dearest_route = (
+        _offered(stack.legs.collect).max(axis=2, keepdims=True)
+        + _offered(stack.legs.transfer).max(axis=(1, 2), keepdims=True)
+        + _offered(stack.legs.distribute).max(axis=1, keepdims=True)
+    )
+    transport = stack.demand * dearest_route + (_offered(stack.nonstop) + _offered(stack.unmet))
+    dearest = (transport + stack.allocation_setup + stack.edge_setup).sum(axis=(1, 2))
+    return {"ceiling": np.where(dearest > 0, 2 * dearest, 1.0)}
 
 
 def _offered(cost: Floats) -> Floats:
@@ -205,53 +197,9 @@ _known: WeakKeyDictionary[Instance, Blocks] = WeakKeyDictionary()
 
 def blocks_of(instance: Instance) -> Blocks:
     if instance not in _known:
-        _known[instance] = _stack(instance)
+        # They get a copy, or they would keep their own key alive.
+        _known.setdefault(instance, Blocks(copy.copy(instance)))
     return _known[instance]
-
-
-def _stack(instance: Instance) -> Blocks:
-    given = tuple(scenario for scenario_set in instance.scenario_sets for scenario in scenario_set.scenarios)
-    offers = [ScenarioOffers(instance, scenario) for scenario in given]
-    used = features(instance)
-    data_row, origins_limit, first_scenario = _distinct_scenarios(instance)
-
-    demand = np.array([each.demand for each in offers])
-    legs = np.empty((len(Legs._fields), *demand.shape))
-    nonstop = np.empty(demand.shape)
-    for row, each in enumerate(offers):
-        legs[:, row] = each.leg_costs()
-        nonstop[row] = each.nonstop_cost()
-    collect, transfer, distribute = np.minimum(legs, ABSENT, out=legs)
-
-    unmet = np.broadcast_to(ABSENT, demand.shape)  # which takes no memory
-    if "unmet_cost" in used:
-        unmet = whole_cost(demand, np.array([each.unmet_cost for each in offers]))
-    is_timed = any(each.has_time_limits for each in offers)
-
-    width = max(1, min(max(instance.max_hubs), len(instance.candidates)))
-    hub_sets = sum(comb(len(instance.candidates), count) for count in range(width + 1))
-    work = hub_sets * len(data_row) * len(instance.nodes) ** 2 * 2**width
-    return Blocks(
-        given=given,
-        demand=demand,
-        collect=collect,
-        transfer=transfer,
-        distribute=distribute,
-        nonstop=whole_cost(demand, nonstop),
-        unmet=unmet,
-        allocation_setup=np.array([each.allocation_setup for each in given], dtype=float),
-        edge_setup=np.array([each.edge_setup for each in given], dtype=float),
-        module_size=np.array([each.module_size for each in offers]),
-        keeps_own=np.array([each.keeps_own for each in offers]),
-        leg_times=leg_times(instance) if is_timed else None,
-        time_limit=np.array([each.time_limit for each in offers]) if is_timed else np.empty((0, 0, 0)),
-        data_row=data_row,
-        origins_limit=origins_limit,
-        first_scenario=first_scenario,
-        max_modules=instance.max_modules,
-        width=width,
-        compiled=work > SMALL_WORK or not COMPILED_FEATURES.isdisjoint(used),
-    )
 
 
 def _distinct_scenarios(instance: Instance) -> tuple[Ints, Ints, Ints]:

@@ -34,7 +34,7 @@ def test_each_kernel_has_one_signature(monkeypatch):
 
 def test_the_cache_is_keyed_on_the_kernels_and_on_what_they_import():
     names = {file.name for file in compiling.source_files()}
-    assert {"pairs_kernel.py", "simd.py", "compiling.py", "blocks.py", "plan.py"} <= names
+    assert {"pairs_kernel.py", "simd.py", "compiling.py", "kernel_data.py", "plan.py"} <= names
     choose_copies(
         np.ones((1, 1, 1)),
         np.ones((1, 1)),

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 from mshub_dist import from_arrays
-from mshub_dist.solver.blocks import NO_HUB, UNREACHABLE, blocks_of
-from mshub_dist.solver.offers import BlockOffers
+from mshub_dist.solver.blocks import NO_HUB, blocks_of
+from mshub_dist.solver.kernel_data import UNREACHABLE
+from mshub_dist.solver.offers import BlockOffers, Legs
 from mshub_dist.solver.pricing.origins import BlockMultipliers, RelaxedRouting, route_by_origin
 from mshub_dist.solver.pricing.origins_kernel import route_at_points
 from mshub_dist.solver.pricing.price import PricingRows, price_blocks
@@ -14,6 +15,7 @@ from mshub_dist.solver.routing.block_solver import Request, route_block
 from mshub_dist.solver.routing.narrowing import narrow
 from mshub_dist.solver.routing.results import Block, pack_results, unpack_results
 from mshub_dist.solver.routing.tuning import NARROWING
+from mshub_dist.solver.stacks import Stack
 from tests.random_instances import random_instance
 from tests.solving import context_of, known, run, tune
 
@@ -23,31 +25,34 @@ def all_sets(instance):
     return [hubs for size in range(blocks.width + 1) for hubs in combinations(instance.candidates, size)]
 
 
-def with_room_for_many_hubs(blocks, rng, missing=0):
+def with_room_for_many_hubs(rng, missing=0):
     names = ("demand", "collect", "transfer", "distribute", "nonstop", "allocation_setup")
     data = {name: rng.uniform(0, 5, (1, 16, 16)) for name in names}
     for leg in ("collect", "transfer", "distribute"):
         data[leg][rng.random((1, 16, 16)) < missing] = 1e150
         np.fill_diagonal(data[leg][0], 0)
     data["nonstop"] = data["demand"] * np.where(rng.random((16, 16)) < 0.5, 1e150, 3 * data["nonstop"])
-    neutral = {"unmet": np.full((1, 16, 16), 1e150), "edge_setup": np.zeros((1, 16, 16))}
+    neutral = {"unmet": np.full((1, 16, 16), 1e150), "optional_edges": np.empty((0, 0, 0))}
     neutral |= {
         "max_modules": np.ones(16, int),
         "module_size": np.ones((1, 16)),
         "keeps_own": np.ones((1, 16), dtype=bool),
     }
-    return replace(blocks, data_row=np.array([0]), **data, **neutral)
+    stack = Stack(random_instance(0), (), has_unmet_cost=False, leg_times=None)
+    legs = Legs._make(data.pop(leg) for leg in Legs._fields)
+    vars(stack).update(data | neutral, legs=legs, size=16)
+    return stack
 
 
-def both_forms(blocks, data_rows, hubs, multipliers):
+def both_forms(stack, data_rows, hubs, multipliers):
     """The kernel's values and loads, and those from trying every subset."""
     found = [
-        route_at_points(blocks.pricing_data, *row, point[None], np.zeros((1, 16, 16)))
+        route_at_points(stack.pricing_data, *row, point[None], np.zeros((1, 16, 16)))
         for *row, point in zip(data_rows, hubs, np.hstack(multipliers))
     ]
     values, loads = (np.array([each[part][0] for each in found]) for part in (0, 1))
     return RelaxedRouting(values, loads, None), route_by_origin(
-        blocks, data_rows, hubs, BlockMultipliers(*multipliers)
+        stack, data_rows, hubs, BlockMultipliers(*multipliers)
     )
 
 
@@ -56,12 +61,15 @@ def test_kernel_agrees_with_trying_every_subset(seed):
     instance, rng = random_instance(seed), np.random.default_rng(seed)
     blocks = blocks_of(instance)
     hubs = np.array([blocks.pad(hubs, NO_HUB) for hubs in all_sets(instance)])
+    stack, _ = blocks.stack_of(0)
+    data_row = blocks.data_row
     if seed % 4 == 0:
-        blocks = with_room_for_many_hubs(blocks, rng, missing=seed / 32)
+        data_row = np.array([0])
+        stack = with_room_for_many_hubs(rng, missing=seed / 32)
         hubs = np.array([np.sort(rng.choice(16, 8, replace=False)) for _ in range(10)])
-    scenarios = rng.integers(len(blocks.data_row), size=len(hubs))
+    scenarios = rng.integers(len(data_row), size=len(hubs))
     prices, fees = rng.uniform(0, 3, (2, *hubs.shape)) * (hubs != NO_HUB)
-    fast, plain = both_forms(blocks, blocks.data_row[scenarios], hubs, (prices, fees))
+    fast, plain = both_forms(stack, data_row[scenarios], hubs, (prices, fees))
     possible = plain.value < UNREACHABLE
     assert ((fast.value < UNREACHABLE) == possible).all()
     assert fast.value[possible] == pytest.approx(plain.value[possible])
@@ -70,10 +78,10 @@ def test_kernel_agrees_with_trying_every_subset(seed):
 
 def test_among_many_hubs_the_kernel_gives_a_close_lower_bound():
     rng = np.random.default_rng(0)
-    blocks = with_room_for_many_hubs(blocks_of(random_instance(0)), rng)
+    stack = with_room_for_many_hubs(rng)
     hubs = np.array([np.sort(rng.choice(16, 11, replace=False)) for _ in range(10)])
     fast, exact = (
-        each.value for each in both_forms(blocks, np.zeros(10, int), hubs, rng.uniform(0, 3, (2, 10, 11)))
+        each.value for each in both_forms(stack, np.zeros(10, int), hubs, rng.uniform(0, 3, (2, 10, 11)))
     )
     assert (0.99 * exact <= fast).all() and (fast <= exact * (1 + 1e-12)).all()
 

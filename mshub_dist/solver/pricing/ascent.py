@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mshub_dist.problem.aliases import Bools, Floats, Ints
-from mshub_dist.solver.blocks import ROUNDING, UNREACHABLE, Blocks
+from mshub_dist.solver.kernel_data import ROUNDING, UNREACHABLE
 from mshub_dist.solver.pricing.origins import BlockMultipliers, origins_by_hub, route_by_origin
+from mshub_dist.solver.stacks import Stack
 
 
 class AscentTuning(NamedTuple):
@@ -31,7 +32,7 @@ ASCENT = AscentTuning()
 class Duals(NamedTuple):
     """One block a row. A *point* is pi, then rho, and the subgradient there is the use less `available`."""
 
-    data_row: Ints  # [row]
+    data_row: Ints  # [row]: its scenario's row in the stack
     hubs: Ints  # [row, hub], padded with NO_HUB
     lowest: Floats  # [row, multiplier]: no point goes below it
     available: Floats  # [row, multiplier]: the modules, then the origins limit
@@ -46,7 +47,7 @@ class Best(NamedTuple):
     loads: Floats  # [row, hub], at that point
 
 
-def climb(blocks: Blocks, duals: Duals, steps: int, tolerance: float, best: Best) -> None:
+def climb(stack: Stack, duals: Duals, steps: int, tolerance: float, best: Best) -> None:
     """All rows at once. One stops when its next step is expected to gain under `tolerance` x its value."""
     count, width = duals.hubs.shape
     live = np.arange(count)  # the rows that go on; `point` and the stepper hold only these
@@ -54,7 +55,7 @@ def climb(blocks: Blocks, duals: Duals, steps: int, tolerance: float, best: Best
     for number in range(steps):
         available = duals.available[live]
         multipliers = BlockMultipliers(point[:, :width], point[:, width:])
-        routed = route_by_origin(blocks, duals.data_row[live], duals.hubs[live], multipliers)
+        routed = route_by_origin(stack, duals.data_row[live], duals.hubs[live], multipliers)
         value = routed.value * (1 - ROUNDING) + duals.edges[live] - (point * available).sum(axis=1)
         better = value > best.value[live]
         best.value[live[better]] = value[better]
@@ -67,7 +68,7 @@ def climb(blocks: Blocks, duals: Duals, steps: int, tolerance: float, best: Best
         slope[(point <= duals.lowest[live]) & (slope < 0)] = 0
         if number == 0:
             scale = np.where((routed.value > 0) & (routed.value < UNREACHABLE), routed.value, 1.0)
-            most_use = np.hstack([duals.flow, np.full(duals.flow.shape, blocks.size)])
+            most_use = np.hstack([duals.flow, np.full(duals.flow.shape, stack.size)])
             stepper = _Stepper(scale[:, None] / most_use, slope)
         is_climbing = stepper.adapt(slope)
         expected_gain = stepper.step * (stepper.direction * slope).sum(axis=1)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mshub_dist.problem.aliases import Floats
-from mshub_dist.solver.blocks import ROUNDING, UNREACHABLE, PricingData
 from mshub_dist.solver.compiling import inlined, kernel
+from mshub_dist.solver.kernel_data import ROUNDING, UNREACHABLE, PricingData
 from mshub_dist.solver.pricing.ascent import ASCENT, Best, Duals
 from mshub_dist.solver.pricing.origins_kernel import Workspace, route_row, workspace
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mshub_dist.problem.aliases import Floats, Ints
-from mshub_dist.solver.blocks import ABSENT, UNREACHABLE, PricingData
 from mshub_dist.solver.compiling import inlined, kernel
+from mshub_dist.solver.kernel_data import ABSENT, UNREACHABLE, PricingData
 from mshub_dist.solver.pricing.ascent import ASCENT
 from mshub_dist.solver.pricing.origins_kernel import Workspace, list_options, prepare_hubs, workspace
 from mshub_dist.solver.pricing.subsets_kernel import ascend_duals, cost_through

@@ -10,7 +10,8 @@ import numpy as np
 
 from mshub_dist.executor.tasks import Context, Pool, Task
 from mshub_dist.problem.aliases import Arrays, Floats, Ints
-from mshub_dist.solver.blocks import MOST_OPEN, NO_HUB, UNREACHABLE, blocks_of
+from mshub_dist.solver.blocks import MOST_OPEN, NO_HUB, blocks_of
+from mshub_dist.solver.kernel_data import UNREACHABLE
 from mshub_dist.solver.pricing.price import PricingRows, price_blocks, split_into_tasks
 from mshub_dist.solver.submodel_data import SubmodelData, WeightedScenarios
 

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mshub_dist.problem.aliases import Floats, Ints
-from mshub_dist.solver.blocks import ABSENT, NO_HUB, Blocks, whole_cost
+from mshub_dist.solver.blocks import NO_HUB
+from mshub_dist.solver.kernel_data import ABSENT
+from mshub_dist.solver.stacks import Stack, whole_cost
 
 
 class BlockMultipliers(NamedTuple):
@@ -25,7 +27,7 @@ def origins_by_hub(chosen: Ints, width: int) -> Ints:
 
 
 def route_by_origin(
-    blocks: Blocks, data_rows: Ints, hubs: Ints, multipliers: BlockMultipliers
+    stack: Stack, data_rows: Ints, hubs: Ints, multipliers: BlockMultipliers
 ) -> RelaxedRouting:
     """For each row, let every origin i choose its best subset S of the hubs:
 
@@ -39,21 +41,21 @@ def route_by_origin(
     pi, rho = multipliers
     s = data_rows[:, None]
     places = np.arange(hubs.shape[1])
-    demand = blocks.demand[data_rows]  # [row, origin, destination]
-    is_own = hubs[:, :, None] == np.arange(blocks.size)  # [row, hub, node]
+    demand = stack.demand[data_rows]  # [row, origin, destination]
+    is_own = hubs[:, :, None] == np.arange(stack.size)  # [row, hub, node]
     is_hub = is_own.any(axis=1)  # [row, node]
     barred = (is_hub[:, None, :] & ~is_own) | (hubs == NO_HUB)[:, :, None]  # [row, hub, node]
 
-    transfer = blocks.transfer[s[:, :, None], hubs[:, :, None], hubs[:, None, :]] + pi[:, None, :]
+    transfer = stack.legs.transfer[s[:, :, None], hubs[:, :, None], hubs[:, None, :]] + pi[:, None, :]
     transfer[:, places, places] = 0
-    distribute = np.where(barred, ABSENT, blocks.distribute[s, hubs])
+    distribute = np.where(barred, ABSENT, stack.legs.distribute[s, hubs])
     onward = transfer[:, :, :, None] + distribute[:, None]  # [row, first hub, last hub, destination]
-    access = np.where(barred, ABSENT, blocks.collect[s, :, hubs]) + pi[:, :, None]  # [row, hub, origin]
+    access = np.where(barred, ABSENT, stack.legs.collect[s, :, hubs]) + pi[:, :, None]  # [row, hub, origin]
     unit = access[:, :, :, None] + onward.min(axis=2)[:, :, None, :]
     cost = whole_cost(demand[:, None], unit)  # [row, first hub, origin, destination]
-    charge = blocks.allocation_setup[s, :, hubs] + rho[:, :, None]  # [row, hub, origin]
+    charge = stack.allocation_setup[s, :, hubs] + rho[:, :, None]  # [row, hub, origin]
     joins_hubs = is_hub[:, :, None] & is_hub[:, None, :] & (demand > 0)
-    nonstop = np.where(joins_hubs, ABSENT, blocks.nonstop[data_rows])
+    nonstop = np.where(joins_hubs, ABSENT, stack.nonstop[data_rows])
 
     totals = _subset_totals(cost, charge, nonstop)
     chosen = totals.argmin(axis=0)

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mshub_dist.problem.aliases import Floats, Ints
-from mshub_dist.solver.blocks import ABSENT, UNREACHABLE, PricingData
 from mshub_dist.solver.compiling import inlined, kernel
+from mshub_dist.solver.kernel_data import ABSENT, UNREACHABLE, PricingData
 from mshub_dist.solver.pricing.subsets_kernel import Options, SearchStack, cost_through, keep_best
 from mshub_dist.solver.simd import DOUBLES, bits, load, spread, store, total, where
 

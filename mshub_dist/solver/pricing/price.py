@@ -9,8 +9,10 @@ import numpy as np
 from mshub_dist.executor.tasks import Context
 from mshub_dist.problem.aliases import Arrays, Floats, Ints
 from mshub_dist.problem.errors import InputError
-from mshub_dist.solver.blocks import MOST_OPEN, NO_HUB, OVERLOAD, ROUNDING, Blocks, blocks_of
+from mshub_dist.solver.blocks import MOST_OPEN, NO_HUB, OVERLOAD, Blocks, blocks_of
+from mshub_dist.solver.kernel_data import ROUNDING
 from mshub_dist.solver.pricing.ascent import Best, Duals, climb
+from mshub_dist.solver.stacks import Stack
 
 
 @dataclass(frozen=True)
@@ -71,55 +73,66 @@ def price_blocks(
     width = max(1, int((rows.hubs != NO_HUB).any(axis=0).sum()))
     if width > MOST_OPEN:
         raise InputError(f"{width} hubs are open at once, and only --method dem takes more than {MOST_OPEN}")
-    duals, best = _start(blocks, rows, width, only_upwards)
-
     tolerance = max(tolerance, PRICING.finest_tolerance)
-    if blocks.compiled or context.is_long:
-        from mshub_dist.solver.pricing import ascent_kernel
 
-        ascent_kernel.climb(blocks.pricing_data, duals, steps, tolerance, best)
-    else:
-        climb(blocks, duals, steps, tolerance, best)
-    if steps > PRICING.quick_steps and blocks.compiled and blocks.optional_edges.size:
-        _add_optional_edges(blocks, duals, best)
-
+    value = np.zeros(len(rows.hubs))
     capacity, origins, loads = np.zeros((3, *rows.hubs.shape))
-    capacity[:, :width] = best.point[:, :width] * (1 + OVERLOAD)
-    origins[:, :width] = best.point[:, width:]
-    loads[:, :width] = best.loads
-    constant = best.value + (capacity[:, :width] * rows.modules[:, :width]).sum(axis=1)
+    for stack, places, data_rows in blocks.by_stack(rows.scenario):
+        in_stack = PricingRows._make(column[places] for column in rows)
+        duals, best = _start(blocks, stack, data_rows, in_stack, width, only_upwards)
+        if blocks.compiled or context.is_long:
+            from mshub_dist.solver.pricing import ascent_kernel
+
+            ascent_kernel.climb(stack.pricing_data, duals, steps, tolerance, best)
+        else:
+            climb(stack, duals, steps, tolerance, best)
+        if steps > PRICING.quick_steps and blocks.compiled and stack.optional_edges.size:
+            _add_optional_edges(stack, duals, best)
+        value[places] = best.value
+        capacity[places, :width] = best.point[:, :width] * (1 + OVERLOAD)
+        origins[places, :width] = best.point[:, width:]
+        loads[places, :width] = best.loads
+    constant = value + (capacity[:, :width] * rows.modules[:, :width]).sum(axis=1)
     return {"constant": constant, "capacity": capacity, "origins": origins, "loads": loads}
 
 
-def _start(blocks: Blocks, rows: PricingRows, width: int, only_upwards: bool) -> tuple[Duals, Best]:
+def _start(
+    blocks: Blocks, stack: Stack, data_rows: Ints, rows: PricingRows, width: int, only_upwards: bool
+) -> tuple[Duals, Best]:
     """The rows' duals and first points, without the columns that are padding in every row."""
     hubs = rows.hubs[:, :width].copy()
     is_open = hubs != NO_HUB
     pi = rows.capacity_multipliers[:, :width] * is_open
     rho = rows.origins_multipliers[:, :width] * is_open
     zero = np.zeros(hubs.shape)
-    data_rows = blocks.data_row[rows.scenario]
     capacity = rows.modules[:, :width] * is_open * (1 + OVERLOAD)
     duals = Duals(
         data_row=data_rows,
         hubs=hubs,
         lowest=np.hstack([pi if only_upwards else zero, zero]),
         available=np.hstack([capacity, blocks.origins_limit[rows.scenario, None] * is_open]),
-        edges=blocks.forced_edge_cost(rows.scenario, hubs),
-        flow=np.maximum(blocks.flow[rows.scenario, None], 1.0) / blocks.module_size[data_rows[:, None], hubs],
+        edges=_forced_edge_cost(stack, data_rows, hubs),
+        flow=np.maximum(blocks.flow[rows.scenario, None], 1.0) / stack.module_size[data_rows[:, None], hubs],
         ceiling=blocks.ceiling[rows.scenario],
     )
     point = np.maximum(np.hstack([pi, rho]), duals.lowest)
     return duals, Best(np.full(len(hubs), -np.inf), point, loads=np.zeros(hubs.shape))
 
 
-def _add_optional_edges(blocks: Blocks, duals: Duals, best: Best) -> None:
+def _forced_edge_cost(stack: Stack, data_rows: Ints, hubs: Ints) -> Floats:
+    """By row of `hubs`, which is padded with NO_HUB."""
+    lower, higher = (hubs[:, places] for places in np.triu_indices(hubs.shape[1], 1))
+    setups = stack.forced_edges[data_rows[:, None], lower, higher]
+    return (setups * (higher != NO_HUB)).sum(axis=1)
+
+
+def _add_optional_edges(stack: Stack, duals: Duals, best: Best) -> None:
     from mshub_dist.solver.pricing.edges_kernel import bound_with_edges
 
     first, last = duals.hubs[:, :, None], duals.hubs[:, None]
-    setups = blocks.optional_edges[duals.data_row[:, None, None], first, last]
+    setups = stack.optional_edges[duals.data_row[:, None, None], first, last]
     has_any = setups.any(axis=(1, 2), where=(first != NO_HUB) & (last != NO_HUB))
     for row in np.flatnonzero(has_any & (best.value < duals.ceiling)):
-        paid, _ = bound_with_edges(blocks.pricing_data, duals.data_row[row], duals.hubs[row], best.point[row])
+        paid, _ = bound_with_edges(stack.pricing_data, duals.data_row[row], duals.hubs[row], best.point[row])
         value = paid * (1 - ROUNDING) + duals.edges[row] - best.point[row] @ duals.available[row]
         best.value[row] = max(best.value[row], value)

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mshub_dist.problem.aliases import Floats, Ints
-from mshub_dist.solver.blocks import ABSENT, ROUNDING, UNREACHABLE
 from mshub_dist.solver.compiling import inlined
+from mshub_dist.solver.kernel_data import ABSENT, ROUNDING, UNREACHABLE
 from mshub_dist.solver.simd import DOUBLES, load, spread, store, total, where
 
 MOST_EXACT = 10  # options; among more, trying subsets can take exponential time
@@ -56,7 +56,7 @@ class ByFirstTwo(NamedTuple):
 
 @inlined
 def whole_cost(flow: Any, unit: Any) -> Any:
-    """`blocks.whole_cost` for vectors."""
+    """`stacks.whole_cost` for vectors."""
     return max(flow * unit, where((unit > UNREACHABLE) & (flow > 0), ABSENT, 0.0))
 
 

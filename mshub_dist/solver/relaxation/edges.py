@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mshub_dist.problem.aliases import Bools, Floats
-from mshub_dist.solver.blocks import ROUNDING
+from mshub_dist.solver.kernel_data import ROUNDING
 from mshub_dist.solver.relaxation.edges_kernel import choose_copies
 from mshub_dist.solver.relaxation.multipliers_kernel import STEP_SCALES
 from mshub_dist.solver.submodel_data import SubmodelData
@@ -123,6 +123,8 @@ def _expected_setups(data: SubmodelData) -> Floats:
     """By [node, hub, hub]: the set-ups of the forced edges, over the node's scenarios."""
     by_set = {}
     for each in data.scenario_sets:
-        between = np.ix_(data.blocks.data_row[each.scenarios], data.hubs, data.hubs)
-        by_set[each] = np.tensordot(each.weights, data.blocks.forced_edges[between], 1)
+        by_set[each] = np.zeros((len(data.hubs), len(data.hubs)))
+        for stack, places, rows in data.blocks.by_stack(each.scenarios, keep=False):
+            between = stack.forced_edges[np.ix_(rows, data.hubs, data.hubs)]
+            by_set[each] += np.tensordot(each.weights[places], between, 1)
     return np.array([by_set[each] for each in data.scenario_set_at])

@@ -12,7 +12,7 @@ import numpy as np
 from mshub_dist.executor.tasks import STATE
 from mshub_dist.problem.aliases import Arrays, Floats, Ints, Singles
 from mshub_dist.problem.submodel import HubLimits
-from mshub_dist.solver.blocks import ROUNDING
+from mshub_dist.solver.kernel_data import ROUNDING
 from mshub_dist.solver.relaxation.branching import root_limits
 from mshub_dist.solver.relaxation.coupling import Coupling, NodeWeights
 from mshub_dist.solver.relaxation.edges import EdgeRelaxation

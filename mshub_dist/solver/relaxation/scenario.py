@@ -98,7 +98,8 @@ class ScenarioRelaxation:
         if packed:
             self._unpack(packed)
         else:
-            module_size = np.maximum(blocks.module_size[blocks.data_row[scenario], candidates.nodes], 0.5)
+            stack, row = blocks.stack_of(scenario)
+            module_size = np.maximum(stack.module_size[row, candidates.nodes], 0.5)
             by_flow = guess / unit / module_size  # the guess is for a module
             self.centre.views.capacity[:] = np.minimum(by_flow, SCENARIO_TUNING.largest_value)
         centre = self.centre.for_kernels()

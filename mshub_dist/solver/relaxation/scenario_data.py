@@ -12,9 +12,10 @@ import numpy as np
 
 from mshub_dist.problem.aliases import Bools, Floats, Ints, Singles
 from mshub_dist.problem.instance import Instance
-from mshub_dist.solver.blocks import NO_HUB, UNREACHABLE, Blocks, blocks_of, padded, whole_cost
-from mshub_dist.solver.offers import ScenarioOffers
+from mshub_dist.solver.blocks import NO_HUB, Blocks, blocks_of
+from mshub_dist.solver.kernel_data import UNREACHABLE
 from mshub_dist.solver.simd import SINGLES
+from mshub_dist.solver.stacks import Stack, padded, whole_cost
 
 single = np.float32
 NOT_OFFERED = single(1e30)  # the cost of a leg or route that cannot be taken
@@ -100,9 +101,9 @@ def _usual_setups(blocks: Blocks, scenario: int, hubs: Ints) -> Floats:
     """By origin: the lower quartile of its allocation set-ups, or 0 if it sends nothing."""
     if not len(hubs):
         return np.zeros(blocks.size)
-    row = blocks.data_row[scenario]
-    setups = np.sort(blocks.allocation_setup[row][:, hubs], axis=1)
-    return np.where(blocks.demand[row].any(axis=1), setups[:, len(hubs) // 4], 0.0)
+    given = blocks.given[blocks.data_row[scenario]]
+    setups = np.sort(given.allocation_setup[:, hubs], axis=1)
+    return np.where(given.demand.any(axis=1), setups[:, len(hubs) // 4], 0.0)
 
 
 def primary_hubs(blocks: Blocks, scenario: int, candidates: Candidates, earlier: Ints | None) -> Ints:
@@ -110,12 +111,14 @@ def primary_hubs(blocks: Blocks, scenario: int, candidates: Candidates, earlier:
 
     An origin keeps its `earlier` one for longer, since a change costs it its edge multipliers.
     """
-    row = blocks.data_row[scenario]
+    stack, row = blocks.stack_of(scenario)
     nodes = candidates.nodes
-    if not (blocks.optional_edges.size and blocks.optional_edges[row][np.ix_(nodes, nodes)].any()):
+    if not (stack.optional_edges.size and stack.optional_edges[row][np.ix_(nodes, nodes)].any()):
         return np.empty(0, np.int64)
     frequency = np.where(candidates.may_open, candidates.frequency, -1)
-    collect = np.where(frequency >= SCENARIO_TUNING.primary_frequency, blocks.collect[row][:, nodes], np.inf)
+    collect = np.where(
+        frequency >= SCENARIO_TUNING.primary_frequency, stack.legs.collect[row][:, nodes], np.inf
+    )
     nearest = np.where(collect.min(axis=1) < UNREACHABLE, collect.argmin(axis=1), NO_HUB)
     if earlier is None:
         return nearest
@@ -128,19 +131,19 @@ def pair_data(
 ) -> PairData:
     """`unit` is the scenario's `money_unit`, and `primary` its `primary_hubs`."""
     blocks = blocks_of(instance)
-    row = blocks.data_row[scenario]
+    stack, row = blocks.stack_of(scenario)
     hubs = candidates.hubs
-    is_counted = blocks.demand[row] > SCENARIO_TUNING.least_demand * max(blocks.flow[scenario], 1)
-    demand = np.where(is_counted, np.minimum(blocks.demand[row], SCENARIO_TUNING.largest_value), 0)
+    is_counted = stack.demand[row] > SCENARIO_TUNING.least_demand * max(blocks.flow[scenario], 1)
+    demand = np.where(is_counted, np.minimum(stack.demand[row], SCENARIO_TUNING.largest_value), 0)
 
     # A hub that is sure to be open obeys (20), (24) and (25) exactly: what would break them is not offered.
     is_open = np.isin(np.arange(blocks.size), candidates.nodes[candidates.must_open])
-    offers = ScenarioOffers(instance, blocks.given[row])
+    offers = stack.offers[row]
     legs = offers.leg_costs_through(hubs, is_open)
     collect = _unit_costs(legs.collect, unit)
     flow = np.where(is_counted, demand, 1)
-    nonstop = _unit_costs(whole_cost(blocks.demand[row], offers.nonstop_cost_given(is_open)), unit, flow)
-    unmet = _unit_costs(blocks.unmet[row], unit, flow)
+    nonstop = _unit_costs(whole_cost(stack.demand[row], offers.nonstop_cost_given(is_open)), unit, flow)
+    unmet = _unit_costs(stack.unmet[row], unit, flow)
 
     # A pair's steps go by what it pays for a unit of flow, so that small and large pairs converge alike.
     sent = np.maximum(demand.sum(axis=1), SCENARIO_TUNING.least_demand)
@@ -148,7 +151,7 @@ def pair_data(
     step_scale = np.minimum(step_scale, SCENARIO_TUNING.largest_value)
 
     if len(primary):
-        edge_setup = blocks.optional_edges[row][np.ix_(hubs, hubs)]
+        edge_setup = stack.optional_edges[row][np.ix_(hubs, hubs)]
         hub_of_candidate = np.cumsum(candidates.may_open) - 1
         primary_hub = np.where(primary != NO_HUB, hub_of_candidate[primary], NO_HUB)
     else:
@@ -161,21 +164,21 @@ def pair_data(
         step_scale=_padded_singles(np.where(is_counted, step_scale[:, None], 0)),
         collect=collect,
         distribute=_padded_singles(_unit_costs(legs.distribute, unit)),
-        allocation_setup=_setups(blocks.allocation_setup[row][:, hubs], unit),
+        allocation_setup=_setups(stack.allocation_setup[row][:, hubs], unit),
         edge_setup=_setups(edge_setup, unit),
         primary=primary_hub,
         nearest=collect.argmin(axis=1) if len(hubs) else np.full(blocks.size, NO_HUB),
         origins_limit=int(blocks.origins_limit[scenario]),
-        timing=_timing(blocks, row, hubs),
+        timing=_timing(stack, row, hubs),
     )
 
 
 def hub_data(blocks: Blocks, scenario: int, candidates: Candidates, unit: float) -> HubData:
-    row = blocks.data_row[scenario]
+    stack, row = blocks.stack_of(scenario)
     hubs = candidates.hubs
     own_hub = padded(np.zeros(blocks.size, single), SINGLES) + NO_HUB
-    own_hub[hubs] = np.where(blocks.keeps_own[row, hubs], np.arange(len(hubs)), NO_HUB)
-    transfer = _unit_costs(blocks.transfer[row][np.ix_(hubs, hubs)], unit)
+    own_hub[hubs] = np.where(stack.keeps_own[row, hubs], np.arange(len(hubs)), NO_HUB)
+    transfer = _unit_costs(stack.legs.transfer[row][np.ix_(hubs, hubs)], unit)
     advantage = np.zeros_like(transfer)
     for to_last in transfer.T:
         np.maximum(advantage, to_last[:, None] - to_last, out=advantage)
@@ -183,7 +186,7 @@ def hub_data(blocks: Blocks, scenario: int, candidates: Candidates, unit: float)
         node=hubs,
         candidate=np.flatnonzero(candidates.may_open),
         own_hub=own_hub,
-        module_size=blocks.module_size[row, hubs],
+        module_size=stack.module_size[row, hubs],
         transfer=padded(transfer, UNROLLED),
         advantage=advantage * ROUND_UP,
     )
@@ -203,15 +206,15 @@ def _padded_singles(values: np.ndarray) -> Singles:
     return padded(values.astype(single), SINGLES)
 
 
-def _timing(blocks: Blocks, row: int, hubs: Ints) -> Timing:
+def _timing(stack: Stack, row: int, hubs: Ints) -> Timing:
     """Times as shares of the longest limit, capped to fit a single.
 
     Limits get some slack for single precision, which can only lower the bound.
     """
-    if blocks.leg_times is None:
+    if stack.leg_times is None:
         return Timing(*np.empty((4, 0, 0), single))
-    legs = blocks.leg_times.through(hubs)
-    limit = blocks.time_limit[row]
+    legs = stack.leg_times.through(hubs)
+    limit = stack.time_limit[row]
     unit = limit.max(where=limit < np.inf, initial=0) or 1.0
 
     def scaled(times: Floats, most: float = 1e10) -> Singles:

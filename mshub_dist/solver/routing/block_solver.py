@@ -13,7 +13,8 @@ from mshub_dist.problem.aliases import Arrays, Floats, Ints
 from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.plan import Routes
 from mshub_dist.problem.result import checked_bound
-from mshub_dist.solver.blocks import OVERLOAD, ROUNDING, Blocks, blocks_of
+from mshub_dist.solver.blocks import OVERLOAD, Blocks, blocks_of
+from mshub_dist.solver.kernel_data import ROUNDING
 from mshub_dist.solver.offers import BlockOffers, Ways
 from mshub_dist.solver.pricing.origins import BlockMultipliers
 from mshub_dist.solver.pricing.price import PricingRows, price_blocks
@@ -112,7 +113,7 @@ def try_licence(context: Context) -> None:
     """Solve the LP of one full-sized block, so that a licence that is too small says so before the run."""
     instance = context.instance
     blocks = blocks_of(instance)
-    scenario = int(np.count_nonzero(blocks.demand, axis=(1, 2))[blocks.data_row].argmax())
+    scenario = int(np.argmax([np.count_nonzero(blocks.given[row].demand) for row in blocks.data_row]))
     hubs = instance.candidates[: min(blocks.width, 4)]
     route_block(context, Request(_with_most_modules(instance, scenario, hubs), LINEAR))
 
@@ -167,7 +168,8 @@ def _route_narrowed(context: Context, request: Request, offers: BlockOffers) -> 
 
 def _is_close(blocks: Blocks, result: BlockResult) -> bool:
     """Optional edges loosen the Lagrangian bound, so twice the distance from it will do there."""
-    close = 2 * NARROWING.close if blocks.optional_edges.size else NARROWING.close
+    stack, _ = blocks.stack_of(result.block.scenario)
+    close = 2 * NARROWING.close if stack.optional_edges.size else NARROWING.close
     return result.cost <= result.bound * (1 + close)
 
 

@@ -278,9 +278,9 @@ class BlockEvaluator:
 
     def _has_idle_edge(self, block: Block) -> bool:
         """Between hubs that exchange no demand, pricing may leave out the edge, so the LP can be tighter."""
-        row = self.blocks.data_row[block.scenario]
-        demand = self.blocks.demand[row]
-        setup = self.blocks.edge_setup[row]
+        scenario = self.blocks.given[self.blocks.data_row[block.scenario]]
+        demand = scenario.demand
+        setup = scenario.edge_setup
         return any(
             setup[k, l] > 0 and demand[k, l] + demand[l, k] == 0 for k, l in combinations(block.hubs, 2)
         )

@@ -3,10 +3,12 @@
 import numpy as np
 
 from mshub_dist.problem.aliases import Floats, Ints
-from mshub_dist.solver.blocks import ABSENT, Blocks
+from mshub_dist.solver.blocks import Blocks
+from mshub_dist.solver.kernel_data import ABSENT
 from mshub_dist.solver.offers import BlockOffers, Ways
 from mshub_dist.solver.pricing.origins import BlockMultipliers, origins_by_hub
 from mshub_dist.solver.routing.tuning import NARROWING
+from mshub_dist.solver.stacks import Stack
 
 
 def narrow(
@@ -15,13 +17,13 @@ def narrow(
     """The ways that some pair would choose under the multipliers, perturbed by up to the share `spread`."""
     from mshub_dist.solver.pricing.origins_kernel import route_at_points
 
-    data_row = int(blocks.data_row[scenario])
+    stack, data_row = blocks.stack_of(scenario)
     points = _perturbed(blocks, scenario, multipliers, spread)
     edge_charges = np.zeros((len(points), len(offers.hubs), len(offers.hubs)))
-    if blocks.optional_edges.size:
+    if stack.optional_edges.size:
         draws = len(points) if spread < NARROWING.wide_spread else len(points) // 2
-        edge_charges[:draws] = _bar_unpaid_edges(blocks, data_row, offers.hubs, points[0])
-    routed = route_at_points(blocks.pricing_data, data_row, offers.hubs, points, edge_charges)
+        edge_charges[:draws] = _bar_unpaid_edges(stack, data_row, offers.hubs, points[0])
+    routed = route_at_points(stack.pricing_data, data_row, offers.hubs, points, edge_charges)
 
     first = routed.first[:, offers.origin, offers.destination]  # [draw, pair]
     last = routed.last[:, offers.origin, offers.destination]
@@ -49,9 +51,9 @@ def _perturbed(blocks: Blocks, scenario: int, multipliers: BlockMultipliers, spr
     return np.maximum(np.hstack([pi + on_pi * (pi + usual), rho + on_rho * (rho + rho.mean())]), 0)
 
 
-def _bar_unpaid_edges(blocks: Blocks, data_row: int, hubs: Ints, point: Floats) -> Floats:
+def _bar_unpaid_edges(stack: Stack, data_row: int, hubs: Ints, point: Floats) -> Floats:
     """By [hub, hub]: ABSENT for the edges whose set-ups the pairs would not pay in full, and else 0."""
     from mshub_dist.solver.pricing.edges_kernel import bound_with_edges
 
-    _, unpaid = bound_with_edges(blocks.pricing_data, data_row, hubs, point)
+    _, unpaid = bound_with_edges(stack.pricing_data, data_row, hubs, point)
     return np.where(unpaid + unpaid.T > 0, ABSENT, 0.0)
