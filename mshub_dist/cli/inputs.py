@@ -59,6 +59,12 @@ def _with_reading(command: options.Command) -> options.Command:
     return options.with_flags(command, "reading", _READING_FLAGS, run)
 
 
+def _is_default(context: Context, parameter: str) -> bool:
+    """Whether the flag was left out, and not just given its default value."""
+    source = context.get_parameter_source(parameter)
+    return source is None or source.name == "DEFAULT"
+
+
 def _filters(entries: list[str]) -> dict[str, list[str]]:
     filters: dict[str, list[str]] = {}
     for entry in entries:
@@ -76,6 +82,8 @@ def _command_with(context: Context, answer: tuple[str, ...]) -> list[str]:
         flag = parameter.opts[0]
         value = context.params.get(parameter.name or "")
         is_default = value is None or str(value) == str(parameter.default)
+        if flag == "--tables":  # its mere presence asks for plain tables
+            is_default = _is_default(context, "tables")
         is_replaced = flag in answer and flag != "--where"
         if is_default or is_replaced:
             continue
@@ -150,7 +158,11 @@ def generate(
         str | None, Option(metavar="i1..i32", help="Make this testbed instance, in place of a study's.")
     ] = None,
     tables: Annotated[
-        str, Option(metavar="csv|parquet", help="Write the folder's tables in this format.")
+        str,
+        Option(
+            metavar="csv|parquet",
+            help="Write plain tables in this format, even where a study of format 3 would give factors.",
+        ),
     ] = "csv",
     reading: "Reading",
     distance_scale: Annotated[
@@ -168,7 +180,7 @@ def generate(
         out,
         study=study,
         testbed=testbed,
-        tables=tables,
+        tables=None if _is_default(context, "tables") else tables,
         overwrite=overwrite,
         distance_scale=distance_scale,
         reading=reading,

@@ -19,11 +19,15 @@ STAGES = 100
 TREE_NODES = 100_000
 SCENARIOS = 100_000  # over all sets
 MODULES = MOST_MODULES
-LINKS = 25_000_000  # scenarios x nodes x nodes
+LINKS = 25_000_000  # scenarios x nodes x nodes; in a factored instance, tables of one kind x nodes x nodes
+FACTORED_LINKS = 4_000_000_000  # scenarios x nodes x nodes, which are built one scenario at a time
+PLAIN_LINKS = 1_000_000  # above this, a study of format 3 gives factors
+LINKS_IN_WORDS = "links (scenarios times nodes squared)"
 HUB_COSTS = 10_000_000  # tree nodes x nodes
 COORDINATES = {"latitude": 90, "longitude": 360, "x": LARGEST_NUMBER, "y": LARGEST_NUMBER}  # either sign
 
 
-def refuse_over(limit: int, count: int, what: str, where: str) -> None:
+def refuse_over(limit: int, count: int, what: str, where: str, cure: str = "") -> None:
     if count > limit:
-        raise InputError(f"{where}: {count:,} {what} is over the limit of {limit:,}")
+        fault = f"{where}: {count:,} {what} is over the limit of {limit:,}"
+        raise InputError(f"{fault}; {cure}" if cure else fault)

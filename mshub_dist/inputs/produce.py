@@ -10,6 +10,7 @@ from mshub_dist.inputs.studies.files import read_study
 from mshub_dist.inputs.studies.generation import generate_named, network_for
 from mshub_dist.problem.aliases import Location
 from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.factors import is_factored
 from mshub_dist.problem.instance import Instance
 
 
@@ -19,12 +20,15 @@ def produce(
     *,
     study: Location | None = None,
     testbed: str | None = None,
-    tables: str = "csv",
+    tables: str | None = None,
     overwrite: bool = False,
     distance_scale: float | None = None,
     reading: Reading,
 ) -> tuple[Instance, Network]:
-    """Generate and save an instance. The reading options win over those in the study."""
+    """Generate and save an instance. The reading options win over those in the study.
+
+    `tables` asks for plain tables of that kind. Without it, plain tables are CSV and factors are Parquet.
+    """
     if study is not None and testbed is None:
         stated = read_study(study)
     elif testbed is not None and study is None:
@@ -35,8 +39,10 @@ def produce(
     stated = replace(stated, distance_scale=scale, **reading.given())
     read = network_for(stated, network)
     if testbed is None:
-        instance = generate_named(read, stated, str(study))
+        instance = generate_named(read, stated, str(study), plain_tables=tables is not None)
     else:
         instance = recipes.testbed(read, testbed, distance_scale=distance_scale)
+    if tables is None:
+        tables = "parquet" if is_factored(instance) else "csv"
     save(instance, out, tables=tables, overwrite=overwrite)
     return instance, read

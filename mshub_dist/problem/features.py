@@ -1,11 +1,15 @@
 """Which extensions of the paper's model an instance or a run uses, and so which format it needs."""
 
+from collections.abc import Iterable
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from mshub_dist.problem.aliases import Floats
 from mshub_dist.problem.calendar import CALENDAR_FORMAT, NO_CALENDAR
-from mshub_dist.problem.fields import FIELDS, LISTS, SETTINGS, Field
-from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.factors import is_factored, sharing
+from mshub_dist.problem.fields import FACTORS_FORMAT, FIELDS, LISTS, SETTINGS, Field
+from mshub_dist.problem.instance import Instance, Scenario
 from mshub_dist.problem.settings import RISK_NEUTRAL, Risk
 
 FEATURES = (
@@ -14,6 +18,7 @@ FEATURES = (
     *(each.name for each in LISTS),
     "risk_weight",
 )
+_USED: WeakKeyDictionary[Instance, dict[str, int]] = WeakKeyDictionary()
 
 
 def features(instance: Instance, risk: Risk = RISK_NEUTRAL) -> tuple[str, ...]:
@@ -27,11 +32,24 @@ def features(instance: Instance, risk: Risk = RISK_NEUTRAL) -> tuple[str, ...]:
 def format_of(instance: Instance) -> int:
     """The oldest format that holds all of it, so that earlier releases read whatever they can solve."""
     least = 1 if instance.calendar == NO_CALENDAR else CALENDAR_FORMAT
+    if is_factored(instance):
+        least = FACTORS_FORMAT
     return max([least, *extensions_used(instance).values()])
 
 
 def extensions_used(instance: Instance) -> dict[str, int]:
     """The fields and settings beyond format 1 that are not neutral, each with its first format."""
+    if instance not in _USED:
+        _USED[instance] = _find_extensions(instance)
+    return dict(_USED[instance])
+
+
+def all_scenarios(instance: Instance) -> list[Scenario]:
+    """Those of every set, in order."""
+    return [each for group in instance.scenario_sets for each in group.scenarios]
+
+
+def _find_extensions(instance: Instance) -> dict[str, int]:
     used = {}
     for field in FIELDS:
         if field.is_extension and _is_used(instance, field):
@@ -43,9 +61,12 @@ def extensions_used(instance: Instance) -> dict[str, int]:
 
 
 def arrays_of(instance: Instance, field: Field) -> list[Floats]:
-    """A field's array for each scenario of each set, or else the instance's one array, if it has one."""
+    """A field's array for each scenario of each set, or else the instance's one array, if it has one.
+
+    On a factored instance this builds them all, so ask `sharing` for a field of the links.
+    """
     if field.axes[0] == "scenario":
-        return [getattr(each, field.name) for group in instance.scenario_sets for each in group.scenarios]
+        return [getattr(each, field.name) for each in all_scenarios(instance)]
     values = getattr(instance, field.name)
     if values is None:
         return []
@@ -63,10 +84,13 @@ def at_hubs(values: Floats, field: Field, hubs: list[int]) -> Floats:
 
 def _is_used(instance: Instance, field: Field) -> bool:
     hubs = list(instance.candidates)
-    arrays = arrays_of(instance, field)
     if field.name == "times":  # absent unless given, and kept even if every cell is empty
-        return bool(arrays)
+        return instance.times is not None
     if field.name == "site_capacity":  # a site that states the instance's own capacity changes nothing
         return bool((instance.capacity[hubs] != instance.module_capacity).any())
-    distinct = {id(values): values for values in arrays}  # scenarios share their neutral array
-    return any((at_hubs(values, field, hubs) != field.empty).any() for values in distinct.values())
+    if field.axes[0] == "scenario":
+        groups = sharing(all_scenarios(instance), field.name)
+        arrays: Iterable[Floats] = (getattr(group[0], field.name) for group in groups)
+    else:
+        arrays = arrays_of(instance, field)
+    return any((at_hubs(values, field, hubs) != field.empty).any() for values in arrays)

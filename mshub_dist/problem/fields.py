@@ -15,6 +15,7 @@ from mshub_dist.problem.calendar import Calendar
 from mshub_dist.problem.validation import AMOUNT, LARGEST_NUMBER, POSITIVE, TRUTH, Rule
 
 MOST_MODULES = 1_000  # at one hub
+FACTORS_FORMAT = 3  # the first in which scenarios may be held as factors
 
 # The axes of each table's arrays, which are also its key columns. A new table needs only a line here.
 # A table may begin with one of the axes stage, tree_node and scenario; the others run over the nodes.
@@ -284,7 +285,7 @@ SETTINGS = (
 LISTS: tuple[NodeList, ...] = ()
 
 _DECLARED: list[Field | Setting | NodeList] = [*FIELDS, *SETTINGS, *LISTS]
-NEWEST_FORMAT = max(each.first_format for each in _DECLARED)
+NEWEST_FORMAT = max(FACTORS_FORMAT, *(each.first_format for each in _DECLARED))
 LIST = {each.name: each for each in LISTS}
 FIELD = {field.name: field for field in FIELDS}
 NEUTRAL: dict[str, Any] = {field.name: field.empty for field in FIELDS if field.is_extension}

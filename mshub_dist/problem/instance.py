@@ -21,9 +21,14 @@ TIME_TOLERANCE = 1e-9  # of max_time, so that legs of 0.1 and 0.2 keep a limit o
 
 
 @lru_cache(maxsize=64)
-def _constant(value: float, shape: tuple[int, ...]) -> Floats:
+def constant(value: float, shape: tuple[int, ...]) -> Floats:
     """It takes no memory, and being one object for all scenarios, it is pickled once."""
     return np.broadcast_to(value, shape)
+
+
+def without_vanishing(availability: Floats) -> Floats:
+    vanishing = (np.abs(availability) < LEAST_AVAILABILITY) & np.not_equal(availability, 0)
+    return np.where(vanishing, 0.0, availability) if vanishing.any() else availability
 
 
 def _broadcast_extensions(record: object, lengths: dict[str, int], nodes: int) -> None:
@@ -35,7 +40,7 @@ def _broadcast_extensions(record: object, lengths: dict[str, int], nodes: int) -
         shape = tuple(lengths.get(axis, nodes) for axis in axes)
         values = np.asarray(getattr(record, field.name), dtype=float)
         if values.size and not any(values.strides):  # one number, perhaps spread over another shape
-            values = _constant(float(values.flat[0]), shape)
+            values = constant(float(values.flat[0]), shape)
         if values.shape != shape:
             values = np.broadcast_to(values, shape)
         object.__setattr__(record, field.name, values)
@@ -56,6 +61,8 @@ class Scenario:
 
     A unit cost of infinity means that this use of the link is not offered. The diagonals of the
     collection, transfer and distribution costs are 0, and that of the non-stop cost is infinite.
+
+    A scenario of a large instance builds its arrays when they are read; see factors.py.
     """
 
     name: str
@@ -74,9 +81,7 @@ class Scenario:
     availability: Floats = NEUTRAL["availability"]  # by node: the share of its capacity that works
 
     def __post_init__(self) -> None:
-        vanishing = np.abs(self.availability) < LEAST_AVAILABILITY
-        if vanishing.any():
-            object.__setattr__(self, "availability", np.where(vanishing, 0.0, self.availability))
+        object.__setattr__(self, "availability", without_vanishing(self.availability))
         _broadcast_extensions(self, {}, len(self.demand))
         freeze(self)
 

@@ -1,10 +1,7 @@
 """The scenarios as the solver numbers them. Their arrays are built where and when they are used."""
 
 import copy
-import hashlib
-import pickle
 from collections.abc import Callable, Iterator
-from dataclasses import fields
 from functools import cached_property
 from math import comb
 from typing import Any, NamedTuple
@@ -13,8 +10,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from mshub_dist.problem.aliases import Floats, Ints
+from mshub_dist.problem.factors import set_digest
 from mshub_dist.problem.features import features
-from mshub_dist.problem.instance import Instance, ScenarioSet
+from mshub_dist.problem.instance import Instance
 from mshub_dist.solver.kernel_data import UNREACHABLE
 from mshub_dist.solver.offers import Legs
 from mshub_dist.solver.stacks import Stack, Stacks, whole_cost
@@ -205,7 +203,7 @@ def blocks_of(instance: Instance) -> Blocks:
 def _distinct_scenarios(instance: Instance) -> tuple[Ints, Ints, Ints]:
     """`data_row`, `origins_limit` and `first_scenario`. Up then down may have the data of down then up."""
     size = len(instance.nodes)
-    digests = [_digest(scenario_set) for scenario_set in instance.scenario_sets]
+    digests = [set_digest(scenario_set) for scenario_set in instance.scenario_sets]
     starts = np.cumsum([0] + [len(scenario_set.scenarios) for scenario_set in instance.scenario_sets])
     first_with: dict[tuple[bytes, int], int] = {}  # by data and origins limit
     data_rows: list[int] = []
@@ -222,17 +220,3 @@ def _distinct_scenarios(instance: Instance) -> tuple[Ints, Ints, Ints]:
             limits += [limit] * len(rows)
         first_scenario.append(first_with[key])
     return np.array(data_rows), np.array(limits), np.array(first_scenario)
-
-
-def _digest(scenario_set: ScenarioSet) -> bytes:
-    """Of every field of its scenarios, whatever they are, but for the two that cannot change a routing."""
-    digest = hashlib.sha256()
-    for scenario in scenario_set.scenarios:
-        for field in fields(scenario):
-            if field.name in ("name", "probability"):
-                continue
-            value = getattr(scenario, field.name)
-            data = value.tobytes() if isinstance(value, np.ndarray) else pickle.dumps(value)
-            digest.update(len(data).to_bytes(8, "little"))
-            digest.update(data)
-    return digest.digest()

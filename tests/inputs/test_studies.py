@@ -199,7 +199,7 @@ def test_all_faults_of_a_study_file_come_at_once(tmp_path):
     ]  # fmt: skip
     assert len(caught.value.faults) == len(expected)
     assert all("s.toml" in fault and words in fault for words, fault in zip(expected, caught.value.faults))
-    (tmp_path / "s.toml").write_text("format = 3\n")
+    (tmp_path / "s.toml").write_text("format = 4\n")
     with pytest.raises(InputError, match="newer"):
         read_study(tmp_path / "s.toml")
 

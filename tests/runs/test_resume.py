@@ -162,7 +162,7 @@ def test_an_edited_instance_is_refused_but_one_saved_again_is_not(stopped, run):
     ("edit", "cause"),
     [
         (lambda record: record["settings"].update(seed=5), "settings were edited"),
-        (lambda record: record.update(format=3), "has format 3"),
+        (lambda record: record.update(format=4), "has format 4"),
         (lambda record: record.pop("fingerprints"), "is damaged"),
     ],
 )

@@ -12,7 +12,7 @@ from mshub_dist.inputs import limits
 from mshub_dist.inputs.faults import Faults
 from mshub_dist.inputs.instances.checks.assemble import assemble
 from mshub_dist.inputs.instances.header import read_header
-from mshub_dist.inputs.instances.schema import OPTIONAL_TABLES, key_columns, layouts, most_rows
+from mshub_dist.inputs.instances.schema import is_required, key_columns, layouts, most_rows
 from mshub_dist.inputs.tables.frames import table_from_object
 from mshub_dist.problem.aliases import Floats
 from mshub_dist.problem.calendar import CALENDAR_KEYS
@@ -57,6 +57,7 @@ def from_tables(
     dicts. None and NaN are empty cells. Raises InputError, which counts rows from 1.
 
     `calendar` holds the calendar's keys of instance.toml, such as `currency`. The costs stay present values.
+    With `links=None`, `scenario_factors` and the tables that it names give the scenarios as factors.
     """
     given = locals() | _with_defaults("from_tables", extensions, _ADDED_TABLES)
     faults = Faults()
@@ -71,9 +72,10 @@ def from_tables(
     if max_link_distance is not None and distances is None:
         faults.add("max_link_distance needs distances")
     header = read_header(settings, "arguments", faults)
+    present = [table for table in layouts() if given[table] is not None]
     tables = {}
     for table, layout in layouts().items():
-        if given[table] is not None or table not in OPTIONAL_TABLES:
+        if given[table] is not None or is_required(table, present):
             with faults.gathering():
                 tables[table] = table_from_object(given[table], layout, f"table {table}")
     return assemble(header, tables, faults)

@@ -6,11 +6,12 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from mshub_dist.inputs.instances.factor_columns import factor_columns
 from mshub_dist.inputs.instances.header import header_values
 from mshub_dist.inputs.instances.schema import TABLES
-from mshub_dist.inputs.tables.table import SEPARATOR, Column, NumberColumn, TextColumn
+from mshub_dist.inputs.tables.table import SEPARATOR, CodedColumn, Column, NumberColumn, TextColumn
+from mshub_dist.problem.factors import is_factored
 from mshub_dist.problem.features import arrays_of, at_hubs, extensions_used
 from mshub_dist.problem.fields import FIELDS, LISTS, TABLE_AXES, Field, Unit, fields_in
 from mshub_dist.problem.instance import Instance
@@ -22,7 +23,12 @@ def instance_columns(instance: Instance) -> dict[str, dict[str, Column]]:
     """By table and column, in the instance's own order. Extensions appear only where they are used."""
     used = extensions_used(instance)
     tables = {"tree": _tree_columns(instance), "scenarios": _scenario_columns(instance)}
-    for table in TABLE_AXES:
+    has_factors = is_factored(instance)
+    if has_factors:
+        tables |= factor_columns(instance)
+    for table, axes in TABLE_AXES.items():
+        if has_factors and axes[0] == "scenario":
+            continue
         fields = [field for field in fields_in(table) if arrays_of(instance, field)]
         papers = [field for field in fields if not field.is_extension]
         extensions = [field for field in fields if field.name in used]
@@ -45,6 +51,8 @@ def fingerprint(instance: Instance) -> str:
         for name, column in columns.items():
             if isinstance(column, NumberColumn):
                 data = np.asarray(column.values + 0.0, dtype="<f8").tobytes()
+            elif isinstance(column, CodedColumn):
+                data = json.dumps(column.coded.values).encode() + column.coded.codes.astype("<i4").tobytes()
             else:
                 data = column.packed.encode()
             digest.update(f"{table}.{name}:{len(data)}:".encode())
@@ -60,7 +68,7 @@ def _key_columns(instance: Instance, table: str) -> dict[str, Column]:
     """One row for each cell of the table's arrays, with the last axis running fastest."""
     stages = range(1, len(instance.max_hubs) + 1)
     if table == "stages":
-        return {"stage": _numbers(stages)}
+        return {"stage": NumberColumn.of(stages)}
     set_names, scenario_names = _scenario_names(instance)
     names = {
         "stage": [str(stage) for stage in stages],
@@ -86,14 +94,14 @@ def _value_columns(instance: Instance, fields: list[Field]) -> dict[str, Column]
         values = np.array(arrays_of(instance, field), dtype=float)
         if "hub" in TABLE_AXES[field.table]:
             values = at_hubs(values, field, _hubs(instance))
-        columns[field.column] = _numbers(values)
+        columns[field.column] = NumberColumn.of(values)
     return columns
 
 
 def _coordinate_columns(instance: Instance) -> dict[str, Column]:
     if instance.coordinates is None:
         return {}
-    x, y = (_numbers(values) for values in instance.coordinates.T)
+    x, y = (NumberColumn.of(values) for values in instance.coordinates.T)
     return {"latitude": y, "longitude": x} if instance.geographic else {"x": x, "y": y}
 
 
@@ -102,7 +110,7 @@ def _tree_columns(instance: Instance) -> dict[str, Column]:
     return {
         "tree_node": TextColumn.of(tree.names),
         "parent": TextColumn.of("" if parent < 0 else tree.names[parent] for parent in tree.parent),
-        "probability": _numbers(tree.probability),
+        "probability": NumberColumn.of(tree.probability),
         "scenario_set": TextColumn.of(instance.scenario_sets[index].name for index in tree.scenario_set),
     }
 
@@ -113,7 +121,7 @@ def _scenario_columns(instance: Instance) -> dict[str, Column]:
     return {
         "scenario_set": TextColumn.of(set_names),
         "scenario": TextColumn.of(scenario_names),
-        "probability": _numbers(chances),
+        "probability": NumberColumn.of(chances),
     }
 
 
@@ -127,9 +135,3 @@ def _scenario_names(instance: Instance) -> tuple[list[str], list[str]]:
 def _repeated(names: Iterable[str], each: int, times: int) -> TextColumn:
     once = "".join((name + SEPARATOR) * each for name in TextColumn.of(names).texts())
     return TextColumn((once * times)[:-1])
-
-
-def _numbers(values: ArrayLike) -> NumberColumn:
-    """Infinity, which means none or not offered, is an empty cell."""
-    flat = np.asarray(values, dtype=float).ravel()
-    return NumberColumn(flat, flat == np.inf)

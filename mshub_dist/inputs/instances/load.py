@@ -12,11 +12,11 @@ from mshub_dist.inputs.faults import Faults, nearest, suggestion
 from mshub_dist.inputs.instances.checks.assemble import assemble
 from mshub_dist.inputs.instances.header import HEADER_KEYS, TEXT_SETTINGS, Header, read_header
 from mshub_dist.inputs.instances.schema import (
-    OPTIONAL_TABLES,
     SETTINGS_FILE,
     SETTINGS_SHEET,
     TABLES,
     first_format_of,
+    is_required,
     layouts,
 )
 from mshub_dist.inputs.tables.files import read_table, sheet_table
@@ -74,7 +74,7 @@ def load_workbook(workbook: Workbook) -> Instance:
         header = read_header(_sheet_settings(workbook, settings, faults), workbook.place(settings), faults)
     tables = {}
     for name in _table_names(header, sheets, workbook.place):
-        if sheet := _pick(name, sheets, workbook.source, "sheet", faults, _is_required(name, header)):
+        if sheet := _pick(name, sheets, workbook.source, "sheet", faults, _is_required(name, header, sheets)):
             with faults.gathering():
                 tables[name] = _in_format(name, header, partial(sheet_table, workbook, sheet))
     return assemble(header, tables, faults)
@@ -100,7 +100,7 @@ def load_files(files: Mapping[str, bytes | Path], source: Location = "instance")
             header = read_header(values, str(folder / settings), faults)
     tables = {}
     for name in _table_names(header, stems, lambda file: str(folder / file)):
-        if found := _pick(name, stems, str(folder), "table", faults, _is_required(name, header)):
+        if found := _pick(name, stems, str(folder), "table", faults, _is_required(name, header, stems)):
             with faults.gathering():
                 file = files[found]
                 data = read_bytes(file) if isinstance(file, Path) else file
@@ -148,10 +148,11 @@ def _passed_over(where: str, what: str, header: Header, needed: int) -> None:
     warnings.warn(f"{where}: {what} is ignored, {cause}", InputWarning, stacklevel=1)
 
 
-def _is_required(table: str, header: Header) -> bool:
+def _is_required(table: str, header: Header, stems: Mapping[str, str]) -> bool:
     if table == "distances":
         return header.settings["max_link_distance"] is not None
-    return table not in OPTIONAL_TABLES
+    found = {key(stem) for stem in stems.values()}
+    return is_required(table, [name for name in layouts(header.format) if key(name) in found])
 
 
 def _pick(
@@ -172,7 +173,7 @@ def _pick(
     elif not found and required:
         near = nearest(name, others)
         files = f" ({name}.csv or {name}.parquet)" if kind == "table" else ""
-        why = ", and max_link_distance needs it" if name in OPTIONAL_TABLES else ""
+        why = ", and max_link_distance needs it" if name == "distances" else ""
         hint = f"; is {quoted(others[near])} meant to be it?" if near else ""
         faults.add(f"{where}: the {kind} {name}{files} is missing{why}{hint}")
     return found[0] if len(found) == 1 else None

@@ -10,11 +10,14 @@ from pathlib import Path
 
 from mshub_dist.inputs import limits
 from mshub_dist.inputs.instances.columns import WHOLE_COLUMNS, instance_columns
+from mshub_dist.inputs.instances.factor_columns import factor_columns
 from mshub_dist.inputs.instances.header import header_values, toml_value
 from mshub_dist.inputs.instances.schema import SETTINGS_FILE, SETTINGS_SHEET, TABLES
 from mshub_dist.inputs.tables.table import Column, NumberColumn, key, number_text
 from mshub_dist.problem.aliases import Location
 from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.factors import is_factored
+from mshub_dist.problem.features import all_scenarios
 from mshub_dist.problem.formatting import quoted
 from mshub_dist.problem.instance import Instance
 
@@ -96,8 +99,7 @@ def _write(folder: Path, files: Mapping[str, bytes], stale: list[Path]) -> None:
 
 def _csv_bytes(columns: Mapping[str, Column]) -> bytes:
     names = {name: column.texts() for name, column in columns.items() if not isinstance(column, NumberColumn)}
-    first = next(iter(columns.values()))
-    count = len(first.values) if isinstance(first, NumberColumn) else len(next(iter(names.values())))
+    count = _row_count(columns)
     data = io.BytesIO()
     # Without the mark, Excel shows the accents of UTF-8 names wrongly.
     plain = all(name.isascii() for texts in names.values() for name in set(texts))
@@ -117,11 +119,23 @@ def _csv_bytes(columns: Mapping[str, Column]) -> bytes:
     return data.getvalue()
 
 
+def _link_rows(instance: Instance) -> int:
+    if not is_factored(instance):
+        return len(all_scenarios(instance)) * len(instance.nodes) ** 2
+    tables = factor_columns(instance).values()
+    return sum(_row_count(columns) for columns in tables)
+
+
+def _row_count(columns: Mapping[str, Column]) -> int:
+    last = list(columns.values())[-1]
+    return len(last.values if isinstance(last, NumberColumn) else last.texts())
+
+
 def _workbook_bytes(instance: Instance, where: str) -> bytes:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
 
-    links = sum(len(group.scenarios) for group in instance.scenario_sets) * len(instance.nodes) ** 2
+    links = _link_rows(instance)
     limits.refuse_over(_WORKBOOK_LINKS, links, "link rows in a workbook (a folder holds more)", where)
     book = Workbook(write_only=True)
 

@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from mshub_dist.problem.factors import sharing
 from mshub_dist.problem.instance import Instance, Scenario
 
 # Shares of the whole cost. A day taken for a year is a factor of 250.
 LEAST_TRANSPORT = 0.03
 LEAST_INVESTMENT = 0.004
 STAND_IN = 1e3  # times the median cost of a leg
+_LEGS = ("collection_cost", "transfer_cost", "distribution_cost")
 
 
 def unit_slip(instance: Instance) -> str | None:
@@ -35,7 +37,7 @@ def _rough_costs(instance: Instance) -> tuple[float, float, float]:
     tree = instance.tree
     hubs = list(instance.candidates)
     by_set = [
-        sum(each.probability * _direct_cost(each) for each in group.scenarios)
+        sum(_direct_cost(alike) for alike in sharing(group.scenarios, *_LEGS))
         for group in instance.scenario_sets
     ]
     transport = float(tree.weight @ np.array(by_set)[tree.scenario_set])
@@ -51,12 +53,16 @@ def _rough_costs(instance: Instance) -> tuple[float, float, float]:
     return transport, investment, count * float(upkeep.mean())
 
 
-def _direct_cost(scenario: Scenario) -> float:
-    """A lane that no one leg serves, or only at a stand-in for that, counts as the longest that one does."""
-    legs = np.array([scenario.collection_cost, scenario.transfer_cost, scenario.distribution_cost])
+def _direct_cost(scenarios: list[Scenario]) -> float:
+    """Weighted by their probabilities. They all have the same unit costs.
+
+    A lane that no one leg serves, or only at a stand-in for that, counts as the longest that one does.
+    """
+    legs = np.array([getattr(scenarios[0], name) for name in _LEGS])
     unit = np.fmax.reduce(np.where(np.isfinite(legs), legs, np.nan), axis=0)
     offered = unit[unit > 0]
     if not len(offered):
         return 0.0
     longest = offered[offered <= STAND_IN * np.median(offered)].max()
-    return float((scenario.demand * np.fmin(unit, longest)).sum())
+    unit = np.fmin(unit, longest)
+    return float(sum(each.probability * np.vdot(each.demand, unit) for each in scenarios))

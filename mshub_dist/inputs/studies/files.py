@@ -16,6 +16,7 @@ from mshub_dist.inputs.studies.rules import value_faults
 from mshub_dist.inputs.studies.study import Study
 from mshub_dist.inputs.tables.text import read_toml
 from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.fields import FACTORS_FORMAT
 from mshub_dist.problem.formatting import quoted
 
 FILE_KEYS = ("flows", "distances", "node_table", "periods", "times")
@@ -28,8 +29,10 @@ def read_study(path: str | os.PathLike[str]) -> Study:
     """Files that the study names are looked for beside it. Raises InputError with every fault found."""
     path = Path(path)
     values = read_toml(path)
-    version = values.pop("format", FORMAT)
+    version = values.get("format", FORMAT)
     check_format(version, FORMAT, str(path))
+    if version < FACTORS_FORMAT:  # these differ only in their keys
+        del values["format"]
     faults: list[str] = []
     for name in _NUMBERS_AS_TEXT:
         if type(values.get(name)) is int:
@@ -80,7 +83,7 @@ def study_text(study: Study, folder: Path, hints: Mapping[str, object] | None = 
             path, part = file
             value = Path(os.path.relpath(path, folder)).as_posix() + (f":{part}" if part else "")
         example = None if hints is None else hints.get(key.name, about["example"])
-        if value == key.default and example is None:
+        if key.name == "format" or (value == key.default and example is None):
             continue
         if section:
             lines += ["", f"# ---- {section} ----", ""]

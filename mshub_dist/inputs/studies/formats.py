@@ -30,9 +30,9 @@ def newer_keys(study: Study) -> dict[str, int]:
 
 
 def reads_as_format_1(study: Study) -> bool:
-    """A calendar must not change how the network is read."""
-    of_calendar = {*CALENDAR_KEYS, *annual_keys(study)}
-    return of_calendar.issuperset(newer_keys(study)) and not _has_new_sources(study)
+    """Neither a calendar nor the leave to use factors may change how the network is read."""
+    harmless = {"format", *CALENDAR_KEYS, *annual_keys(study)}
+    return harmless.issuperset(newer_keys(study)) and not _has_new_sources(study)
 
 
 def format_of(study: Study) -> int:

@@ -8,17 +8,20 @@ from typing import Any
 
 import numpy as np
 
+from mshub_dist.inputs import limits
 from mshub_dist.inputs.faults import Faults
 from mshub_dist.inputs.networks.network import Network, unused_note
 from mshub_dist.inputs.networks.read import read_as
 from mshub_dist.inputs.networks.reading import COORDINATES, Reading
 from mshub_dist.inputs.studies.balance import unit_slip
+from mshub_dist.inputs.studies.factoring import factored_scenarios
 from mshub_dist.inputs.studies.files import read_study
 from mshub_dist.inputs.studies.formats import reads_as_format_1
 from mshub_dist.inputs.studies.futures import Futures, grow
 from mshub_dist.inputs.studies.hubs import hub_costs, optional, read_sites, site_capacities
 from mshub_dist.inputs.studies.operations import (
     BaseScenarios,
+    against_factors,
     demand_of,
     read_base_scenarios,
     read_offer,
@@ -33,34 +36,39 @@ from mshub_dist.inputs.tables.cells import clean_name
 from mshub_dist.problem.aliases import Floats, Location
 from mshub_dist.problem.calendar import NO_CALENDAR
 from mshub_dist.problem.errors import InputError, InputWarning
+from mshub_dist.problem.factors import expanded, is_factored
 from mshub_dist.problem.formatting import quoted
 from mshub_dist.problem.instance import Instance, ScenarioSet
 
 
-def generate(network: Network | Location, study: Study | Location) -> Instance:
-    """The instance that a study describes on a network. Either may be given as its file."""
+def generate(network: Network | Location, study: Study | Location, *, plain_tables: bool = False) -> Instance:
+    """The instance that a study describes on a network. Either may be given as its file.
+
+    With a study of format 3, an instance of over a million links holds its scenarios as factors, unless
+    `plain_tables` is set. Both forms have the same values.
+    """
     source = "study"
     if not isinstance(study, Study):
         source = os.fspath(study)
         study = read_study(source)
     if not isinstance(network, Network):
         network = network_for(study, network)
-    return generate_named(network, study, source)
+    return generate_named(network, study, source, plain_tables)
 
 
-def generate_named(network: Network, study: Study, source: str) -> Instance:
+def generate_named(network: Network, study: Study, source: str, plain_tables: bool = False) -> Instance:
     """`source` is what a fault calls the study."""
     if network.lacks():
         raise InputError(f"{network.name}: {fault}" for fault in network.lacks())
     try:
         with np.errstate(all="ignore"):  # what overflows is refused by name
-            instance = _instance(network, study)
+            instance = _instance(network, study, plain_tables)
             slip = unit_slip(instance)
     except InputError as error:
         raise InputError(f"{source}: {fault}" for fault in error.faults) from None
     if slip:
         warnings.warn(f"{source}: {slip}", InputWarning, stacklevel=3)
-    return instance
+    return expanded(instance) if plain_tables and is_factored(instance) else instance
 
 
 def network_for(study: Study, path: Location) -> Network:
@@ -99,7 +107,7 @@ def _with_times(network: Network, path: Location, reading: Reading, times: str) 
     return replace(network, times=matrix, unused=unused, notes=tuple(notes))
 
 
-def _instance(network: Network, study: Study) -> Instance:
+def _instance(network: Network, study: Study, plain_tables: bool) -> Instance:
     faults = Faults()
     places = Places(network, study, faults)
     sites = read_sites(study, places)
@@ -114,11 +122,17 @@ def _instance(network: Network, study: Study) -> Instance:
         costs = hub_costs(study, places, futures, sites)
     faults.raise_any()
     refuse_huge(np.nan_to_num(places.distances, posinf=0), "distance")
-    refuse_large(sum(count_scenarios(base.names, events, o) for o in futures.outlooks.values()), places)
-    sets = []
-    for number, (name, outlook) in enumerate(futures.outlooks.items()):
-        scenarios = scenarios_of(study, places, base, offer, outlook, number)
-        sets.append(ScenarioSet(name, with_outages(scenarios, events, outlook)))
+    outlooks = list(futures.outlooks.values())
+    count = sum(count_scenarios(base.names, events, outlook) for outlook in outlooks)
+    refuse_large(count, places, study, plain_tables)
+    if count * len(places.names) ** 2 > limits.PLAIN_LINKS and against_factors(study) is None:
+        by_set = factored_scenarios(study, places, base, offer, outlooks)
+    else:
+        by_set = (scenarios_of(study, places, base, offer, each, n) for n, each in enumerate(outlooks))
+    sets = [
+        ScenarioSet(name, with_outages(scenarios, events, outlook))
+        for (name, outlook), scenarios in zip(futures.outlooks.items(), by_set)
+    ]
     max_hubs = _by_stage(study.max_hubs, study.stages)
     # Unless hubs close, the last stage's limit is the most that can ever be open.
     hubs = min(max_hubs[-1], int(np.count_nonzero(is_candidate)))

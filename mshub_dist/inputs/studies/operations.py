@@ -1,5 +1,6 @@
 """The operational scenarios of a study: demand, link costs and promises."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,7 +21,7 @@ from mshub_dist.inputs.tables.table import Layout
 from mshub_dist.inputs.tables.text import read_bytes
 from mshub_dist.problem.aliases import Bools, Floats
 from mshub_dist.problem.errors import InputError
-from mshub_dist.problem.fields import LINK_VALUES, UNIT_COSTS
+from mshub_dist.problem.fields import FACTORS_FORMAT, LINK_VALUES, UNIT_COSTS
 from mshub_dist.problem.formatting import quoted
 from mshub_dist.problem.instance import Scenario
 
@@ -88,7 +89,7 @@ def read_base_scenarios(study: Study, places: Places, sets: int) -> BaseScenario
         names, demand = _observed(study, Path(study.periods), places, sets)
     else:
         levels = study.levels or (1.0,) * (study.scenarios or 1)
-        refuse_large(sets * len(levels), places)
+        _refuse_large_base(len(levels), sets, places, study)
         names = [str(number) for number in range(1, len(levels) + 1)]
         demand = np.multiply.outer(np.array(levels, dtype=float), places.flows)
     for key in ("probabilities", "scenario_names"):
@@ -112,6 +113,12 @@ def demand_of(study: Study, base: BaseScenarios, outlook: Outlook) -> Floats:
         growth = np.outer(outlook.by_node, outlook.by_node)
         np.fill_diagonal(growth, outlook.by_node)
         demand *= growth
+    return with_demand_noise(demand, study, outlook)
+
+
+def with_demand_noise(demand: Floats, study: Study, outlook: Outlook) -> Floats:
+    if not study.demand_noise:
+        return demand
     return demand * factors(study.demand_noise, demand.shape, study.seed, Purpose.DEMAND, outlook.owner or 0)
 
 
@@ -120,35 +127,19 @@ def scenarios_of(
 ) -> list[Scenario]:
     """Those of one scenario set, before any outage."""
     demand = demand_of(study, base, outlook)
-    money = outlook.transport_cost * calendar_in(study).daily(outlook.stage)
-    linked = np.isfinite(places.distances)
-    unit = np.where(linked, places.distances, 0) * study.rate * money
-    if study.rate_per_total_flow:
-        unit /= places.flows.sum()
-    multiples = study.collection, study.transfer, study.distribution, study.nonstop
-    plain: dict[str, Floats | float] = {
-        "demand": demand,
-        **{column: unit * (multiple or 0) for column, multiple in zip(UNIT_COSTS, multiples)},
-        "allocation_setup": study.allocation_setup * money,
-        "edge_setup": study.edge_setup * money,
-    }
-    arrays = {}
-    for stream, column in enumerate(LINK_VALUES):
-        noise = factors(study.noise, demand.shape, study.seed, Purpose.LINK_NOISE, number, stream)
-        arrays[column] = plain[column] * noise
-        refuse_huge(arrays[column], column)
-    upper = np.triu(arrays["edge_setup"], 1)
-    arrays["edge_setup"] = upper + upper.transpose(0, 2, 1)
-    for column in UNIT_COSTS:
-        arrays[column][:, ~offer.links[column]] = np.inf
+    money = cost_scale(study, outlook)
+
+    def noise(shape: tuple[int, ...], purpose: Purpose, *stream: int) -> Floats:
+        return factors(study.noise, (len(demand), *shape), study.seed, purpose, number, *stream)
+
+    arrays = {"demand": demand * noise(demand.shape[1:], Purpose.LINK_NOISE, LINK_VALUES.index("demand"))}
+    refuse_huge(arrays["demand"], "demand")
+    arrays |= cost_arrays(study, places, offer, money, noise)
     if study.handling_cost is not None:
-        noise = factors(study.noise, demand.shape[:2], study.seed, Purpose.HANDLING_NOISE, number)
-        arrays["handling_cost"] = offer.handling_cost * money * noise
+        arrays["handling_cost"] = (
+            offer.handling_cost * money * noise(demand.shape[1:2], Purpose.HANDLING_NOISE)
+        )
         refuse_huge(arrays["handling_cost"], "handling_cost")
-    if study.unmet_cost is not None:
-        noise = factors(study.noise, demand.shape, study.seed, Purpose.UNMET_NOISE, number)
-        arrays["unmet_cost"] = study.unmet_cost * money * noise
-        refuse_huge(arrays["unmet_cost"], "unmet_cost")
     if study.promises:
         arrays["max_time"] = np.broadcast_to(offer.max_time, demand.shape)
     scenarios = []
@@ -158,10 +149,69 @@ def scenarios_of(
     return scenarios
 
 
-def refuse_large(scenarios: int, places: Places) -> None:
+def cost_scale(study: Study, outlook: Outlook) -> float:
+    """What turns a day's cash at today's prices into the present value of a stage of such days."""
+    return float(outlook.transport_cost * calendar_in(study).daily(outlook.stage))
+
+
+def cost_arrays(
+    study: Study, places: Places, offer: Offer, money: float, noise: Callable[..., Floats]
+) -> dict[str, Floats]:
+    """The links' costs by [scenario, origin, destination]. `noise` draws such an array from a stream."""
+    linked = np.isfinite(places.distances)
+    unit = np.where(linked, places.distances, 0) * study.rate * money
+    if study.rate_per_total_flow:
+        unit /= places.flows.sum()
+    multiples = study.collection, study.transfer, study.distribution, study.nonstop
+    plain: dict[str, Floats | float] = {
+        **{column: unit * (multiple or 0) for column, multiple in zip(UNIT_COSTS, multiples)},
+        "allocation_setup": study.allocation_setup * money,
+        "edge_setup": study.edge_setup * money,
+    }
+    arrays = {}
+    for column, values in plain.items():
+        arrays[column] = values * noise(unit.shape, Purpose.LINK_NOISE, LINK_VALUES.index(column))
+        refuse_huge(arrays[column], column)
+    upper = np.triu(arrays["edge_setup"], 1)
+    arrays["edge_setup"] = upper + upper.transpose(0, 2, 1)
+    for column in UNIT_COSTS:
+        arrays[column][:, ~offer.links[column]] = np.inf
+    if study.unmet_cost is not None:
+        arrays["unmet_cost"] = study.unmet_cost * money * noise(unit.shape, Purpose.UNMET_NOISE)
+        refuse_huge(arrays["unmet_cost"], "unmet_cost")
+    return arrays
+
+
+def refuse_large(scenarios: int, places: Places, study: Study, plain_tables: bool = False) -> None:
+    """`scenarios` counts those of all sets."""
     limits.refuse_over(limits.SCENARIOS, scenarios, "scenarios over all scenario sets", "the study")
     links = scenarios * len(places.names) ** 2
-    limits.refuse_over(limits.LINKS, links, "links (scenarios times nodes squared)", "the study")
+    hindrance = against_factors(study, plain_tables)
+    if hindrance is None:
+        limits.refuse_over(limits.FACTORED_LINKS, links, limits.LINKS_IN_WORDS, "the study")
+    else:
+        limits.refuse_over(limits.LINKS, links, limits.LINKS_IN_WORDS, "the study", hindrance)
+
+
+def against_factors(study: Study, plain_tables: bool = False) -> str | None:
+    """Why its scenarios cannot be held as factors, with the cure."""
+    if study.noise:
+        return "noise gives every scenario costs of its own, so factors cannot hold them; use demand_noise"
+    if study.format is None:
+        return f"write format = {FACTORS_FORMAT} in the study, so that the instance is held as factors"
+    return "leave out --tables, so that the instance is held as factors" if plain_tables else None
+
+
+def refuse_many_tables(tables: int, places: Places) -> None:
+    cells = tables * len(places.names) ** 2
+    limits.refuse_over(
+        limits.LINKS, cells, "cells of demand (distinct tables times nodes squared)", "the study"
+    )
+
+
+def _refuse_large_base(scenarios: int, sets: int, places: Places, study: Study) -> None:
+    refuse_large(sets * scenarios, places, study)
+    refuse_many_tables(scenarios, places)
 
 
 def _by_period(study: Study, places: Places, sets: int) -> tuple[list[str], Floats]:
@@ -171,7 +221,7 @@ def _by_period(study: Study, places: Places, sets: int) -> tuple[list[str], Floa
     for name in SCENARIO_KEYS:
         if getattr(study, name) is not None:
             raise InputError(f"{name} and the network's periods each define the scenarios; keep one")
-    refuse_large(sets * len(periods), places)
+    _refuse_large_base(len(periods), sets, places, study)
     kept = np.ix_(places.kept, places.kept)
     return list(periods), np.array([flows[kept] for flows in periods.values()]) * places.flow_scale
 
@@ -184,7 +234,7 @@ def _observed(study: Study, path: Path, places: Places, sets: int) -> tuple[list
             f"{path}: it needs rows of period, origin, destination and one column flow or demand"
         )
     names, period = cells.coded("period")
-    refuse_large(sets * len(names), places)
+    _refuse_large_base(len(names), sets, places, study)
     nodes = places.network.nodes
     index = {name: position for position, name in enumerate(nodes)}
     origin, destination = (cells.lookup(end, index, "the network") for end in ("origin", "destination"))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from mshub_dist.inputs.studies.study import Study
 from mshub_dist.inputs.tables.cells import clean_name
 from mshub_dist.problem.aliases import Bools, Floats
 from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.factors import varied
 from mshub_dist.problem.formatting import listed, quoted
 from mshub_dist.problem.instance import Scenario
 
@@ -28,7 +29,7 @@ class Event:
     name: str
     share: float
     availability: Floats  # by node
-    during: list[str]  # the scenarios that it may strike
+    during: frozenset[str]  # the scenarios that it may strike
 
 
 def read_events(study: Study, places: Places, is_candidate: Bools, scenarios: list[str]) -> list[Event]:
@@ -55,7 +56,7 @@ def read_events(study: Study, places: Places, is_candidate: Bools, scenarios: li
             name = _event_name(outage, " and ".join(places.names[hub] for hub in group))
             availability = np.ones(len(hubs))
             availability[group] = outage.availability
-            events.append(Event(number, clean_name(name), outage.share, availability, during))
+            events.append(Event(number, clean_name(name), outage.share, availability, frozenset(during)))
     return events
 
 
@@ -88,7 +89,7 @@ def _striking(events: list[Event], outlook: Outlook, scenario: str) -> list[Even
 def _split(scenario: Scenario, events: list[Event]) -> Iterator[Scenario]:
     """An event of all the days underlies the others, and those never fall on the same day."""
     if constant := [event.availability for event in events if event.share == 1]:
-        scenario = replace(scenario, availability=np.min(constant, axis=0))
+        scenario = varied(scenario, availability=np.min(constant, axis=0))
     passing = [event for event in events if event.share < 1]
     total = math.fsum(event.share for event in passing)
     if total > 1 + _ROUNDING:
@@ -98,11 +99,13 @@ def _split(scenario: Scenario, events: list[Event]) -> Iterator[Scenario]:
             f"{quoted(scenario.name)}, which is over 1"
         )
     if total < 1 - _ROUNDING:
-        yield replace(scenario, probability=scenario.probability * (1 - total))
+        yield varied(scenario, probability=scenario.probability * (1 - total))
     for event in passing:
-        yield replace(
+        yield varied(
             scenario,
             name=f"{scenario.name}, {event.name}",
             probability=scenario.probability * event.share,
-            availability=np.minimum(scenario.availability, event.availability),
+            availability=np.minimum(scenario.availability, event.availability)
+            if constant
+            else event.availability,
         )

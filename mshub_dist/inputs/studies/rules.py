@@ -88,7 +88,11 @@ def frozen(value: Any) -> Any:
 
 def refuse_huge(values: Floats, name: str) -> None:
     if not (values <= LARGEST_NUMBER).all():
-        raise InputError(f"{name} grows beyond {LARGEST_NUMBER:g}; lower the growth or the scale")
+        raise too_large(name)
+
+
+def too_large(name: str) -> InputError:
+    return InputError(f"{name} grows beyond {LARGEST_NUMBER:g}; lower the growth or the scale")
 
 
 def validate_and_freeze(record: object) -> None:

@@ -18,7 +18,7 @@ from mshub_dist.inputs.studies.entries import EVERY_HUB, GROWTH_KEYS, Branch, Ou
 from mshub_dist.inputs.studies.rules import AMOUNT_BY_HUB, CALENDAR, key, validate_and_freeze
 from mshub_dist.problem.calendar import CALENDAR_KEYS, Calendar
 from mshub_dist.problem.errors import InputError
-from mshub_dist.problem.fields import HUB_COSTS
+from mshub_dist.problem.fields import FACTORS_FORMAT, HUB_COSTS
 from mshub_dist.problem.formatting import quoted
 from mshub_dist.problem.validation import AMOUNT, FRACTION, POSITIVE, TEXT, TRUTH, list_of, whole, word
 
@@ -41,6 +41,9 @@ _MULTIPLES = list_of(AMOUNT, "a list of numbers, 0 or more")
 class Study:
     """The assumptions that turn a network into an instance. The fields are the keys of a study file."""
 
+    format: int | None = key(
+        None, whole(FACTORS_FORMAT, FACTORS_FORMAT).worded(f"{FACTORS_FORMAT}, or left out"),
+        "With 3, an instance of over a million links is held as factors.", first_format=FACTORS_FORMAT)
     name: str | None = key(None, TEXT, "The instance's name; the network's if left out.")
     seed: int = key(0, whole(0, 2**63 - 1), "The same seed gives the same random draws.", example=0)
 

@@ -12,6 +12,8 @@ from mshub_dist.inputs import limits
 from mshub_dist.inputs.tables.coded import Coded, MixedColumn
 from mshub_dist.inputs.tables.records import ColumnRequest, RawColumns
 from mshub_dist.inputs.tables.table import (
+    NAME_COLUMNS,
+    CodedColumn,
     Column,
     Layout,
     NumberColumn,
@@ -20,6 +22,7 @@ from mshub_dist.inputs.tables.table import (
     TextRow,
     find_columns,
 )
+from mshub_dist.inputs.tables.tuning import READER
 from mshub_dist.problem.aliases import Floats, Ints
 from mshub_dist.problem.errors import InputError
 
@@ -75,8 +78,15 @@ class ParquetFile:
 
 def table_from_arrow(table: pa.Table, layout: Layout, source: str) -> Table:
     positions = find_columns(table.column_names, layout, source)
-    columns = {name: to_column(table.column(position)) for name, position in positions.items()}
+    columns = {name: named_column(name, table.column(position)) for name, position in positions.items()}
     return Table(source, columns, np.arange(1, table.num_rows + 1))
+
+
+def named_column(name: str, column: pa.ChunkedArray) -> Column:
+    """Like `to_column`, but a long column of names makes no Python object for each cell."""
+    if name in NAME_COLUMNS and pa.types.is_string(column.type) and len(column) > READER.coded_rows:
+        return CodedColumn(_coded(column))
+    return to_column(column)
 
 
 def to_column(column: pa.ChunkedArray) -> Column:
@@ -106,9 +116,10 @@ def parquet_bytes(columns: Mapping[str, Column], whole: frozenset[str]) -> bytes
     """The columns named in `whole` are stored as integers."""
     arrays = [_array(column, name in whole) for name, column in columns.items()]
     sink = pa.BufferOutputStream()
-    pq.write_table(
-        pa.Table.from_arrays(arrays, list(columns)), sink, compression="zstd", write_page_checksum=True
-    )
+    table = pa.Table.from_arrays(arrays, list(columns))
+    # Without Arrow's own schema, coded names are read back as plain text.
+    is_coded = any(isinstance(column, CodedColumn) for column in columns.values())
+    pq.write_table(table, sink, compression="zstd", write_page_checksum=True, store_schema=not is_coded)
     return bytes(sink.getvalue())
 
 
@@ -170,6 +181,10 @@ def _floats(column: pa.ChunkedArray) -> Floats:
 
 def _array(column: Column, whole: bool) -> pa.Array:
     """An Arrow array over the column's own buffers, in which an empty cell is null."""
+    if isinstance(column, CodedColumn):
+        codes = column.coded.codes
+        indices = pa.Array.from_buffers(pa.int32(), len(codes), [None, pa.py_buffer(codes)])
+        return pa.DictionaryArray.from_arrays(indices, _array(TextColumn.of(column.coded.values), False))
     if isinstance(column, TextColumn):
         data = np.frombuffer(column.packed.encode() + b"\0", np.uint8)
         ends = np.flatnonzero(data == 0)

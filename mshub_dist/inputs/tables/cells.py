@@ -10,16 +10,10 @@ import numpy as np
 from mshub_dist.inputs.faults import Faults, suggestion
 from mshub_dist.inputs.tables.coded import Coded
 from mshub_dist.inputs.tables.numbers import Numbers, cell_fault, decimal_mark
-from mshub_dist.inputs.tables.table import Table, TextColumn
+from mshub_dist.inputs.tables.table import NAME_COLUMNS, CodedColumn, Table, TextColumn
 from mshub_dist.problem.aliases import Bools, Floats, Ints
 from mshub_dist.problem.formatting import quoted
 from mshub_dist.problem.validation import LARGEST_NUMBER
-
-# The columns that hold names. All others hold numbers.
-NAME_COLUMNS = frozenset(
-    {"id", "node", "hub", "origin", "destination"}
-    | {"tree_node", "parent", "scenario_set", "scenario", "period"}
-)
 
 
 def clean_name(text: str) -> str:
@@ -68,7 +62,9 @@ class Cells:
 
     def coded(self, column: str, optional: bool = False) -> tuple[list[str], Ints]:
         """The distinct names in order of appearance, and which of them each row holds."""
-        names = Coded.of(self._texts(column)).map(clean_name)
+        held = self.table.columns[column]
+        coded = held.coded if isinstance(held, CodedColumn) else Coded.of(self._texts(column))
+        names = coded.map(clean_name)
         if "" in names.values and not optional:
             self.reject(names.is_in([""]), column, "is empty")
         return names.values, names.codes.astype(np.int64)
@@ -95,6 +91,8 @@ class Cells:
 
     def first_of_each(self, keys: Ints, describe: Callable[[int], str]) -> Bools:
         """The rows that count: those with a key of 0 or more that no earlier row has."""
+        if (keys[1:] > keys[:-1]).all():  # as in a saved table, which then needs no sorting
+            return keys >= 0
         _, first, group = np.unique(keys, return_index=True, return_inverse=True)
         repeated = (first[group] != np.arange(len(keys))) & (keys >= 0)
         self.faults.add_each(

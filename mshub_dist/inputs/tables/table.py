@@ -3,19 +3,28 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mshub_dist.inputs import limits
 from mshub_dist.inputs.faults import Faults, nearest
+from mshub_dist.inputs.tables.coded import Coded
 from mshub_dist.inputs.tables.tuning import READER
 from mshub_dist.problem.aliases import Bools, Floats, Ints
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.formatting import listed, quoted
 
 SEPARATOR = "\0"  # between the cells of a TextColumn
+# The columns that hold names. All others hold numbers.
+NAME_COLUMNS = frozenset(
+    {"id", "node", "hub", "origin", "destination"}
+    | {"tree_node", "parent", "scenario_set", "scenario", "period"}
+    | {"demand_table", "factor_table", "cost_table"}
+)
 
 
 class TextRow(NamedTuple):
@@ -53,10 +62,30 @@ class TextColumn:
         return self.packed.split(SEPARATOR)
 
 
+class CodedColumn(TextColumn):
+    """A long column of a few names, whose text is made only if it is asked for."""
+
+    def __init__(self, coded: Coded[str]) -> None:
+        self.coded = Coded([name.replace(SEPARATOR, "\ufffd") for name in coded.values], coded.codes)
+
+    @cached_property
+    def packed(self) -> str:  # type: ignore[override]
+        return SEPARATOR.join(self.texts())
+
+    def texts(self) -> list[str]:
+        return list(np.array(self.coded.values, dtype=object)[self.coded.codes])
+
+
 @dataclass(frozen=True, eq=False)
 class NumberColumn:
     values: Floats  # [row]
     empty: Bools  # [row]
+
+    @classmethod
+    def of(cls, values: ArrayLike) -> "NumberColumn":
+        """Infinity, which means none or not offered, is an empty cell."""
+        flat = np.asarray(values, dtype=float).ravel()
+        return cls(flat, flat == np.inf)
 
     def texts(self) -> list[str]:
         cells = zip(self.values.tolist(), self.empty.tolist())

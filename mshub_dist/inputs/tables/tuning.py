@@ -19,6 +19,7 @@ class ReaderTuning:
     block_bytes: int = 1 << 20  # bytes of text that PyArrow parses at a time
     gzip_bytes: int = 1 << 24  # bytes that are unpacked at a time, while the size is unknown
     odd_rows: int = 100_000  # the most rows of another width that large text may have
+    coded_rows: int = 100_000  # a longer column of names is coded by PyArrow, which takes a slow import
 
 
 READER = ReaderTuning()

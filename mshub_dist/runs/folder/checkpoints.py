@@ -11,7 +11,7 @@ from mshub_dist.executor.packing import Packed, PackedArray
 from mshub_dist.runs.folder.parquet import blobs, from_parquet, metadata_of, strings, table_of, to_parquet
 from mshub_dist.runs.storage.store import PARTIAL, Store, check_format
 
-FORMAT = 2  # the newest of a run. A checkpoint has the format of its run.
+FORMAT = 3  # the newest of a run. A checkpoint has the format of its run.
 FOLDER = "checkpoints"
 _NAME = re.compile(r"(?P<number>\d+)-(?P<kind>[a-z]+)-(?P<checksum>[0-9a-f]{16})\.parquet")
 

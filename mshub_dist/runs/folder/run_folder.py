@@ -123,7 +123,7 @@ class RunFolder:
 def run_format(instance: Instance, settings: Settings) -> int:
     """The oldest that holds the run, so that an earlier release refuses just what it would misread."""
     is_first = format_of(instance) == 1 and settings.risk == RISK_NEUTRAL and settings.formulation is None
-    return FIRST_FORMAT if is_first else FORMAT
+    return FIRST_FORMAT if is_first else max(2, format_of(instance))
 
 
 def check_vacant(store: Store, overwrite: bool, instance: Instance | None = None) -> None:

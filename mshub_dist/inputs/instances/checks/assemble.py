@@ -5,16 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from mshub_dist.inputs import limits
 from mshub_dist.inputs.faults import Faults
-from mshub_dist.inputs.instances.checks.links import read_links, read_scenarios
+from mshub_dist.inputs.instances.checks.factors import FactorRows, read_factors
+from mshub_dist.inputs.instances.checks.links import link_arrays, read_scenarios
 from mshub_dist.inputs.instances.checks.nodes import Nodes, read_distances, read_nodes, read_stages
 from mshub_dist.inputs.instances.checks.rows import Axis, read_arrays, read_list
 from mshub_dist.inputs.instances.checks.tree import TreeRows, read_hub_costs
 from mshub_dist.inputs.instances.header import Header
-from mshub_dist.inputs.instances.schema import OPTIONAL_TABLES
+from mshub_dist.inputs.instances.schema import FACTOR_AXES, NEEDED_FACTORS, OPTIONAL_TABLES
 from mshub_dist.inputs.tables.cells import Cells
 from mshub_dist.inputs.tables.table import Table
-from mshub_dist.problem.aliases import Bools
+from mshub_dist.problem.aliases import Bools, Floats
 from mshub_dist.problem.fields import LIST, SCENARIO_FIELDS, TREE_NODE_FIELDS
 from mshub_dist.problem.formatting import quoted
 from mshub_dist.problem.instance import Instance
@@ -24,9 +26,11 @@ def assemble(header: Header, tables: Mapping[str, Table], faults: Faults) -> Ins
     """A table that could not be read is absent and has its fault in `faults`; the rest are still checked."""
     reader = _Reader(header, tables, faults)
     for table in reader.cells:
-        if table not in ("nodes", "stages", "scenarios", "tree"):
+        if table not in ("nodes", "stages", "scenarios", "tree", *FACTOR_AXES):
             with faults.gathering():
                 reader.read_fields(table)
+    with faults.gathering():
+        reader.read_factors()
     reader.check_across_tables()
     faults.raise_any()
     return reader.instance()
@@ -39,12 +43,13 @@ class _Reader:
         self.header = header
         self.cells: dict[str, Cells] = {}
         for name, table in tables.items():
-            if len(table.rows) or name in ("hub_costs", *OPTIONAL_TABLES):
+            if len(table.rows) or (name in ("hub_costs", *OPTIONAL_TABLES) and name not in NEEDED_FACTORS):
                 self.cells[name] = Cells(table, faults, header.decimal)
             else:
                 faults.add(f"{table.source}: there are no rows below the header")
         self.axes: dict[str, Axis] = {}
         self.arrays: dict[str, Any] = {}  # by field
+        self.factors: FactorRows | None = None
         self.stated_pairs: Bools | None = None  # those with a row of distances
 
         cells = self.cells
@@ -71,7 +76,7 @@ class _Reader:
         if table == "hub_costs":
             self.arrays |= read_hub_costs(cells, self.axes, self.header.settings["repeat_expansions"])
         elif table == "links":
-            self.arrays |= read_links(cells, self.axes)
+            self.arrays |= link_arrays(cells, table, self.axes)
         elif table == "distances":
             if distances := read_distances(cells, self.axes):
                 self.arrays |= distances.arrays
@@ -81,8 +86,25 @@ class _Reader:
         else:
             self.arrays |= read_arrays(cells, table, self.axes)
 
+    def read_factors(self) -> None:
+        uses = self.cells.get("scenario_factors")
+        if uses is None:
+            return
+        if "links" in self.cells:
+            cause = "the table links holds the scenarios too; keep one of the two"
+            uses.faults.add(f"{uses.source}: {cause}")
+        if self.nodes:
+            links = len(uses) * len(self.nodes.index) ** 2
+            limits.refuse_over(limits.FACTORED_LINKS, links, limits.LINKS_IN_WORDS, uses.source)
+        self.factors = read_factors(self.cells, self.axes)
+
+    @property
+    def links(self) -> Mapping[str, Floats]:
+        """By [scenario or cost table, origin, destination]. No scale changes what is offered."""
+        return self.factors.costs if self.factors else self.arrays
+
     def check_across_tables(self) -> None:
-        if self.nodes and "demand" in self.arrays:
+        if self.nodes and "nonstop_cost" in self.links:
             self._require_distances(self.nodes)
             self._require_times(self.nodes)
         if self.stages and (too_long := self.header.calendar.too_long(self.stages)):
@@ -99,7 +121,9 @@ class _Reader:
             coordinates=self.nodes.coordinates,
             geographic=self.nodes.geographic,
             tree=self.tree.tree(),
-            scenario_sets=self.scenarios.scenario_sets(by_scenario),
+            scenario_sets=self.scenarios.scenario_sets(
+                by_scenario, self.factors.by_scenario if self.factors else None
+            ),
             calendar=self.header.calendar,
             **self.header.settings,
             **arrays,
@@ -119,11 +143,11 @@ class _Reader:
 
     def _require_times(self, nodes: Nodes) -> None:
         """A forgotten time would otherwise close a link without a word."""
-        is_limited = np.isfinite(self.arrays.get("max_time", np.inf))  # [scenario, origin, destination]
+        is_limited = np.isfinite(self.links.get("max_time", np.inf))  # [scenario, origin, destination]
         if not is_limited.any():
             return
         if "times" not in self.arrays:
-            links = self.cells["links"]
+            links = self.cells["cost_tables" if self.factors else "links"]
             rows = np.isfinite(links.numbers("max_time", np.inf))
             first_row = rows & (rows.cumsum() == 1)
             links.reject(first_row, "max_time", "needs the column time in the table distances")
@@ -132,14 +156,14 @@ class _Reader:
         longest = self.header.settings["max_link_distance"]
         if longest is not None and "distances" in self.arrays:
             offered &= self.arrays["distances"] <= longest
-        offered |= (np.isfinite(self.arrays["nonstop_cost"]) & is_limited).any(axis=0)
+        offered |= (np.isfinite(self.links["nonstop_cost"]) & is_limited).any(axis=0)
         lacking = offered & np.isinf(self.arrays["times"])
         _name_pairs(self.cells["distances"], lacking, nodes, "time", "max_time")
 
     def _hub_legs(self, nodes: Nodes, scenarios: Bools | slice) -> Bools:
         """The links that any of these scenarios offers to, between or from candidates."""
         collects, transfers, distributes = (
-            np.isfinite(self.arrays[name])[scenarios].any(axis=0)
+            np.isfinite(self.links[name])[scenarios].any(axis=0)
             for name in ("collection_cost", "transfer_cost", "distribution_cost")
         )
         to_hub = nodes.is_candidate

@@ -10,6 +10,7 @@ from mshub_dist.inputs.instances.checks.probabilities import rescaled, wrong_sum
 from mshub_dist.inputs.instances.checks.rows import Axis, PlacedRows, place_rows, read_fields
 from mshub_dist.inputs.tables.cells import Cells, position_of
 from mshub_dist.problem.aliases import Floats, Ints
+from mshub_dist.problem.factors import Factors, factored
 from mshub_dist.problem.fields import FIELD, UNIT_COSTS
 from mshub_dist.problem.formatting import quoted
 from mshub_dist.problem.instance import Scenario, ScenarioSet
@@ -47,14 +48,22 @@ class ScenarioRows:
         )
         return found[group]
 
-    def scenario_sets(self, arrays: Mapping[str, Floats]) -> tuple[ScenarioSet, ...]:
-        """The first axis of each array runs over the scenarios."""
+    def scenario_sets(
+        self, arrays: Mapping[str, Floats], factors: list[Factors] | None
+    ) -> tuple[ScenarioSet, ...]:
+        """The first axis of each array runs over the scenarios, as do the factors if there are any."""
         sets = []
+        seen: dict[bytes, Floats] = {}  # equal arrays by node are held once
         for set_name, members in zip(self.sets, self.members):
             scenarios = []
             for name, position in members.items():
                 own = {field: array[position] for field, array in arrays.items()}
-                scenarios.append(Scenario(name, float(self.probability[position]), **own))
+                probability = float(self.probability[position])
+                if factors is None:
+                    scenarios.append(Scenario(name, probability, **own))
+                else:
+                    own = {field: seen.setdefault(row.tobytes(), row.copy()) for field, row in own.items()}
+                    scenarios.append(factored(name, probability, factors[position], **own))
             sets.append(ScenarioSet(set_name, tuple(scenarios)))
         return tuple(sets)
 
@@ -83,20 +92,21 @@ def read_scenarios(cells: Cells) -> ScenarioRows:
     return ScenarioRows(sets, list(members.values()), [labels[row] for row in rows], probability)
 
 
-def read_links(cells: Cells, axes: Mapping[str, Axis]) -> dict[str, Floats]:
-    """Each field by [scenario, origin, destination]."""
+def link_arrays(cells: Cells, table: str, axes: Mapping[str, Axis]) -> dict[str, Floats]:
+    """Each field of `links` by [scenario, origin, destination], or of `cost_tables` likewise."""
     # An empty edge set-up stays infinite until the other direction has had its say.
     empty = {"edge_setup": np.inf}
     values = read_fields(cells, "links", empty)
-    rows = place_rows(cells, "links", axes)
+    rows = place_rows(cells, table, axes)
     if rows is None:
         return {}
-    labels = axes["scenario"].labels
-    scenario = rows.at["scenario"]
-    cells.faults.add_each(
-        np.flatnonzero(np.bincount(scenario[scenario >= 0], minlength=len(labels)) == 0),
-        lambda position: f"{cells.source}: there is no row for {labels[position]}",
-    )
+    if table == "links":
+        labels = axes["scenario"].labels
+        scenario = rows.at["scenario"]
+        cells.faults.add_each(
+            np.flatnonzero(np.bincount(scenario[scenario >= 0], minlength=len(labels)) == 0),
+            lambda position: f"{cells.source}: there is no row for {labels[position]}",
+        )
     arrays = {name: rows.array(values[name], empty.get(name, FIELD[name].empty)) for name in values}
     diagonal = np.eye(rows.shape[-1], dtype=bool)
     for name in (*UNIT_COSTS, "edge_setup"):

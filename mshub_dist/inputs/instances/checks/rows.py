@@ -7,12 +7,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from mshub_dist.inputs import limits
-from mshub_dist.inputs.instances.schema import OPTIONAL_TABLES, most_rows
+from mshub_dist.inputs.instances.schema import AXES, OPTIONAL_TABLES, most_rows
 from mshub_dist.inputs.tables.cells import Cells
 from mshub_dist.problem.aliases import Bools, Floats, Ints
-from mshub_dist.problem.fields import NODE_AXES, TABLE_AXES, NodeList, Unit, fields_in
+from mshub_dist.problem.fields import NODE_AXES, NodeList, Unit, fields_in
 from mshub_dist.problem.formatting import quoted
 from mshub_dist.problem.instance import NodeRows
+
+_PLACES = {
+    "scenario": "in",
+    "tree_node": "at tree node",
+    "stage": "in stage",
+    "demand_table": "in demand table",
+    "factor_table": "in factor table",
+    "cost_table": "in cost table",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,9 +84,9 @@ def read_fields(cells: Cells, table: str, empty: Mapping[str, float] | None = No
 
 def place_rows(cells: Cells, table: str, known: Mapping[str, Axis]) -> PlacedRows | None:
     """None if `known` lacks an axis, because the table that defines it could not be read."""
-    axes = {name: known[name] for name in TABLE_AXES[table] if name in known}
+    axes = {name: known[name] for name in AXES[table] if name in known}
     at = {name: axis.locate(cells) for name, axis in axes.items()}
-    if len(axes) < len(TABLE_AXES[table]):
+    if len(axes) < len(AXES[table]):
         return None
     shape = [len(axis.labels) for axis in axes.values()]
     limits.refuse_over(most_rows(table), math.prod(shape), _what_is_counted(table), cells.source)
@@ -118,11 +127,13 @@ def describe_cell(axes: Mapping[str, Axis], positions: list[int]) -> str:
     named = {name: axis.labels[position] for (name, axis), position in zip(axes.items(), positions)}
     parts = []
     if "origin" in named and "destination" in named:
-        noun = "link" if "scenario" in named else "pair"
+        noun = "link" if named.keys() & {"scenario", "cost_table"} else "pair"
         parts.append(f"the {noun} {named.pop('origin')} to {named.pop('destination')}")
     parts += [f"{name} {label}" for name, label in named.items() if name in NODE_AXES]
     text = " and ".join(parts)
-    for name, words in (("scenario", "in"), ("tree_node", "at tree node"), ("stage", "in stage")):
+    if not text and "scenario" in named:
+        return named["scenario"]
+    for name, words in _PLACES.items():
         if name in named:
             text += f" {words} {named[name]}"
     return text
@@ -130,6 +141,6 @@ def describe_cell(axes: Mapping[str, Axis], positions: list[int]) -> str:
 
 def _what_is_counted(table: str) -> str:
     if table == "links":
-        return "links (scenarios times nodes squared)"
-    nouns = ["node" if axis in NODE_AXES else axis.replace("_", " ") for axis in TABLE_AXES[table]]
+        return limits.LINKS_IN_WORDS
+    nouns = ["node" if axis in NODE_AXES else axis.replace("_", " ") for axis in AXES[table]]
     return " times ".join(f"{noun}s" for noun in nouns)
