@@ -65,7 +65,7 @@ def explain(
         states = (state for state in read_states(folder) if "state_bound" in state)
         multipliers = max(states, key=lambda state: float(state["state_bound"]), default={})
     try:
-        stop_reason = find_alternatives(result, problem, known, multipliers, resources, on_progress)
+        stop_reason = find_alternatives(result, problem, known, multipliers, folder, resources, on_progress)
     finally:
         if folder is not None:
             _keep(folder, known)

@@ -12,11 +12,8 @@ import numpy as np
 from mshub_dist.executor.packing import Packed
 from mshub_dist.executor.shards.states import States
 from mshub_dist.executor.shards.work import ShardWork
-from mshub_dist.executor.tasks import STATE, Task
+from mshub_dist.executor.tasks import STATE_OWNER, Part, Task
 from mshub_dist.problem.aliases import Arrays
-
-# Added to a result that has a working state, or had one: its task's key, and its place in the map.
-STATE_OWNER = f"{STATE}owner"
 
 
 @dataclass(frozen=True)
@@ -56,7 +53,7 @@ class Journal:
         self._open_file = ""  # the last that was read
         self._open_results: dict[str, Packed] | None = None
         self._unsaved: list[Entry] = []
-        self._states = states
+        self.states = states
         self._with_state: set[str] = set()  # keys
         self._owners: dict[str, set[int]] = {}  # by key, the unreleased results; equal tasks share a key
         self._lacking: set[str] = set()  # the keys of unreleased results whose state was not found
@@ -85,7 +82,7 @@ class Journal:
 
     def recall_state(self, key: str) -> Arrays:
         """Empty if the result never had one, or it is no longer on disk."""
-        state = self._states.recall(key) if key in self._with_state else {}
+        state = self.states.recall(key) if key in self._with_state else {}
         if state is None:
             self._lacking.add(key)
         return state or {}
@@ -104,7 +101,7 @@ class Journal:
                 self._unsaved.append(Entry(key, result, record, bool(state)))
                 if state:
                     self._with_state.add(key)
-                    self._states.add(key, record.map, state)
+                    self.states.add(key, record.map, state)
 
     def label(self, key: str, index: int) -> Arrays:
         """What `release` knows a result by."""
@@ -123,26 +120,26 @@ class Journal:
             self._owners.pop(key, None)
             self._lacking.discard(key)
             with self._lock:
-                self._states.release(key)
+                self.states.release(key)
 
     def end_map(self, map_number: int, results: Sequence[Packed]) -> None:
         self._keys.advance(results)
-        self._states.passed(map_number)
+        self.states.passed(map_number)
 
     def end_method(self) -> None:
-        self._states.passed(math.inf)
+        self.states.passed(math.inf)
 
     def save(self, write: Callable[[list[Entry]], None]) -> None:
         """In an order that leaves, at any moment, the states that the unsaved tasks need."""
         with self._lock:
             entries = list(self._unsaved)
-            due = self._states.due()
-        self._states.write(due)
+            due = self.states.due()
+        self.states.write(due)
         if entries:
             write(entries)
             with self._lock:
                 del self._unsaved[: len(entries)]
-        self._states.remove_needless(due)
+        self.states.remove_needless(due)
 
 
 class TaskKeys:
@@ -186,6 +183,8 @@ def _feed(update: Callable[[bytes], None], value: object) -> None:
         _feed(update, ("mapping", *value.items()))
     elif isinstance(value, Set):
         _feed(update, ("set", *sorted(value)))
+    elif isinstance(value, Part):  # a replay may lack its arrays
+        _feed(update, ("part", value.name))
     elif is_dataclass(value):
         members = [getattr(value, field.name) for field in fields(value)]
         _feed(update, (type(value).__name__, *members))

@@ -12,7 +12,7 @@ import numpy as np
 
 from mshub_dist.executor.packing import Packed, frozen, pack
 from mshub_dist.executor.seats import LicenceBusy, SeatLost, patiently
-from mshub_dist.executor.tasks import STATE, Context, Stopped, Task
+from mshub_dist.executor.tasks import PARTS, STATE, Context, Stopped, Task
 from mshub_dist.executor.tuning import POOL
 from mshub_dist.problem.aliases import Arrays
 from mshub_dist.problem.errors import Infeasible, InputError, MshubError, NoPlan
@@ -66,7 +66,7 @@ def _attempt(index: int, task: Task, context: Context, attempt: int) -> TaskOutc
     try:
         context.clock.check()
         arrays = patiently(lambda: task.function(context, *task.args), context.clock, SeatLost)
-        result = pack({name: array for name, array in arrays.items() if not name.startswith(STATE)})
+        result = pack({name: array for name, array in arrays.items() if _is_journalled(name)})
         state = frozen({name: array for name, array in arrays.items() if name.startswith(STATE)})
     except Stopped:
         return Halted()
@@ -84,6 +84,11 @@ def _attempt(index: int, task: Task, context: Context, attempt: int) -> TaskOutc
         ended=time.time(),
         seconds=time.monotonic() - start,
     )
+
+
+def _is_journalled(name: str) -> bool:
+    """References to parts are, since the keys of later tasks may depend on them."""
+    return name == PARTS or not name.startswith(STATE)
 
 
 def describe(error: BaseException) -> str:

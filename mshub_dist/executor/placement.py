@@ -1,5 +1,6 @@
 """Decides where tasks run: in this process, on a Ray of our own, on the caller's, or on a cluster."""
 
+import math
 import os
 import sys
 from dataclasses import dataclass, replace
@@ -50,6 +51,7 @@ class ShardRoom:
 
     threads: int  # in the coordinator
     cpus: int | None = None  # of a cluster; None: all that it has
+    memory: float = math.inf  # the bytes that shards and parts may take on this machine
 
 
 def shard_room(needs: Needs, resources: Resources, placement: Placement) -> ShardRoom:

@@ -17,9 +17,10 @@ from mshub_dist.executor.placement import Placement, ShardRoom, Venue, can_start
 from mshub_dist.executor.ray.link import RayLink
 from mshub_dist.executor.ray.messages import Broken, Message, Notice, Ready
 from mshub_dist.executor.seats import give_up_seat
+from mshub_dist.executor.shards.parts import Parts
 from mshub_dist.executor.shards.spreading import Spreader
-from mshub_dist.executor.tasks import Context, Stopped, Task
-from mshub_dist.executor.tuning import POOL
+from mshub_dist.executor.tasks import PARTS, Context, Stopped, Task, part_names
+from mshub_dist.executor.tuning import POOL, SHARDS
 from mshub_dist.problem.aliases import Arrays
 from mshub_dist.problem.errors import MshubError
 
@@ -47,7 +48,8 @@ class RunPool:
         observer: Observer,
         warm_up: Task | None,
     ) -> None:
-        self.context = context
+        self.parts = Parts(SHARDS.parts_share * room.memory, observer.note)
+        self.context = replace(context, read_part=self.parts.arrays)
         self.journal: Journal | None = None
         self.give_up_at = math.inf  # on tasks that outstay the clock
         self._placement = placement
@@ -58,7 +60,8 @@ class RunPool:
         self._threads = 1 if context.licensed else room.threads  # each thread would need a seat
         self._here = None if self._on_ray else InProcess(self._messages.put, self._threads)
         self._sharded = InProcess(self._messages.put)  # apart, as Ray never takes these tasks over
-        self._spreader = Spreader(room, observer.note)
+        self._spreader = Spreader(room, self.parts, observer.note)
+        self._with_parts: dict[int, Arrays] = {}  # unreleased results, by the id of their references
         self._ray: RayLink | None = None
         self._ray_due = math.inf
         # On a busy machine, Ray's processes can give up waiting for one another while they start.
@@ -73,6 +76,14 @@ class RunPool:
             self._ray_due = time.monotonic() + self._placement.ray_after
         elif self._placement.venue is not Venue.PROCESS:
             self._start_ray()
+
+    def keep_record(self, journal: Journal | None, in_parts: bool) -> None:
+        """Before the first task. Without a journal, `in_parts` says whether working states are in parts."""
+        self.journal = journal
+        if journal is not None:
+            journal.states.save_with(self.parts)
+            in_parts = self.parts.is_checkpointed
+        self._spreader.keeps_parts = in_parts
 
     def joining(self) -> bool:
         """Waits a moment for a cluster's answer, and says whether it is still to come. Raises a refusal."""
@@ -107,15 +118,26 @@ class RunPool:
 
     def release(self, result: Arrays) -> None:
         # Once time is up, the successor may have been cut short, and a resume would start from this state.
-        if self.journal and self.context.clock.remaining():
+        if not self.context.clock.remaining():
+            return
+        if self.journal:
             self.journal.release(result)
+        if PARTS in result and self._with_parts.pop(id(result[PARTS]), None):
+            self.parts.let_go(part_names(result))
 
     def _answer(self, tasks: Sequence[Task], shared: object, sharded: bool) -> list[Arrays]:
         self._maps += 1
         if self.journal is not None:
-            return self._answer_with_journal(self.journal, tasks, shared, sharded)
-        done = {each.index: each for each in self._compute(dict(enumerate(tasks)), shared, sharded)}
-        return [unpack(done[index].result) | frozen(done[index].state) for index in range(len(tasks))]
+            results = self._answer_with_journal(self.journal, tasks, shared, sharded)
+        else:
+            done = {each.index: each for each in self._compute(dict(enumerate(tasks)), shared, sharded)}
+            results = [unpack(done[index].result) | frozen(done[index].state) for index in range(len(tasks))]
+        for result in results:
+            if PARTS in result:
+                self._with_parts[id(result[PARTS])] = {PARTS: result[PARTS]}
+                self.parts.hold(part_names(result))
+        self._spreader.end_task()
+        return results
 
     def _answer_with_journal(
         self, journal: Journal, tasks: Sequence[Task], shared: object, sharded: bool

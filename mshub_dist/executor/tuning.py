@@ -17,6 +17,17 @@ class PoolTuning:
 
 
 @dataclass(frozen=True)
+class ShardTuning:
+    # An owner's budget of memory is shared among these three. The last two spill to a file beyond theirs.
+    working_share: float = 0.7  # for shards that stay unpacked
+    resting_share: float = 0.15  # for the others, which are compressed between calls
+    parts_share: float = 0.15
+    batch_bytes: int = 16 * 2**20  # of parts that are sent or checkpointed together
+    least_seconds_a_thread: float = 2e-4  # less work does not repay waking one
+    shards_a_thread: int = 8  # with so many, the threads are kept busy without sharing the pieces of one
+
+
+@dataclass(frozen=True)
 class LicenceTuning:
     patience_seconds: float = 600.0  # for a seat; longer than a lost process's token usually takes to run out
     first_pause_seconds: float = 1.0  # between tries, doubled after each
@@ -42,5 +53,6 @@ class RayTuning:
 
 
 POOL = PoolTuning()
+SHARDS = ShardTuning()
 LICENCE = LicenceTuning()
 RAY = RayTuning()

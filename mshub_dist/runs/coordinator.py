@@ -24,8 +24,10 @@ from mshub_dist.problem.errors import Infeasible, InputError, MshubError, NoPlan
 from mshub_dist.problem.result import Progress, RunResult
 from mshub_dist.problem.submodel import Problem
 from mshub_dist.runs.checkpoint_writer import CheckpointWriter
+from mshub_dist.runs.folder.checkpoints import PARTS_FORMAT
 from mshub_dist.runs.folder.reading import status_of
-from mshub_dist.runs.folder.run_folder import FAILURE_FILE
+from mshub_dist.runs.folder.run_folder import FAILURE_FILE, RunFolder, run_format
+from mshub_dist.runs.folder.saved_states import SavedParts
 from mshub_dist.runs.recorder import Recorder
 from mshub_dist.runs.tuning import RUN
 
@@ -53,6 +55,7 @@ def open_attempt(problem: Problem, resources: Resources, listener: Listener | No
                 yield attempt
         finally:
             attempt.pool.close()
+            attempt.pool.parts.close()
 
 
 class Attempt:
@@ -87,11 +90,16 @@ class Attempt:
             if self._stop.reason is None:  # or the signal has reached Ray's driver too
                 raise
 
+    def read_parts_of(self, folder: RunFolder) -> None:
+        """Lets the tasks of an attempt without checkpoints use the parts of a state from `read_states`."""
+        self.pool.parts.files = SavedParts(folder.store)
+
     def run(self, writer: CheckpointWriter | None, method: RunMethod | None = None) -> RunResult:
         """Runs `method`, or else that of the settings. Raises a failure only after saving what there is."""
         problem = self._problem
         method = method or partial(methods.run_method, problem.settings, tighter_gaps=problem.tighter_gaps)
-        self.pool.journal = writer.journal if writer else None
+        in_parts = run_format(problem.instance, problem.settings) >= PARTS_FORMAT
+        self.pool.keep_record(writer.journal if writer else None, in_parts)
         ending = self._watch_method(method, writer)
         self.recorder.close()
         self.pool.close()

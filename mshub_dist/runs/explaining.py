@@ -19,6 +19,7 @@ from mshub_dist.problem.result import RunResult, checked_bound, relative_gap
 from mshub_dist.problem.submodel import Problem
 from mshub_dist.runs.coordinator import Listener, open_attempt
 from mshub_dist.runs.folder.reading import GAP_TOLERANCE, check_against
+from mshub_dist.runs.folder.run_folder import RunFolder
 from mshub_dist.solver.routing.results import unpack_solution
 
 FORCED = "the run forces this hub"
@@ -31,10 +32,11 @@ def find_alternatives(
     problem: Problem,
     known: dict[str, Without],
     multipliers: Arrays,
+    folder: RunFolder | None,
     resources: Resources,
     listener: Listener | None,
 ) -> str:
-    """Adds to `known`, as far as the time allows, and says why it stopped."""
+    """Adds to `known`, as far as the time allows, and says why it stopped. `folder` has the multipliers."""
     instance = problem.instance
     for hub in opened_now(result):
         name = instance.nodes[hub]
@@ -48,6 +50,8 @@ def find_alternatives(
     if not search.without_proof() and not search.without_next_site():
         return "finished"
     with open_attempt(problem, resources, listener) as attempt:
+        if folder is not None:
+            attempt.read_parts_of(folder)
         return attempt.run(None, search.run).stop_reason
 
 

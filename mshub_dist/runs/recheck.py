@@ -6,7 +6,7 @@ from dataclasses import replace
 from mshub_dist.methods.whole import find_multipliers
 from mshub_dist.runs.folder.reading import read_summary, verify_folder
 from mshub_dist.runs.folder.run_folder import SUMMARY_FILE, RunFolder
-from mshub_dist.runs.folder.saved_states import read_states
+from mshub_dist.runs.folder.saved_states import WithParts, read_states
 from mshub_dist.runs.folder.snapshot import read_snapshot
 from mshub_dist.verifier.bound import lagrangian_bound
 from mshub_dist.verifier.verdict import UNPRICED, Verdict
@@ -47,6 +47,7 @@ def _recheck(folder: RunFolder, objective: float, faults: list[str]) -> float | 
         if faults:
             return None
         state = find_multipliers(problem, objective)
+    state = WithParts(state, folder)
     try:
         proven = max(0.0, lagrangian_bound(problem.instance, problem.limits, problem.settings.risk, state))
         stated = float(state["state_bound"])

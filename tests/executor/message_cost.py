@@ -8,7 +8,6 @@ import numpy as np
 import psutil
 
 from mshub_dist import api
-from mshub_dist.executor.shards.timings import Timings
 from mshub_dist.executor.shards.work import CPUS_AN_ACTOR
 from mshub_dist.executor.tasks import Task
 from mshub_dist.methods import run as methods
@@ -66,7 +65,6 @@ def measure(settings, pool, reporter, tighter_gaps):
 
 if __name__ == "__main__":
     methods.run_method = measure
-    Timings.best_cpus = lambda self, shards, most, threads: min(shards, most)
     # Or the head starts a process for each CPU that it claims.
     os.environ.update(RAY_enable_worker_prestart="0", RAY_prestart_worker_first_driver="0")
     with loopback_cluster(head_cpus=max(ACTORS) * CPUS_AN_ACTOR) as cluster:

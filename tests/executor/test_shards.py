@@ -9,7 +9,6 @@ import pyarrow.parquet as pq
 import pytest
 
 from mshub_dist import api
-from mshub_dist.executor.shards.timings import Timings
 from mshub_dist.executor.tasks import Task
 from mshub_dist.problem.errors import InputError, MshubError
 from tests.executor.loopback_cluster import loopback_cluster
@@ -78,26 +77,6 @@ def test_a_led_task_that_ignores_the_clock_is_given_up(monkeypatch, tmp_path):
     release.touch()
 
 
-def test_short_calls_get_fewer_actors_or_none():
-    def best(work, overheads=(0.004,) * 9):
-        timings = Timings()
-        timings.learn(64, [5.0] + [work] * 8, range(16), overheads)  # the first call compiled a kernel
-        return timings.best_cpus(64, 64, threads=2)
-
-    assert Timings().best_cpus(64, 48, threads=2) == 48
-    assert [best(work) for work in (2.0, 0.05, 0.004)] == [64, 16, 0]
-    assert best(0.05, overheads=[0.3] + [0.004] * 8) == 0  # the arrays took too long to send
-
-
-def test_actors_are_tried_again_some_time_after_a_slow_spell():
-    timings, choices = Timings(), []
-    timings.learn(8, [0.1], range(8), [0.1])
-    for _ in range(40):
-        choices.append(timings.best_cpus(8, 8, threads=2))
-        timings.learn(8, [0.1], [], [])
-    assert choices[0] == 0 and choices[-1] == 8
-
-
 @pytest.fixture(scope="module")
 def three_nodes():
     with loopback_cluster(head_cpus=2) as cluster:
@@ -108,10 +87,8 @@ def three_nodes():
 
 @pytest.fixture
 def cluster(three_nodes, monkeypatch):
-    """Shards go to actors, however the times of this busy machine fall out."""
     for name, value in three_nodes.environment.items():
         monkeypatch.setenv(name, value)
-    monkeypatch.setattr(Timings, "best_cpus", lambda self, shards, most, threads: min(shards, most))
     return three_nodes
 
 

@@ -9,16 +9,16 @@ from functools import partial
 
 import numpy as np
 
-from mshub_dist.executor.tasks import Task
+from mshub_dist.executor.tasks import Task, parts_of
 from tests.runs.scripted import CASE, mark, marked, wait_until
 
 SHARDS, PASSES = 7, 4
 
 
 class Walk:
-    def __init__(self, context, number, values):
+    def __init__(self, context, number, packed):
         self.number = number
-        self.values = np.full(50, len(context.instance.nodes)) if values is None else values.copy()
+        self.values = packed["values"].copy() if packed else np.full(50, len(context.instance.nodes))
 
     def run(self, prices, pause):
         time.sleep(pause)
@@ -38,12 +38,11 @@ class Walk:
             os.kill(os.getpid(), signal.SIGKILL)
 
     def pack(self):
-        return self.values
+        return {"values": self.values}
 
 
 def opened(context):
-    earlier = context.shared or {}
-    return context.open_shards(context, Walk, [(n, earlier.get(f"state_{n}")) for n in range(SHARDS)])
+    return context.open_shards(context, Walk, list(enumerate(parts_of(context.shared or {}, SHARDS))))
 
 
 def between_passes(number, done, shards):
@@ -57,8 +56,17 @@ def segment(context, number, pause=0.0):
             between_passes(number, done, shards)
             answers = shards.call("run", [(prices, pause)] * SHARDS)
             prices[:] = sum((n + 1) * answer for n, answer in enumerate(answers)) % 97
-        packed = shards.call("pack", [()] * SHARDS)
-    return {"prices": prices} | {f"state_{n}": values for n, values in enumerate(packed)}
+        return {"prices": prices, "last": np.array(answers)} | shards.keep("pack", [()] * SHARDS)
+
+
+def read_values(context, part):
+    return context.read(part)
+
+
+def in_parts(monkeypatch):
+    """Runs of the small cases keep their working states as those of large instances do."""
+    for module in ("coordinator", "folder.saved_states"):
+        monkeypatch.setattr(f"mshub_dist.runs.{module}.PARTS_FORMAT", 1)
 
 
 def call_once(context, method, *arguments):
@@ -76,7 +84,7 @@ def segments(results, count, settings, pool, reporter=None, tighter_gaps=(), pau
 
 
 def outcome(result):
-    return [result[name].tolist() for name in ("prices", *(f"state_{n}" for n in range(SHARDS)))]
+    return [result[name].tolist() for name in ("prices", "last")]
 
 
 def unbroken(count):

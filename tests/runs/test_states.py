@@ -40,7 +40,7 @@ def files(run, kind="state"):
 
 
 def stored(run):
-    return [state["state_0"].tolist() for state in read_states(RunFolder.open(open_store(run)))]
+    return [state["state_0_values"].tolist() for state in read_states(RunFolder.open(open_store(run)))]
 
 
 def attempt(monkeypatch, run, count, stop=True):
@@ -68,12 +68,13 @@ def test_a_kill_at_each_step_of_a_save_loses_only_unsaved_segments(monkeypatch, 
 
     results, notes = attempt(monkeypatch, run, 5, stop=False)
     assert (begun, notes) == (redone, [])
-    assert "state_0" not in results[0]
+    assert "state_0_values" not in results[0]
     assert outcome(results[-1]) == unbroken(5)
-    assert stored(run) == [results[-1]["state_0"].tolist()]
+    assert stored(run) == [results[-1]["state_0_values"].tolist()]
     assert pq.read_table(run / "tasks.parquet")["shard_calls"].to_pylist() == [6] * 5
     assert {name for file in files(run, "tasks") for name in pq.read_table(file)["name"].to_pylist()} == {
-        "prices"
+        "prices",
+        "last",
     }
 
 
@@ -119,7 +120,7 @@ def test_another_releases_state_goes_once_there_is_a_newer_one(monkeypatch, run,
     attempt(monkeypatch, run, 0)
     assert files(run) == theirs != []
     results, _ = attempt(monkeypatch, run, 1)
-    assert stored(run) == [results[0]["state_0"].tolist()]
+    assert stored(run) == [results[0]["state_0_values"].tolist()]
 
 
 def test_a_state_on_a_course_that_the_replay_has_left_goes_too(monkeypatch, run, begun):
@@ -130,11 +131,11 @@ def test_a_state_on_a_course_that_the_replay_has_left_goes_too(monkeypatch, run,
     use(monkeypatch, method)
     api.solve(CASE, run, workers=1)
     results, _ = attempt(monkeypatch, run, 2)
-    assert stored(run) == [results[-1]["state_0"].tolist()]
+    assert stored(run) == [results[-1]["state_0_values"].tolist()]
 
 
 def stamped(context, number):
-    return {"number": np.array(number), "state_0": np.array([number, time.time_ns()])}
+    return {"number": np.array(number), "state_0_values": np.array([number, time.time_ns()])}
 
 
 def test_each_result_of_a_map_has_its_own_state_even_from_equal_tasks(monkeypatch, run, begun):
@@ -149,6 +150,6 @@ def test_each_result_of_a_map_has_its_own_state_even_from_equal_tasks(monkeypatc
     use(monkeypatch, method)
     api.solve(CASE, run, workers=1)
     api.resume(run, workers=1)
-    assert stored(run) == [seen[0][n]["state_0"].tolist() for n in (3, 1)]
-    assert ["state_0" in result for result in seen[1]] == [True, True, False, True]
-    assert not any(results[3]["state_0"].flags.writeable for results in seen)
+    assert stored(run) == [seen[0][n]["state_0_values"].tolist() for n in (3, 1)]
+    assert ["state_0_values" in result for result in seen[1]] == [True, True, False, True]
+    assert not any(results[3]["state_0_values"].flags.writeable for results in seen)

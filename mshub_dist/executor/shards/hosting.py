@@ -32,23 +32,25 @@ class ShardHost:
         threads, asked = pickle.loads(message)
         for group in self._groups.keys() - asked.keys():
             self._groups.pop(group).close()
-        self._groups |= {group: ThreadedShards(threads) for group in asked.keys() - self._groups.keys()}
+        self._groups |= {
+            group: ThreadedShards(self._context, threads) for group in asked.keys() - self._groups.keys()
+        }
         answers: dict[int, list[Any] | Exception] = {}
         for group, steps in asked.items():
             try:
                 for step in steps:
-                    answers[group] = take_step(self._groups[group], self._context, *pickle.loads(step))
+                    answers[group] = take_step(self._groups[group], *pickle.loads(step))
                 work += self._groups[group].seconds if steps else 0.0
             except Exception as error:
                 answers[group] = _portable(error)
-        parts = max((group.parts for group in self._groups.values()), default=1)
+        parts = max((group.pieces for group in self._groups.values()), default=1)
         return pickle.dumps(Reply(answers, work, time.perf_counter() - start, parts), pickle.HIGHEST_PROTOCOL)
 
 
-def take_step(shards: ThreadedShards, context: Context, action: Any, arguments: Any) -> list[Any]:
+def take_step(shards: ThreadedShards, action: Any, arguments: Any) -> list[Any]:
     if isinstance(action, str):
         return shards.call(action, arguments)
-    shards.build(context, action, arguments)
+    shards.build(action, arguments)
     return []
 
 

@@ -10,8 +10,8 @@ from typing import Any, Protocol
 
 from mshub_dist.executor.outcomes import ATTEMPTS
 from mshub_dist.executor.shards.hosting import Reply, Steps, take_step
-from mshub_dist.executor.shards.threaded import Arguments, ThreadedShards
-from mshub_dist.executor.tasks import Context
+from mshub_dist.executor.shards.threaded import ThreadedShards
+from mshub_dist.executor.tasks import Arguments, Context
 from mshub_dist.problem.errors import MshubError
 
 
@@ -34,10 +34,13 @@ class Actors(Protocol):
 
 
 class RemoteShards:
-    def __init__(self, actors: Actors, numbers: list[int], threads: int, note: Callable[[str], None]) -> None:
+    def __init__(
+        self, context: Context, actors: Actors, numbers: list[int], threads: int, note: Callable[[str], None]
+    ) -> None:
         """`threads` of this process take over if no actor is left."""
         self.seconds = 0.0  # the shards' work in the latest call
-        self.parts = 1
+        self.pieces = 1
+        self._context = context
         self.overheads: list[float] = []  # of each undisturbed call: its time beyond the busiest actor's
         self._actors, self._threads, self._note = actors, threads, note
         self._cpus, self._wanted = Counter(numbers), len(numbers)  # by actor, and in all
@@ -46,9 +49,8 @@ class RemoteShards:
         self._steps: Steps = {group: [] for group in self._homes}
         self._here: ThreadedShards | None = None
 
-    def build(self, context: Context, build: Callable[..., Any], arguments: Arguments) -> None:
+    def build(self, build: Callable[..., Any], arguments: Arguments) -> None:
         ends = accumulate(self._cpus.values(), initial=0)
-        self._context = context
         self._ranges = list(pairwise(len(arguments) * end // self._wanted for end in ends))
         self._step(build, arguments)
 
@@ -83,7 +85,7 @@ class RemoteShards:
             more, loss = self._ask(self._rehouse(numbers))
             replies += more
         self.seconds = sum(reply.work for reply in replies)
-        self.parts = max(reply.parts for reply in replies)
+        self.pieces = max(reply.parts for reply in replies)
         by_group = {group: answer for reply in replies for group, answer in reply.answers.items()}
         answers = []
         for _, answer in sorted(by_group.items()):
@@ -119,12 +121,10 @@ class RemoteShards:
         return homeless
 
     def _replay_here(self) -> list[Any]:
-        self._here = ThreadedShards(self._threads)
+        self._here = ThreadedShards(self._context, self._threads)
         for step in zip(*self._steps.values()):
             actions, parts = zip(*map(pickle.loads, step))
-            answers = take_step(
-                self._here, self._context, actions[0], [own for part in parts for own in part]
-            )
+            answers = take_step(self._here, actions[0], [own for part in parts for own in part])
         self.seconds = self._here.seconds
         return answers
 

@@ -1,68 +1,87 @@
-"""Opens a task's shards wherever they run fastest, and measures them. No answer depends on the place."""
+"""Opens a sharded task's shards with their owners, and measures them. No answer depends on the owners."""
 
 import time
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from typing import Any
 
+from mshub_dist.executor import sums
 from mshub_dist.executor.placement import ShardRoom
+from mshub_dist.executor.shards.parts import Parts
 from mshub_dist.executor.shards.remote import Actors, RemoteShards
-from mshub_dist.executor.shards.threaded import Arguments, ThreadedShards
-from mshub_dist.executor.shards.timings import Timings
+from mshub_dist.executor.shards.threaded import ThreadedShards
 from mshub_dist.executor.shards.work import ShardWork, useful_cpus
-from mshub_dist.executor.tasks import Context, Shards, Task, plain_shards
-from mshub_dist.problem.aliases import Arrays
+from mshub_dist.executor.tasks import (
+    Arguments,
+    Context,
+    Part,
+    Shards,
+    Task,
+    plain_shards,
+    state_in_parts,
+    whole_state,
+)
+from mshub_dist.problem.aliases import Arrays, Floats, Ints
 
 
 class Spreader:
     """Serves one sharded task at a time."""
 
-    def __init__(self, room: ShardRoom, note: Callable[[str], None]) -> None:
+    def __init__(self, room: ShardRoom, parts: Parts, note: Callable[[str], None]) -> None:
         self.actors: Actors | None = None  # on a cluster
+        self.keeps_parts = False  # or a result holds the shards' arrays themselves
         self.work = ShardWork()  # of the latest task
-        self._room, self._note = room, note
-        self._timings: dict[Callable[..., Any], Timings] = defaultdict(Timings)
+        self._room = room
+        self._parts = parts
+        self._note = note
+        self._made: list[str] = []  # the parts that the latest task holds
 
     def run(self, context: Context, task: Task) -> Arrays:
         self.work = ShardWork()
         return task.function(replace(context, open_shards=self._open), *task.args)
 
+    def end_task(self) -> None:
+        """Once its result holds the parts that it refers to."""
+        self._parts.let_go(self._made)
+        self._made = []
+
     @contextmanager
     def _open(self, context: Context, build: Callable[..., Any], arguments: Arguments) -> Iterator[Shards]:
-        start, count, timings = time.perf_counter(), len(arguments), self._timings[build]
-        numbers = self._recruit(count, timings)
-        with closing(
-            RemoteShards(self.actors, numbers, self._room.threads, self._note)
-            if self.actors and numbers
-            else ThreadedShards(self._room.threads)
-        ) as shards:
-            shards.build(replace(context, shared=None, open_shards=plain_shards), build, arguments)
-            measured = _Measured(shards, self.work)
-            measured.count_call(start)
-            self.work.shards = max(self.work.shards, count)
-            yield measured
-        if count:
-            overheads = shards.overheads if isinstance(shards, RemoteShards) else []
-            timings.parts = self.work.parts
-            timings.learn(count, measured.seconds, numbers, overheads)
+        start = time.perf_counter()
+        context = replace(context, shared=None, open_shards=plain_shards)
+        wanted = min(useful_cpus(len(arguments), 1), self._room.cpus or 1 << 30)
+        shards: ThreadedShards | RemoteShards
+        if self.actors and wanted > 1 and (numbers := self.actors.recruit(wanted)):
+            shards = RemoteShards(context, self.actors, numbers, self._room.threads, self._note)
+            arguments = [
+                tuple(context.read(each) if isinstance(each, Part) else each for each in own)
+                for own in arguments
+            ]
+        else:
+            shards = ThreadedShards(context, self._room.threads, self._room.memory)
+        with closing(shards):
+            shards.build(build, arguments)
+            opened = _OpenShards(shards, self.work, self._put if self.keeps_parts else None)
+            opened.count_call(start)
+            self.work.shards = max(self.work.shards, len(arguments))
+            yield opened
 
-    def _recruit(self, shards: int, timings: Timings) -> list[int]:
-        most, threads = (
-            min(useful_cpus(shards, timings.parts), self._room.cpus or 1 << 30),
-            self._room.threads,
-        )
-        if self.actors is None or most < 2 or not (wanted := timings.best_cpus(shards, most, threads)):
-            return []
-        numbers = self.actors.recruit(wanted)
-        return numbers[: timings.best_cpus(shards, len(numbers), threads)]  # the cluster may have fewer
+    def _put(self, name: str, data: bytes) -> None:
+        self._parts.hold([name])
+        self._made.append(name)
+        self._parts.put(name, data)
 
 
-class _Measured:
-    def __init__(self, shards: ThreadedShards | RemoteShards, work: ShardWork) -> None:
-        self.seconds: list[float] = []  # the shards' work in each call
-        self._shards, self._work = shards, work
+class _OpenShards:
+    """A `tasks.Shards`."""
+
+    def __init__(
+        self, shards: ThreadedShards | RemoteShards, work: ShardWork, put: Callable[[str, bytes], None] | None
+    ) -> None:
+        self._shards = shards
+        self._work = work
+        self._put = put
 
     def call(self, method: str, arguments: Arguments) -> list[Any]:
         start = time.perf_counter()
@@ -70,9 +89,19 @@ class _Measured:
         self.count_call(start)
         return answers
 
+    def add_up(self, method: str, arguments: Arguments, weights: Floats, firsts: Ints) -> list[Floats]:
+        return sums.added_up(self.call(method, arguments), weights, firsts)
+
+    def keep(self, method: str, arguments: Arguments) -> Arrays:
+        if self._put is None or isinstance(self._shards, RemoteShards):
+            return whole_state(self.call(method, arguments))
+        start = time.perf_counter()
+        kept = self._shards.keep(method, arguments, self._put)
+        self.count_call(start)
+        return state_in_parts([each.name for each in kept], sum(each.array_bytes for each in kept))
+
     def count_call(self, start: float) -> None:
-        self.seconds.append(self._shards.seconds)
         self._work.calls += 1
-        self._work.parts = max(self._work.parts, self._shards.parts)
+        self._work.parts = max(self._work.parts, self._shards.pieces)
         self._work.seconds += self._shards.seconds
         self._work.waited += time.perf_counter() - start

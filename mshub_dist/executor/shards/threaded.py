@@ -1,64 +1,106 @@
 """Shards in this process. Their kernels release the GIL, so threads run them side by side."""
 
+import math
 import queue
+import threading
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import islice
 from typing import Any
 
+from mshub_dist.executor.shards.parts import Kept, encode, name_of
+from mshub_dist.executor.shards.resting import put_to_rest, woken, working_bytes
+from mshub_dist.executor.shards.spill import Spill
 from mshub_dist.executor.stopping import start_abandonable
-from mshub_dist.executor.tasks import Context, Split
-
-Arguments = Sequence[tuple[Any, ...]]  # one tuple for each shard
-
-_LEAST_SECONDS_A_THREAD = 2e-4  # less work does not repay waking one
+from mshub_dist.executor.tasks import Arguments, Context, Split, built_shard, whole_answer
+from mshub_dist.executor.tuning import SHARDS
 
 
 class ThreadedShards:
-    """The caller's thread is one of the `threads`, so with one the shards are plain."""
+    """The caller's thread is one of the `threads`. Shards beyond the `budget` of bytes rest between calls."""
 
-    def __init__(self, threads: int) -> None:
+    def __init__(self, context: Context, threads: int, budget: float = math.inf) -> None:
         self.seconds = 0.0  # the shards' work in the latest call
-        self.parts = 1  # the most that one shard was split into, in the same
+        self.pieces = 1  # the most that one shard was split into, in the same
+        self._context = context
         self._threads = threads
-        self._shards: list[Any] = []
-        self._latest: dict[str, float] = {}  # the same, by method
+        self._shards: list[Any] = []  # None for one that rests
+        self._room = SHARDS.working_share * budget
+        self._resting = Spill(SHARDS.resting_share * budget)
+        self._admitting = threading.Lock()
+        self._latest: dict[str, float] = {}  # the seconds of each method's latest call
         self._jobs: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
         self._started = 0
 
-    def build(self, context: Context, build: Callable[..., Any], arguments: Arguments) -> None:
+    def build(self, build: Callable[..., Any], arguments: Arguments) -> None:
         self.seconds = 0.0
-        self._shards = self._run([partial(build, context, *own) for own in arguments], self._threads)
+        builds = [partial(self._built, number, build, own) for number, own in enumerate(arguments)]
+        self._shards = self._run(builds, self._threads)
 
     def call(self, method: str, arguments: Arguments) -> list[Any]:
         threads = self._threads
         if method in self._latest:
-            threads = min(threads, int(self._latest[method] / _LEAST_SECONDS_A_THREAD))
-
-        def begin(shard: Any, own: tuple[Any, ...]) -> Any:
-            answer = getattr(shard, method)(*own)
-            return (
-                answer.join([answer.parts[0]()])
-                if isinstance(answer, Split) and len(answer.parts) == 1
-                else answer
-            )
-
+            threads = min(threads, int(self._latest[method] / SHARDS.least_seconds_a_thread))
         self.seconds = 0.0
-        answers = self._run([partial(begin, *each) for each in zip(self._shards, arguments)], threads)
-        split = {index: answer for index, answer in enumerate(answers) if isinstance(answer, Split)}
-        self.parts = max([1, *(len(each.parts) for each in split.values())])
-        done = iter(self._run([part for each in split.values() for part in each.parts], threads))
-        joins = [partial(each.join, list(islice(done, len(each.parts)))) for each in split.values()]
-        for index, answer in zip(split, self._run(joins, threads)):
-            answers[index] = answer
+        self.pieces = 1
+        calls = [partial(self._begin, number, method, own) for number, own in enumerate(arguments)]
+        answers = self._run(calls, threads)
+        split = {number: answer for number, answer in enumerate(answers) if isinstance(answer, Split)}
+        done = iter(self._run([piece for each in split.values() for piece in each.pieces], threads))
+        joins = [partial(each.join, list(islice(done, len(each.pieces)))) for each in split.values()]
+        for number, answer in zip(split, self._run(joins, threads)):
+            answers[number] = answer
         self._latest[method] = self.seconds
         return answers
 
+    def keep(self, method: str, arguments: Arguments, put: Callable[[str, bytes], None]) -> list[Kept]:
+        """Each answer becomes a part, and is given to `put` at once, so that few are in memory together."""
+
+        def kept(number: int, own: tuple[Any, ...]) -> Kept:
+            arrays = whole_answer(self._begin(number, method, own))
+            data = encode(arrays)
+            name = name_of(data)
+            put(name, data)
+            return Kept(name, sum(array.nbytes for array in arrays.values()))
+
+        self.seconds = 0.0
+        return self._run([partial(kept, *each) for each in enumerate(arguments)], self._threads)
+
     def close(self) -> None:
         self._shards = []
+        self._resting.close()
         for _ in range(self._started):
             self._jobs.put(None)
+
+    def _built(self, number: int, build: Callable[..., Any], own: tuple[Any, ...]) -> Any:
+        self._context.clock.check()
+        shard = built_shard(self._context, build, own)
+        if self._room == math.inf:
+            return shard
+        size = working_bytes(shard, self._context)
+        with self._admitting:
+            if size <= self._room:
+                self._room -= size
+                return shard
+        self._resting.put(number, put_to_rest(shard, self._context))
+        return None
+
+    def _begin(self, number: int, method: str, own: tuple[Any, ...]) -> Any:
+        """The shard's answer, or a `Split` if there are threads to share its pieces."""
+        shard = self._shards[number]
+        rests = shard is None
+        if rests:
+            shard = woken(self._resting.get(number) or b"", self._context)
+        answer = getattr(shard, method)(*own)
+        if isinstance(answer, Split):
+            self.pieces = max(self.pieces, len(answer.pieces))
+            shards_suffice = len(self._shards) >= SHARDS.shards_a_thread * self._threads
+            if rests or shards_suffice or len(answer.pieces) == 1:
+                answer = whole_answer(answer)
+        if rests:
+            self._resting.put(number, put_to_rest(shard, self._context))
+        return answer
 
     def _run(self, calls: Sequence[Callable[[], Any]], threads: int) -> list[Any]:
         waiting = iter(range(len(calls)))

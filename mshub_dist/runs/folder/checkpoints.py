@@ -12,6 +12,7 @@ from mshub_dist.runs.folder.parquet import blobs, from_parquet, metadata_of, str
 from mshub_dist.runs.storage.store import PARTIAL, Store, check_format
 
 FORMAT = 3  # the newest of a run. A checkpoint has the format of its run.
+PARTS_FORMAT = 3  # the first in which working states are in parts
 FOLDER = "checkpoints"
 _NAME = re.compile(r"(?P<number>\d+)-(?P<kind>[a-z]+)-(?P<checksum>[0-9a-f]{16})\.parquet")
 
@@ -26,8 +27,8 @@ class Checkpoints:
     """The files of one run. A file is written once and never changed."""
 
     def __init__(self, store: Store, fingerprints: Mapping[str, str], run_format: int) -> None:
-        self._store = store
-        self._format = run_format
+        self.store = store
+        self.format = run_format
         self._fingerprints = dict(fingerprints)
         self._listed = store.names(FOLDER)
         matches = [match for name in self._listed if (match := _NAME.fullmatch(name))]
@@ -45,11 +46,11 @@ class Checkpoints:
             "shape": strings([",".join(map(str, array.shape)) for _, array in rows]),
             "data": blobs([array.data for _, array in rows]),
         }
-        header = {"format": self._format, "fingerprints": self._fingerprints, **about}
+        header = {"format": self.format, "fingerprints": self._fingerprints, **about}
         data = to_parquet(table_of(columns), {"mshub": json.dumps(header)}, opaque=True)
         self._count += 1
         name = f"{self._count:06d}-{kind}-{_checksum(data)}.parquet"
-        self._store.write({f"{FOLDER}/{name}": data})
+        self.store.write({f"{FOLDER}/{name}": data})
         self._kinds[name] = kind
         return name
 
@@ -90,18 +91,18 @@ class Checkpoints:
             self.remove(name)
 
     def remove(self, name: str) -> None:
-        self._store.remove(f"{FOLDER}/{name}")
+        self.store.remove(f"{FOLDER}/{name}")
         del self._kinds[name]
 
     def drop_damaged(self) -> None:
         for name in self._damaged + [name for name in self._listed if name.endswith(PARTIAL)]:
-            self._store.remove(f"{FOLDER}/{name}")
+            self.store.remove(f"{FOLDER}/{name}")
 
     def _names(self, kind: str) -> list[str]:
         return [name for name, its_kind in self._kinds.items() if its_kind == kind]
 
     def _sound_bytes(self, name: str) -> bytes | None:
-        data = self._store.read(f"{FOLDER}/{name}")
+        data = self.store.read(f"{FOLDER}/{name}")
         return data if data is not None and name.endswith(f"-{_checksum(data)}.parquet") else None
 
 

@@ -9,14 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mshub_dist.executor.tasks import STATE
+from mshub_dist.executor.tasks import STATE, Part, parts_of
 from mshub_dist.problem.aliases import Arrays, Floats, Ints, Singles
 from mshub_dist.problem.submodel import HubLimits
 from mshub_dist.solver.kernel_data import ROUNDING
 from mshub_dist.solver.relaxation.branching import root_limits
 from mshub_dist.solver.relaxation.coupling import Coupling, NodeWeights
 from mshub_dist.solver.relaxation.edges import EdgeRelaxation
-from mshub_dist.solver.relaxation.scenario import PACKED, ScenarioCut
 from mshub_dist.solver.relaxation.scenario_data import Candidates, money_unit
 from mshub_dist.solver.schedules.planner import HubPlanner
 from mshub_dist.solver.submodel_data import SubmodelData, weigh
@@ -90,9 +89,11 @@ class Master:
         )
 
     def solve(
-        self, cuts: list[ScenarioCut], multipliers: MasterMultipliers
+        self, cuts: list[Floats], multipliers: MasterMultipliers
     ) -> tuple[MasterSolution, MasterMultipliers]:
         """The solution against the shards' cuts, and the subgradient there.
+
+        `cuts` has the expected constant and income, in money, of each scenario set that has shards.
 
         bound = the sum over the nodes of weight x (the cuts' expected constant + the edges' constant)
               + the sum over the hubs of the least of (own costs + the edges' charge while open - income)
@@ -101,9 +102,9 @@ class Master:
         data = self.data
         weights = self.coupling.weights(multipliers.coupling)
         edges = self.edges.solve(multipliers.edges)
-        constants, incomes = zip(*cuts)
-        constant = self._expected(np.array(constants) * self.units) + edges.constant  # [node]
-        income = self._expected(np.array(incomes) * self.units[:, None, None])  # [node, hub, modules]
+        constants, incomes = cuts
+        constant = self._by_node(constants) + edges.constant  # [node]
+        income = self._by_node(incomes)  # [node, hub, modules]
         net_upkeep = self.upkeep + edges.charge[:, :, None] * (data.module_counts > 0) - income
         costs = weigh(weights.costs, net_upkeep)
         hub_cost, schedule = self.planner.best_schedule(data.hubs, costs, weights.investment, data.budget)
@@ -138,28 +139,31 @@ class Master:
         by_set = np.zeros((len(self.data.scenario_sets), *self.upkeep.shape[1:]), np.float32)
         hubs = np.arange(len(self.data.hubs))
         np.add.at(by_set, (self.set_of_node[:, None], hubs, solution.schedule), share[:, None])
-        return list(by_set[self.set_of_shard])
+        rows = list(by_set)  # one object for all the shards of a set, so that it is sent once
+        return [rows[number] for number in self.set_of_shard.tolist()]
 
     def shard_arguments(
         self, guesses: tuple[Floats, ...], frequency: Floats, start: Arrays
-    ) -> list[tuple[int, Candidates, Floats, Arrays]]:
+    ) -> list[tuple[int, Candidates, Floats, Part]]:
         """For each shard, the arguments of `ScenarioRelaxation`. `start` is an earlier result, or empty."""
         data = self.data
         open_frequency = frequency[:, :, 1:].sum(axis=2)
-        arguments = []
-        for number, shard in enumerate(self.shards):
-            nodes = list(data.scenario_sets[shard.scenario_set].nodes)
-            candidates = Candidates(
-                nodes=data.hubs,
-                may_open=self.limits.most[nodes].max(axis=0) > 0,
-                must_open=self.limits.fewest[nodes].min(axis=0) > 0,
-                frequency=open_frequency[nodes].mean(axis=0),
-                most_modules=data.most_modules,
+        candidates = []  # by scenario set
+        for each in data.scenario_sets:
+            nodes = list(each.nodes)
+            candidates.append(
+                Candidates(
+                    nodes=data.hubs,
+                    may_open=self.limits.most[nodes].max(axis=0) > 0,
+                    must_open=self.limits.fewest[nodes].min(axis=0) > 0,
+                    frequency=open_frequency[nodes].mean(axis=0),
+                    most_modules=data.most_modules,
+                )
             )
+        arguments = []
+        for shard, part in zip(self.shards, parts_of(start, len(self.shards)), strict=True):
             guess = guesses[shard.scenario_set][shard.position, data.hubs]
-            keys = {name: shard_key(number, name) for name in PACKED}
-            packed = {name: start[key] for name, key in keys.items() if key in start}
-            arguments.append((shard.scenario, candidates, guess, packed))
+            arguments.append((shard.scenario, candidates[shard.scenario_set], guess, part))
         return arguments
 
     def description(self, bound: float) -> Arrays:
@@ -188,16 +192,14 @@ class Master:
         return np.array_equal(root.fewest, self.limits.fewest) and np.array_equal(root.most, self.limits.most)
 
     def _expected(self, by_shard: Floats) -> Floats:
-        """By node, over its scenarios. They are added in a fixed order, wherever they were worked out."""
-        weighted = (by_shard.T * self.chances).T
-        by_set = np.zeros((len(self.data.scenario_sets), *by_shard.shape[1:]))
-        by_set[self.set_of_shard[self.first_shards]] = np.add.reduceat(weighted, self.first_shards)
+        """By node, over its scenarios."""
+        return self._by_node(np.add.reduceat((by_shard.T * self.chances).T, self.first_shards))
+
+    def _by_node(self, sums: Floats) -> Floats:
+        """`sums` is by scenario set that has shards."""
+        by_set = np.zeros((len(self.data.scenario_sets), *sums.shape[1:]))
+        by_set[self.set_of_shard[self.first_shards]] = sums
         return by_set[self.set_of_node]
-
-
-def shard_key(shard: int, name: str) -> str:
-    """The name under which a result holds one of the arrays that a shard packed."""
-    return f"{STATE}{shard}_{name}"
 
 
 def _shard_scenarios(data: SubmodelData) -> list[ShardScenario]:

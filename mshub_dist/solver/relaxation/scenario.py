@@ -30,8 +30,6 @@ from mshub_dist.solver.relaxation.scenario_data import (
     single,
 )
 
-# The names of what `ScenarioRelaxation.pack` gives. They are stored: "named" holds the primary hubs.
-PACKED = ("kept", "centre", "direction", "named")
 _LARGEST_HALF = 6e4  # that half precision holds
 
 # With q_k modules at each candidate k, routing costs at least constant - the sum of income[k, q_k].
@@ -133,6 +131,7 @@ class ScenarioRelaxation:
         """End the shard's work, and give the centre's multipliers above 0 with their directions. Most are 0.
 
         `accepted_step` is as in `Move`: the step that the next pass would have added to the centre.
+        The arrays are stored under these names, of which "named" holds the primary hubs.
         """
         if accepted_step:
             self._step_centre(single(accepted_step))

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mshub_dist.executor.tasks import STATE, Context, Shards
+from mshub_dist.executor.tasks import STATE, Context, Shards, state_bytes
 from mshub_dist.problem.aliases import Arrays, Floats
 from mshub_dist.problem.submodel import HubLimits, Submodel
-from mshub_dist.solver.relaxation.master import Master, MasterMultipliers, shard_key
+from mshub_dist.solver.relaxation.master import Master, MasterMultipliers
 from mshub_dist.solver.relaxation.multipliers_kernel import Move
-from mshub_dist.solver.relaxation.scenario import PACKED, ScenarioRelaxation
+from mshub_dist.solver.relaxation.scenario import ScenarioRelaxation
 from mshub_dist.solver.submodel_data import SubmodelData
 
 
@@ -75,7 +75,7 @@ def run_segment(context: Context, segment: Segment, position: int) -> Arrays:
         "conditional_bounds": master.conditional_bounds(volume.best),
         "frequency": volume.frequency,
         "step": np.array(volume.step),
-        "bytes": np.array(sum(each.nbytes for each in state.values())),
+        "bytes": np.array(state_bytes(state)),
         **state,
         **master.description(volume.best.bound),
     }
@@ -103,7 +103,8 @@ class VolumeAlgorithm:
     def take_pass(self, shards: Shards) -> None:
         """Evaluate the trial point that `move` leads to, and decide on the next."""
         master = self.master
-        cuts = shards.call("run", [(shares, self.move) for shares in master.shares(self.latest)])
+        arguments = [(shares, self.move) for shares in master.shares(self.latest)]
+        cuts = shards.add_up("run", arguments, master.chances * master.units, master.first_shards)
         taken = float(self.move.step)
         trial = master.moved(self.centre, self.direction, taken)
         self.latest, subgradient = master.solve(cuts, trial)
@@ -127,9 +128,8 @@ class VolumeAlgorithm:
         self.move = _move(old_step=taken, accepted_step=accepted, blend=blend, step=self.step)
 
     def pack(self, shards: Shards) -> Arrays:
-        """All centres and directions, under the names by which they are stored."""
-        packed = shards.call("pack", [(float(self.move.accepted_step),)] * len(self.master.shards))
-        state = {shard_key(number, name): own[name] for number, own in enumerate(packed) for name in PACKED}
+        """All centres and directions, as a working state. Those of the scenarios stay with their owners."""
+        state = shards.keep("pack", [(float(self.move.accepted_step),)] * len(self.master.shards))
         for name, centre, direction in zip(MasterMultipliers._fields, self.centre, self.direction):
             state[STATE + name] = np.array([centre, direction])
         return state
