@@ -135,17 +135,19 @@ def resume(
     workers: int | None = None,
     address: str | None = None,
     solver_seats: int | None = None,
+    memory_limit: int | None = None,
     on_progress: Callable[[Progress], None] | None = None,
     started: float | None = None,
 ) -> Result:
     """Carry on from a run folder. A finished run is returned as it is, unless `gap` is tighter than its own.
 
-    The other options are those of `solve`, and hold for this call alone.
+    The other options are those of `solve`, and hold for this call alone. Without a `memory_limit`, the one
+    with which the run began holds.
     """
     from mshub_dist.runs.starting import resume_run
 
     started = time.monotonic() if started is None else started
-    resources = Resources(started, time_limit, workers, address, solver_seats)
+    resources = Resources(started, time_limit, workers, address, solver_seats, memory_limit)
     return Result(**vars(resume_run(open_store(run), plain(gap), resources, on_progress)))
 
 

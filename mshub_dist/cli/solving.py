@@ -65,6 +65,7 @@ def resume(
     workers: options.Workers = None,
     address: options.Address = None,
     solver_seats: options.SolverSeats = None,
+    memory_limit: options.MemoryLimit = None,
     verbose: options.Verbose = False,
 ) -> None:
     """Carry on a run that stopped, or take one to a tighter gap."""
@@ -80,6 +81,7 @@ def resume(
             workers=workers,
             address=address,
             solver_seats=solver_seats,
+            memory_limit=options.size_in_bytes(memory_limit),
             on_progress=on_progress,
             started=context.obj,
         )

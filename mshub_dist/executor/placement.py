@@ -3,9 +3,10 @@
 import math
 import os
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 
+from mshub_dist.executor.memory import Footprint, Memory
 from mshub_dist.executor.resources import Resources, default_workers
 from mshub_dist.executor.tuning import POOL
 from mshub_dist.problem.errors import InputError
@@ -18,7 +19,12 @@ class Needs:
     is_long: bool  # it is likely to last long enough to repay starting Ray
     threads_suffice: bool = False  # its tasks run mostly without the GIL
     licensed: bool = False  # each process that solves holds a seat on a licence
-    memory_limit: int | None = None
+    memory_limit: int | None = None  # for each machine
+    footprint: Footprint = field(default_factory=Footprint)
+
+    @property
+    def memory(self) -> Memory:
+        return Memory(self.footprint, self.memory_limit)
 
 
 class Venue(Enum):
@@ -35,6 +41,7 @@ class Placement:
     workers: int | None = None  # the most tasks that may run at once; None: as many as the cluster takes
     address: str | None = None
     ray_after: float = 0.0  # seconds of work before local Ray is started
+    note: str = ""  # for the user
 
     @property
     def on_cluster(self) -> bool:
@@ -55,11 +62,19 @@ class ShardRoom:
 
 
 def shard_room(needs: Needs, resources: Resources, placement: Placement) -> ShardRoom:
-    cores = default_workers(needs.memory_limit)
-    threads = resources.workers or cores
     if placement.on_cluster:
-        return ShardRoom(min(cores, threads), resources.workers)
-    return ShardRoom(threads)
+        cores = default_workers()
+        threads = needs.memory.threads(min(cores, resources.workers or cores))
+        return ShardRoom(threads, resources.workers, needs.memory.for_shards(threads, local_workers=0))
+    threads = _threads(needs, resources)
+    local_workers = (placement.workers or 0) if placement.has_own_ray else 0
+    return ShardRoom(threads, memory=needs.memory.for_shards(threads, local_workers))
+
+
+def _threads(needs: Needs, resources: Resources) -> int:
+    if resources.workers is not None and needs.memory_limit is None:
+        return resources.workers
+    return needs.memory.threads(resources.workers or default_workers())
 
 
 def can_start_driver() -> bool:
@@ -68,7 +83,11 @@ def can_start_driver() -> bool:
 
 
 def choose_placement(needs: Needs, resources: Resources) -> Placement:
+    """Raises InputError if the work cannot be placed, or does not fit the memory."""
     placement = _best_placement(needs, resources)
+    needs.memory.check(placement.on_cluster)
+    if placement.has_own_ray and (resources.workers is None or needs.memory_limit is not None):
+        placement = _within_memory(placement, needs, _threads(needs, resources))
     if placement.venue is Venue.CLUSTER and not can_start_driver():
         raise InputError(
             "on Windows, mshub cannot join the cluster that --address or RAY_ADDRESS names. "
@@ -77,6 +96,19 @@ def choose_placement(needs: Needs, resources: Resources) -> Placement:
     if placement.venue is Venue.LOCAL_RAY and not can_start_driver():
         return replace(placement, venue=Venue.PROCESS_UNTIL_RAY)  # which stays in process, and says so
     return placement
+
+
+def _within_memory(placement: Placement, needs: Needs, threads: int) -> Placement:
+    """With as many local workers as fit. A single one would gain nothing on the coordinator's threads."""
+    wanted = placement.workers or 1
+    threads_suffice = needs.threads_suffice and not needs.licensed
+    fitting = needs.memory.local_workers(wanted, threads, threads_suffice)
+    if fitting == wanted:
+        return placement
+    fewer = replace(placement, workers=fitting) if fitting > 1 else Placement(Venue.PROCESS)
+    if threads_suffice:
+        return fewer
+    return replace(fewer, note=f"The memory has room for {max(1, fitting)} of {wanted} workers")
 
 
 def _best_placement(needs: Needs, resources: Resources) -> Placement:
@@ -100,7 +132,7 @@ def _best_placement(needs: Needs, resources: Resources) -> Placement:
         if needs.is_long and seats is None:
             return Placement(Venue.PROCESS_UNTIL_RAY, cap, ray_after=ray_after)
         return Placement(Venue.LOCAL_RAY, cap)
-    cores = default_workers(needs.memory_limit)
+    cores = default_workers()
     count = min(cores, seats or cores)
     if count == 1:
         return Placement(Venue.PROCESS)

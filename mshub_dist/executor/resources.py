@@ -4,15 +4,18 @@ import math
 import os
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
-from mshub_dist.executor.tuning import POOL
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.settings import RULES
 from mshub_dist.problem.validation import TEXT, Rule, is_number, plain, whole
 
 _SECONDS = Rule(lambda value: is_number(value) and value > 0, "a number of seconds above 0")
 _ADDRESS = TEXT.worded("HOST:PORT, ray://HOST:PORT or auto")
+_GROUPS = Path("/sys/fs/cgroup")
+_MEMBERSHIP = Path("/proc/self/cgroup")
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,7 @@ class Resources:
     workers: int | None = None
     address: str | None = None
     solver_seats: int | None = None
+    memory_limit: int | None = None  # for each machine, in place of the one with which the run began
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -31,6 +35,7 @@ class Resources:
             ("--workers", self.workers, whole(1)),
             ("--solver-seats", self.solver_seats, whole(1)),
             ("--address", self.address, _ADDRESS),
+            ("--memory-limit", self.memory_limit, RULES["memory_limit"]),
         ]
         faults = []
         for flag, value, rule in given:
@@ -67,26 +72,50 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
-def default_workers(memory_limit: int | None) -> int:
-    """One for each core that this process may use, as far as the memory allows."""
-    room = math.inf if memory_limit is None else (memory_limit - POOL.ray_bytes) / POOL.worker_bytes
-    return max(1, int(min(usable_cores(), cpu_quota(), room)))
+def default_workers() -> int:
+    """One for each core that this process may use."""
+    return max(1, int(min(usable_cores(), cpu_quota())))
 
 
-def cpu_quota(root: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")) -> float:
+@cache
+def machine_memory() -> float:
+    """In bytes. In a container, its limit takes the place of what is installed."""
+    if hasattr(os, "sysconf"):
+        return min(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), memory_quota())
+    import psutil  # for Windows alone, since it is slow to load
+
+    return psutil.virtual_memory().total
+
+
+def cpu_quota(root: Path = _GROUPS, membership: Path = _MEMBERSHIP) -> float:
     """The tightest limit, in cores, on this process's control group and those above it."""
-    groups = {root, root / "cpu"}
-    with suppress(OSError, ValueError):
-        for line in membership.read_text().splitlines():
-            _, controllers, name = line.split(":", 2)
-            if not controllers or "cpu" in controllers.split(","):
-                group = Path(name.lstrip("/"))
-                groups |= {root / controllers / part for part in (group, *group.parents)}
     quota = math.inf
-    for group in groups:
+    for group in _control_groups("cpu", root, membership):
         for files in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):  # versions 2 and 1
             with suppress(OSError, ValueError):  # no limit is written "max", or -1
                 allowed, period = map(int, " ".join((group / file).read_text() for file in files).split())
                 if allowed > 0:
                     quota = min(quota, allowed / period)
     return quota
+
+
+def memory_quota(root: Path = _GROUPS, membership: Path = _MEMBERSHIP) -> float:
+    """The same for memory, in bytes."""
+    quota = math.inf
+    for group in _control_groups("memory", root, membership):
+        for file in ("memory.max", "memory.limit_in_bytes"):  # versions 2 and 1
+            with suppress(OSError, ValueError):  # no limit is written "max", or as a huge number
+                quota = min(quota, int((group / file).read_text()))
+    return quota
+
+
+def _control_groups(controller: str, root: Path, membership: Path) -> set[Path]:
+    """The folders in which a limit on this process may stand. A container sees its own group as the root."""
+    groups = {root, root / controller}
+    with suppress(OSError, ValueError):
+        for line in membership.read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            if not controllers or controller in controllers.split(","):
+                group = Path(name.lstrip("/"))
+                groups |= {root / controllers / part for part in (group, *group.parents)}
+    return groups

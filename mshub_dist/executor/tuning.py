@@ -12,8 +12,6 @@ class PoolTuning:
     last_moment_seconds: float = 0.05  # a solver keeps its own time, and may stop this long before our clock
     echo_seconds: float = 0.02  # a wrapper such as `timeout` repeats a signal that has reached us, this soon
     exit_seconds: float = 0.3  # the wait at exit for all the threads that were given up on
-    ray_bytes: int = 700 * 2**20  # the memory of Ray's own processes and the coordinator
-    worker_bytes: int = 350 * 2**20  # the memory of each worker
 
 
 @dataclass(frozen=True)

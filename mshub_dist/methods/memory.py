@@ -1,63 +1,87 @@
-"""Refuses a run at its start if the memory cannot hold it."""
+"""Estimates the memory that a run takes, before anything large is allocated."""
 
-import math
-import os
+from dataclasses import dataclass
 
+from mshub_dist.executor.memory import Footprint
 from mshub_dist.executor.tasks import Context
 from mshub_dist.methods.sampling import Parameters, draw
-from mshub_dist.problem.errors import InputError
-from mshub_dist.problem.formatting import gigabytes
+from mshub_dist.problem.factors import held_bytes
 from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.packed_routes import keeps_routes_packed
 from mshub_dist.problem.settings import Settings
 from mshub_dist.problem.submodel import HubLimits, HubState, Submodel
-from mshub_dist.solver.sizing import relaxation_bytes
+from mshub_dist.solver.blocks import blocks_of
+from mshub_dist.solver.sizing import SIZING, search_bytes, shard_bytes, table_entries, tree_bytes
 from mshub_dist.solver.submodel_data import SubmodelData
 
-PROGRAM_BYTES = 300e6  # Python with the libraries loaded
-BYTES_PER_LINK = 7 * 8 * 2  # seven numbers, in the instance and again in the blocks
-BYTES_PER_ROUTE = 200  # in the incumbent, the known routings and the tables that are written
-BYTES_PER_PYOMO_FLOW = {"paper": 2500, "path": 8000}  # with its rows, in Pyomo and in the solver
+
+@dataclass(frozen=True)
+class FootprintTuning:
+    """In bytes."""
+
+    packed_pair: float = 2  # of one block, in the best plan and the next
+    unpacked_pair: float = 200  # in the best plan, the known routings and the tables that are written
+    block_route: float = 20  # for each pair and two hubs, while one block is routed
+    shard_copies: float = 2  # of a shard at work, which is woken or packed
+    paper_flow: float = 2500  # a variable with its rows, in Pyomo and in the solver
+    path_flow: float = 8000
 
 
-def check_memory(instance: Instance, settings: Settings) -> None:
-    needed = _least_bytes(instance, settings)
-    if settings.memory_limit is not None and needed > settings.memory_limit:
-        raise InputError(
-            f"--memory-limit is {gigabytes(settings.memory_limit)}, but this instance needs about "
-            f"{gigabytes(needed)} with method {settings.method}"
+FOOTPRINT = FootprintTuning()
+
+
+def footprint_of(instance: Instance, settings: Settings) -> Footprint:
+    largest = _largest_submodel(instance, settings)
+    if not settings.decomposed:
+        return Footprint(
+            process=SIZING.program_bytes + held_bytes(instance),
+            coordinator=_routes_bytes(instance),
+            task=_model_bytes(instance, settings, largest),
         )
-    has_size = hasattr(os, "sysconf")
-    size = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if has_size else math.inf
-    if settings.memory_limit is None and needed > size:
-        raise InputError(
-            f"this instance needs about {gigabytes(needed)} with method {settings.method}, and this "
-            f"machine has {gigabytes(size)}; use fewer candidates or scenarios, or give the memory of a "
-            "cluster's nodes as --memory-limit"
-        )
+    routing = routing_footprint(instance)
+    data = SubmodelData(Context(instance, HubLimits.free(instance)), largest)
+    return Footprint(
+        process=routing.process,
+        coordinator=routing.coordinator + tree_bytes(data),
+        task=max(routing.task, FOOTPRINT.shard_copies * shard_bytes(data)),
+        tables=search_bytes(data, table_entries(settings.memory_limit)),
+        shards=data.scenario_count * shard_bytes(data),
+    )
 
 
-def _least_bytes(instance: Instance, settings: Settings) -> float:
-    whole = Submodel.whole(instance, settings.risk)
-    largest = whole
-    if settings.method == "sfr3" and not (settings.bound or settings.bound_only):
-        parameters = Parameters.of_settings(settings, instance.tree.stages)
-        largest = draw(
-            instance,
-            parameters,
-            root=0,
-            before=HubState.after(instance),
-            seed=settings.seed,
-            execution=1,
-            risk=settings.risk,
-        )
-    pairs = len(instance.nodes) ** 2
-    links = pairs * BYTES_PER_LINK * sum(len(group.scenarios) for group in instance.scenario_sets)
-    plan = pairs * BYTES_PER_ROUTE * sum(len(node.scenarios) for node in whole.nodes)
-    if settings.decomposed:
-        solving = relaxation_bytes(SubmodelData(Context(instance, HubLimits.free(instance)), largest))
-    else:
-        from mshub_dist.model.build import count_flows, formulation_for
+def routing_footprint(instance: Instance) -> Footprint:
+    """Of routing given hubs in every scenario."""
+    blocks = blocks_of(instance)
+    return Footprint(
+        process=SIZING.program_bytes + held_bytes(instance) + blocks.stacks.most_bytes,
+        coordinator=_routes_bytes(instance),
+        task=FOOTPRINT.block_route * (blocks.size * blocks.width) ** 2,
+    )
 
-        formulation = formulation_for(instance, settings.risk, settings.formulation)
-        solving = BYTES_PER_PYOMO_FLOW[formulation] * count_flows(instance, largest, formulation)
-    return PROGRAM_BYTES + links + plan + solving
+
+def _largest_submodel(instance: Instance, settings: Settings) -> Submodel:
+    if settings.method != "sfr3" or settings.bound or settings.bound_only:
+        return Submodel.whole(instance, settings.risk)
+    return draw(
+        instance,
+        Parameters.of_settings(settings, instance.tree.stages),
+        root=0,
+        before=HubState.after(instance),
+        seed=settings.seed,
+        execution=1,
+        risk=settings.risk,
+    )
+
+
+def _routes_bytes(instance: Instance) -> float:
+    blocks = sum(len(instance.scenarios_at(node)) for node in range(len(instance.tree)))
+    pair = FOOTPRINT.packed_pair if keeps_routes_packed(instance) else FOOTPRINT.unpacked_pair
+    return blocks * len(instance.nodes) ** 2 * pair
+
+
+def _model_bytes(instance: Instance, settings: Settings, submodel: Submodel) -> float:
+    from mshub_dist.model.build import count_flows, formulation_for
+
+    formulation = formulation_for(instance, settings.risk, settings.formulation)
+    flow = FOOTPRINT.paper_flow if formulation == "paper" else FOOTPRINT.path_flow
+    return flow * count_flows(instance, submodel, formulation)

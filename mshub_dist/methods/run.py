@@ -13,7 +13,7 @@ from mshub_dist.executor.placement import Needs
 from mshub_dist.executor.seats import LicenceBusy
 from mshub_dist.executor.tasks import Clock, Context, Pool, Stopped, needs_licence
 from mshub_dist.methods.infeasibility import explain_infeasibility
-from mshub_dist.methods.memory import check_memory
+from mshub_dist.methods.memory import footprint_of
 from mshub_dist.methods.sampling import Parameters
 from mshub_dist.methods.sfr3 import Sfr3
 from mshub_dist.methods.stand_ins import stand_in_notes
@@ -85,7 +85,6 @@ def _quick_plan(submodels: Submodels) -> SubmodelSolution | None:
 
 def check_method(instance: Instance, settings: Settings) -> None:
     """Refuse, with an InputError, a run that cannot work."""
-    check_memory(instance, settings)
     if settings.decomposed:
         check_direct_solver(settings.solver)
     if licence_is_busy(settings.solver):
@@ -107,6 +106,7 @@ def needs_of(instance: Instance, settings: Settings) -> Needs:
         threads_suffice=settings.method in WHOLE_TREE_SEARCHES,
         licensed=needs_licence(settings.solver),
         memory_limit=settings.memory_limit,
+        footprint=footprint_of(instance, settings),
     )
 
 

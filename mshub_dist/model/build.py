@@ -5,9 +5,9 @@ from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
-import psutil
 import pyomo.environ as pyo
 
+from mshub_dist.executor.resources import machine_memory
 from mshub_dist.model.objective import cost_terms, set_objective
 from mshub_dist.model.offers import RouteOffers, leg_costs
 from mshub_dist.model.operational import add_routing
@@ -72,7 +72,7 @@ def checked_formulation(instance: Instance, submodel: Submodel, asked: str | Non
     formulation = formulation_for(instance, submodel.risk, asked)
     flows = count_flows(instance, submodel, formulation)
     needed = flows * BYTES_PER_FLOW
-    memory = psutil.virtual_memory().total
+    memory = machine_memory()
     if needed > memory:
         if formulation == "paper":
             model = "paper's model"

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 
 from mshub_dist.executor.tasks import Context, Stopped
 from mshub_dist.model import interfaces
-from mshub_dist.model.build import Formulation, build_model, checked_formulation
+from mshub_dist.model.build import Formulation, build_model, checked_formulation, formulation_for
 from mshub_dist.model.costs import objective_of, routing_cost
 from mshub_dist.model.objective import cost_terms, set_objective
 from mshub_dist.model.reading import read_modules, read_routes
@@ -29,7 +29,7 @@ def check_solver(
     if instance is None:
         return
     whole = Submodel.whole(instance, risk)
-    formulation = checked_formulation(instance, whole, asked)
+    formulation = formulation_for(instance, risk, asked)
     if not interfaces.has_limited_licence(name):
         return
 

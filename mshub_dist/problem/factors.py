@@ -136,6 +136,16 @@ def is_factored(instance: Instance) -> bool:
     return any(isinstance(each, FactoredScenario) for group in groups for each in group.scenarios)
 
 
+def held_bytes(instance: Instance) -> int:
+    """What its scenarios' arrays take, with those that are cached after being built."""
+    held: dict[int, Floats] = {}  # by id, since scenarios share arrays
+    for group in instance.scenario_sets:
+        for part in (part for scenario in group.scenarios for part in _parts(scenario)):
+            arrays = part.arrays.values() if isinstance(part, SharedTable) else [part]
+            held |= {id(each): each for each in arrays if isinstance(each, np.ndarray) and any(each.strides)}
+    return sum(each.nbytes for each in held.values()) + is_factored(instance) * CACHE.most_bytes
+
+
 def expanded(instance: Instance) -> Instance:
     """Its plain twin, with the same values to the last bit."""
     sets = [

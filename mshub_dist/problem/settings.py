@@ -80,8 +80,9 @@ class Settings:
     bound_only: bool = _option(
         False, None, _ANYTHING, "SFR3: prove a lower bound, make no plan.", sfr3_only=True
     )
+    # The limit with which a run begins decides its approach. A resume may keep to another.
     memory_limit: int | None = _option(
-        None, "SIZE", _BYTES, "Memory to plan for, such as 8GB. It can change the approach."
+        None, "SIZE", _BYTES, "Keep each machine's memory within this, such as 8GB."
     )
     risk_weight: float = _option(
         RISK_NEUTRAL.weight,

@@ -8,11 +8,12 @@ import shlex
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from typing import TypeGuard
 
 from mshub_dist.executor.outcomes import TaskFailure, describe
-from mshub_dist.executor.placement import choose_placement, shard_room
+from mshub_dist.executor.placement import Needs, choose_placement, shard_room
 from mshub_dist.executor.pool import RunPool
 from mshub_dist.executor.resources import Deadlines, Resources
 from mshub_dist.executor.seats import keeping_seat
@@ -45,10 +46,17 @@ _MESSAGES = {
 
 
 @contextmanager
-def open_attempt(problem: Problem, resources: Resources, listener: Listener | None) -> Iterator["Attempt"]:
-    """Starts the workers. A cluster that refuses us does so here, before anything is written."""
+def open_attempt(
+    problem: Problem, resources: Resources, listener: Listener | None, needs: Needs | None = None
+) -> Iterator["Attempt"]:
+    """Starts the workers. Too little memory, or a cluster, refuses us here, before anything is written.
+
+    `needs` are those of the work, if that is not the method of the problem's settings.
+    """
+    needs = needs or methods.needs_of(problem.instance, problem.current_settings)
+    needs = replace(needs, memory_limit=resources.memory_limit or needs.memory_limit)
     with stop_requests() as stop:
-        attempt = Attempt(problem, resources, listener, stop)
+        attempt = Attempt(problem, needs, resources, listener, stop)
         try:
             attempt.start_workers()
             with keeping_seat(attempt.recorder.note):
@@ -60,13 +68,19 @@ def open_attempt(problem: Problem, resources: Resources, listener: Listener | No
 
 class Attempt:
     def __init__(
-        self, problem: Problem, resources: Resources, listener: Listener | None, stop: StopRequest
+        self,
+        problem: Problem,
+        needs: Needs,
+        resources: Resources,
+        listener: Listener | None,
+        stop: StopRequest,
     ) -> None:
         instance = problem.instance
         deadlines = Deadlines.of(resources, instance)
         self.recorder = Recorder(problem, resources.started)
-        needs = methods.needs_of(instance, problem.current_settings)
         placement = choose_placement(needs, resources)
+        if placement.note:
+            self.recorder.note(placement.note)
         self.pool = RunPool(
             Context(instance, problem.limits, problem.settings.solver, Clock(deadlines.work)),
             placement,

@@ -99,7 +99,7 @@ class _AlternativeSearch:
         width = max(1, len(hubs))
         if self.resources.time_limit is not None:
             # They go in rounds, so that each has its share of the time and a late one loses no other.
-            width = self.resources.workers or default_workers(settings.memory_limit)
+            width = self.resources.workers or default_workers()
         for first in range(0, len(hubs), width):
             batch = hubs[first : first + width]
             rounds_left = math.ceil((len(hubs) - first) / width)

@@ -74,6 +74,7 @@ def start_or_resume_run(
         if not differences:
             _note(listener, f"Resuming {store.location}")
             gap = min(problem.settings.gap, folder.problem.current_settings.gap)
+            resources = replace(resources, memory_limit=problem.settings.memory_limit)
             return _resume(folder, gap, resources, listener)
         if not overwrite:
             raise InputError(

@@ -16,7 +16,8 @@ class SizingTuning:
     most_states: int = 60_000  # module states of one hub set
     few_entries: float = 5e7  # table entries over all sets and nodes; up to here, `most_states` is waived
     table_bytes: float = 1.2e9  # fixed, so that the same run takes the same course on every machine
-    table_share: float = 0.4  # of a memory limit, which takes the place of `table_bytes`
+    program_bytes: float = 3e8  # Python with the libraries and kernels loaded
+    table_share: float = 0.4  # of what a memory limit leaves beyond that, in place of `table_bytes`
     most_sets_in_node: int = 5000  # hub sets for which a node of branch and bound is enumerated
     most_work_in_node: float = 3e7  # of screening those
     most_sets_for_plan: int = 200_000  # hub sets that are screened in search of a first plan
@@ -31,8 +32,9 @@ SIZING = SizingTuning()
 
 def table_entries(memory_limit: int | None) -> float:
     """How many numbers the programme's tables may hold."""
-    table_bytes = SIZING.table_bytes if memory_limit is None else SIZING.table_share * memory_limit
-    return table_bytes / 8
+    if memory_limit is None:
+        return SIZING.table_bytes / 8
+    return SIZING.table_share * max(0, memory_limit - SIZING.program_bytes) / 8
 
 
 def count_sets(data: SubmodelData) -> int:
@@ -56,17 +58,43 @@ def check_enumeration(data: SubmodelData, entries: float, most_sets: int) -> Non
             "Hub sets are not enumerated where hubs may close or shrink, or under a budget or risk"
         )
     sets = count_sets(data)
-    candidates = [*data.existing_hubs, *data.others]
-    hubs = max(len(data.existing_hubs), min(max(data.max_hubs), len(candidates)))  # of the largest set
+    hubs = _largest_set(data)
     screen_entries = sets * (3 * len(data) + 2 * len(data.scenario_sets) + 5 * hubs)
     if sets > most_sets or screen_entries > entries or screen_work(data) > SIZING.most_work:
         raise TooLarge(f"{sets:,} hub sets are too many to enumerate at this size")
-    states_by_hub = sorted((len(own_states(data, hub)) for hub in candidates), reverse=True)
-    states = prod(states_by_hub[:hubs])
+    states = _most_states(data)
     if states > SIZING.most_states and states * sets * len(data) > SIZING.few_entries:
         raise TooLarge(f"{states:,} module states for each set of {hubs} hubs are too many to enumerate")
 
 
-def relaxation_bytes(data: SubmodelData) -> int:
-    # Four arrays of single floats, and a few packed copies of the multipliers that are not 0.
-    return data.scenario_count * data.blocks.size**2 * (24 * len(data.hubs) + 60)
+def _largest_set(data: SubmodelData) -> int:
+    existing = len(data.existing_hubs)
+    return max(existing, min(max(data.max_hubs), existing + len(data.others)))
+
+
+def _most_states(data: SubmodelData) -> int:
+    """Of the modules of one hub set."""
+    by_hub = sorted((len(own_states(data, hub)) for hub in (*data.existing_hubs, *data.others)), reverse=True)
+    return prod(by_hub[: _largest_set(data)])
+
+
+def search_bytes(data: SubmodelData, entries: float) -> float:
+    """The most that enumeration can take for its tables."""
+    try:
+        check_enumeration(data, entries, SIZING.most_sets)
+    except TooLarge:
+        return 0.0
+    tables = len(data) + len(data.scenario_sets) + 8
+    return 8 * min(entries, tables * count_sets(data) * _most_states(data))
+
+
+def shard_bytes(data: SubmodelData) -> int:
+    """Of one scenario in the relaxation: six single floats for each pair and hub, and the pairs' data."""
+    return data.blocks.size**2 * (24 * len(data.hubs) + 60)
+
+
+def tree_bytes(data: SubmodelData) -> int:
+    """Of the tables by node that a search and the relaxation's master hold, with their working copies."""
+    hubs = len(data.hubs)
+    by_node = 20 * data.blocks.size + 25 * hubs**2 + 12 * data.blocks.size * (data.most_modules + 1)
+    return 8 * (len(data) * by_node + 4 * data.scenario_count * (data.blocks.size + hubs * data.most_modules))

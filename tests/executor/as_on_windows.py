@@ -42,7 +42,7 @@ def main():
     from mshub_dist.methods import run
 
     vars(placement.POOL)["long_run_seconds"] = 0.001
-    placement.default_workers = lambda memory_limit: 4
+    placement.default_workers = lambda: 4
     run.repays_workers = lambda instance, settings: False
     for module, names in ABSENT.items():
         for name in names.split():

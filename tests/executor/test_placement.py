@@ -2,6 +2,7 @@ import math
 
 import pytest
 
+from mshub_dist.executor.memory import Footprint
 from mshub_dist.executor.placement import Placement, Venue, choose_placement
 from mshub_dist.executor.resources import Resources, cpu_quota, default_workers
 from mshub_dist.methods import run
@@ -34,9 +35,10 @@ from mshub_dist.problem.settings import Settings
     ],
 )
 def test_where_tasks_run(monkeypatch, options, ray_address, solver, repays, expected):
-    monkeypatch.setattr("mshub_dist.executor.placement.default_workers", lambda _: 8)
+    monkeypatch.setattr("mshub_dist.executor.placement.default_workers", lambda: 8)
     monkeypatch.setenv("RAY_ADDRESS", ray_address or "")
     monkeypatch.setattr(run, "repays_workers", lambda *_: repays)
+    monkeypatch.setattr(run, "footprint_of", lambda *_: Footprint())
     needs = run.needs_of(None, Settings(solver=solver))
     assert choose_placement(needs, Resources(0.0, **options)) == expected
 
@@ -45,6 +47,7 @@ def test_where_tasks_run(monkeypatch, options, ray_address, solver, repays, expe
 def test_only_a_method_that_needs_processes_gets_them_at_once(monkeypatch, method, ray_after):
     monkeypatch.setenv("RAY_ADDRESS", "")
     monkeypatch.setattr(run, "repays_workers", lambda *_: True)
+    monkeypatch.setattr(run, "footprint_of", lambda *_: Footprint())
     needs = run.needs_of(None, Settings(method=method))
     assert choose_placement(needs, Resources(0.0, workers=2)).ray_after == ray_after
 
@@ -69,9 +72,9 @@ def test_a_control_groups_quota_is_found(tmp_path, membership, files, cores):
     assert cpu_quota(tmp_path, tmp_path / "membership") == cores
 
 
-def test_workers_are_limited_by_affinity_quota_and_memory(monkeypatch):
+def test_workers_are_limited_by_affinity_and_quota(monkeypatch):
     monkeypatch.setattr("os.sched_getaffinity", lambda _: set(range(6)), raising=False)
     monkeypatch.setattr("mshub_dist.executor.resources.cpu_quota", lambda: math.inf)
-    assert [default_workers(limit) for limit in (None, 2 * 2**30, 2**20)] == [6, 3, 1]
+    assert default_workers() == 6
     monkeypatch.setattr("mshub_dist.executor.resources.cpu_quota", lambda: 2.5)
-    assert default_workers(None) == 2
+    assert default_workers() == 2

@@ -88,7 +88,7 @@ def test_by_default_tasks_begin_in_process_and_move_to_ray(monkeypatch, tmp_path
 
     use(monkeypatch, method)
     monkeypatch.setattr("mshub_dist.methods.run.repays_workers", lambda *_: False)
-    monkeypatch.setattr("mshub_dist.executor.placement.default_workers", lambda _: 2)
+    monkeypatch.setattr("mshub_dist.executor.placement.default_workers", lambda: 2)
     monkeypatch.setitem(vars(POOL), "long_run_seconds", 0.3)
     api.solve(CASE, tmp_path / "run", on_progress=lambda state: state.note and print(state.note))
     pids = pq.read_table(tmp_path / "run" / "tasks.parquet")["pid"].to_pylist()

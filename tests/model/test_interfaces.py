@@ -145,7 +145,7 @@ def test_a_licence_that_is_too_small_is_bad_input():
 def test_a_model_that_cannot_fit_in_memory_is_refused(monkeypatch):
     monkeypatch.setattr(build, "BYTES_PER_FLOW", 10**12)
     with pytest.raises(InputError, match="flow variables and needs more than"):
-        check_solver("highs", load(CASES / "plain"))
+        solve_whole(load(CASES / "plain"))
 
 
 @pytest.mark.slow

@@ -3,6 +3,7 @@
 import json
 import shutil
 import signal
+from functools import partial
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -61,6 +62,18 @@ def resume(run, **options):
     heard = []
     result = api.resume(run, workers=1, on_progress=heard.append, **options)
     return result, " ".join(row.note for row in heard if row.note)
+
+
+@pytest.mark.parametrize("by_solve", [False, True])
+def test_a_resume_keeps_to_another_memory_limit_and_loses_nothing(stopped, marks, run, by_solve):
+    carry_on = partial(api.solve, CASE, run, resume=True) if by_solve else partial(api.resume, run)
+    record = (run / "run.json").read_bytes()
+    with pytest.raises(InputError, match=r"--memory-limit is 0\.10 GB"):
+        carry_on(workers=1, memory_limit=10**8)
+    result = carry_on(workers=1, memory_limit=2 * 10**9)
+    assert (result.stop_reason, result.lower_bound) == ("finished", BOUND)
+    assert marked(marks) == ONCE
+    assert (run / "run.json").read_bytes() == record
 
 
 def test_a_moved_run_goes_on_without_solving_anything_twice(stopped, marks, run, tmp_path):

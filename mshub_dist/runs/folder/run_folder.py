@@ -96,12 +96,13 @@ class RunFolder:
             ) from error
 
     def differences(self, asked: Problem) -> list[str]:
-        """What keeps this run from answering `asked`. A tighter gap does not: a resume goes on to it."""
+        """What keeps this run from answering `asked`. A tighter gap or another memory limit does not."""
         own = self.problem
         if fingerprint(own.instance) != fingerprint(asked.instance):
             return [f"another instance ({own.instance.name!r}), or this one before it was changed"]
         ours = asdict(own.settings)
         theirs = asdict(asked.settings)
+        del ours["memory_limit"]
         if asked.settings.gap <= own.settings.gap:
             del ours["gap"]
         found = [
