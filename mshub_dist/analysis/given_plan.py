@@ -1,6 +1,7 @@
 """The modules of a plan that comes from elsewhere: a table written by hand, or another run."""
 
 import os
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from mshub_dist.problem.aliases import Ints
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.formatting import listed, quoted
 from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.packed_routes import Place
 from mshub_dist.problem.plan import NONSTOP, UNMET, Plan, Routes
 from mshub_dist.problem.result import RunResult
 from mshub_dist.problem.tree import Tree
@@ -77,19 +79,34 @@ def _from_run(instance: Instance, run: RunResult, source: str) -> Plan:
     if set(theirs.nodes) != set(instance.nodes):
         return Plan(modules, {})
 
-    routes = {}
+    their_place = {}
     for node, their_node in enumerate(counterpart):
-        their_routes = {
-            scenario.name: run.plan.routes.get((their_node, position))
-            for position, scenario in enumerate(theirs.scenarios_at(their_node))
-        }
+        position_of = {scenario.name: at for at, scenario in enumerate(theirs.scenarios_at(their_node))}
         for position, scenario in enumerate(instance.scenarios_at(node)):
-            old = their_routes.get(scenario.name)
-            if old is not None:
-                routes[node, position] = Routes(
-                    ours[old.origin], ours[old.destination], ours[old.first_hub], ours[old.last_hub], old.flow
-                )
-    return Plan(modules, routes)
+            if (place := (their_node, position_of.get(scenario.name, -1))) in run.plan.routes:
+                their_place[node, position] = place
+    return Plan(modules, _Renumbered(run.plan.routes, their_place, ours))
+
+
+class _Renumbered(Mapping[Place, Routes]):
+    """A run's routes in our numbers, one block at a time, since those of a large plan are packed."""
+
+    def __init__(self, theirs: Mapping[Place, Routes], their_place: dict[Place, Place], ours: Ints) -> None:
+        self._theirs = theirs
+        self._their_place = their_place
+        self._ours = ours  # [their node]
+
+    def __getitem__(self, place: Place) -> Routes:
+        old = self._theirs[self._their_place[place]]
+        nodes = (self._ours[each] for each in (old.origin, old.destination, old.first_hub, old.last_hub))
+        origin, destination, first, last = nodes
+        return Routes(origin, destination, first, last, old.flow)
+
+    def __iter__(self) -> Iterator[Place]:
+        return iter(self._their_place)
+
+    def __len__(self) -> int:
+        return len(self._their_place)
 
 
 def _counterparts(ours: Tree, theirs: Tree, modules: Ints, source: str) -> list[int]:

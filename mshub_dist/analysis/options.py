@@ -21,7 +21,10 @@ _DIRECT_SOLVER = word(*DIRECT_SOLVERS).worded(f"{' or '.join(DIRECT_SOLVERS)} he
 
 @dataclass(frozen=True)
 class AnalysisTuning:
-    routing_time: float = 0.95  # share of the time limit in which `evaluate` routes; the rest verifies
+    few_pairs: float = 5e4  # over all blocks; below this, threads or a cluster would only slow `evaluate`
+    routing_tasks: int = 256  # the most into which `evaluate` splits the blocks
+    margin_share: float = 0.03  # of the time limit, by which those stop early to hand in what they have
+    longest_margin_seconds: float = 10
     any_routing_gap: float = 0.999  # a gap that any routing meets, and no failure to find one does
     stochastic_time: float = 0.35  # share of the time left that `value` gives to the stochastic plan
     mean_value_time: float = 0.2  # share of the time left for the mean-value plan

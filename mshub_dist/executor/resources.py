@@ -9,6 +9,7 @@ from pathlib import Path
 
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.packed_routes import count_blocks
 from mshub_dist.problem.settings import RULES
 from mshub_dist.problem.validation import TEXT, Rule, is_number, plain, whole
 
@@ -57,8 +58,7 @@ class Deadlines:
         limit = resources.time_limit
         if limit is None or math.isinf(limit):
             return cls()
-        scenarios = sum(len(instance.scenarios_at(node)) for node in range(len(instance.tree)))
-        pairs = len(instance.nodes) ** 2 * scenarios
+        pairs = len(instance.nodes) ** 2 * count_blocks(instance)
         writing = min(0.1 * limit, 0.3 + 4e-6 * pairs)  # seconds, as the routes' tables grow with the pairs
         handing_back = min(0.15 * limit, 0.5 + 0.02 * limit, 15)
         stragglers = resources.started + limit - writing

@@ -7,7 +7,7 @@ from mshub_dist.executor.tasks import Context
 from mshub_dist.methods.sampling import Parameters, draw
 from mshub_dist.problem.factors import held_bytes
 from mshub_dist.problem.instance import Instance
-from mshub_dist.problem.packed_routes import keeps_routes_packed
+from mshub_dist.problem.packed_routes import count_blocks, keeps_routes_packed
 from mshub_dist.problem.settings import Settings
 from mshub_dist.problem.submodel import HubLimits, HubState, Submodel
 from mshub_dist.solver.blocks import blocks_of
@@ -74,9 +74,8 @@ def _largest_submodel(instance: Instance, settings: Settings) -> Submodel:
 
 
 def _routes_bytes(instance: Instance) -> float:
-    blocks = sum(len(instance.scenarios_at(node)) for node in range(len(instance.tree)))
     pair = FOOTPRINT.packed_pair if keeps_routes_packed(instance) else FOOTPRINT.unpacked_pair
-    return blocks * len(instance.nodes) ** 2 * pair
+    return count_blocks(instance) * len(instance.nodes) ** 2 * pair
 
 
 def _model_bytes(instance: Instance, settings: Settings, submodel: Submodel) -> float:

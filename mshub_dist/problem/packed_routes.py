@@ -31,11 +31,15 @@ class PackingTuning:
 PACKING = PackingTuning()
 
 
+def count_blocks(instance: Instance) -> int:
+    """Of a plan: the scenarios of all tree nodes."""
+    counts = np.array([len(each.scenarios) for each in instance.scenario_sets])
+    return int(counts[instance.tree.scenario_set].sum())
+
+
 def has_large_plans(instance: Instance) -> bool:
     """Whether its plans are worth verifying and storing in parts."""
-    counts = np.array([len(each.scenarios) for each in instance.scenario_sets])
-    blocks = int(counts[instance.tree.scenario_set].sum())
-    return blocks * len(instance.nodes) ** 2 >= PACKING.large_plan_pairs
+    return count_blocks(instance) * len(instance.nodes) ** 2 >= PACKING.large_plan_pairs
 
 
 def keeps_routes_packed(instance: Instance) -> bool:

@@ -8,16 +8,21 @@ import numpy as np
 import pytest
 
 from mshub_dist import api
-from mshub_dist.analysis import evaluate as module
+from mshub_dist.analysis import given_hubs as module
 from mshub_dist.analysis.derived import mean_instance
 from mshub_dist.analysis.evaluate import evaluate
+from mshub_dist.analysis.options import ANALYSIS
+from mshub_dist.executor.resources import Deadlines
 from mshub_dist.executor.tasks import Context
 from mshub_dist.inputs.instances.load import load
 from mshub_dist.model.milp import solve_milp
 from mshub_dist.problem.errors import InputError
+from mshub_dist.problem.packed_routes import PackedRoutes
 from mshub_dist.problem.submodel import HubLimits, HubState, Submodel, SubNode
+from tests.large_plans import assert_same_routes, treat_as_large
 from tests.oracle import solve_whole
 from tests.random_instances import random_instance, reordered, with_scenarios
+from tests.solving import tune
 
 CASES = Path(__file__).parent.parent / "cases"
 PLAIN = load(CASES / "plain")
@@ -142,6 +147,38 @@ def test_equal_blocks_are_routed_once(monkeypatch):
     assert len(calls) == 6
 
 
+@pytest.mark.parametrize("packed", [False, True])
+def test_neither_workers_nor_batches_nor_packing_change_the_result(packed, monkeypatch):
+    instance = PLAIN
+    rows = rows_of(instance, api.solve(instance, workers=1).plan.modules)
+    alone = evaluate(instance, rows, workers=1)
+    tune(monkeypatch, ANALYSIS, routing_tasks=2)
+    if packed:
+        treat_as_large(monkeypatch)
+    together = evaluate(instance, rows, workers=3)
+    assert isinstance(together.plan.routes, PackedRoutes) == packed
+    assert (together.cost, together.lower_bound) == (alone.cost, alone.lower_bound)
+    assert_same_routes(together.plan.routes, alone.plan.routes)
+    assert evaluate(instance, together.result, gap=0.9).cost <= alone.cost
+
+
+def test_a_block_that_takes_all_the_time_loses_no_other(monkeypatch):
+    route, calls = module.route_scenario, []
+
+    def third_is_endless(context, *args):
+        calls.append(args)
+        while len(calls) == 3:
+            context.clock.check()
+            time.sleep(0.01)
+        return route(context, *args)
+
+    monkeypatch.setattr(module, "route_scenario", third_is_endless)
+    tune(monkeypatch, ANALYSIS, margin_share=0.5, longest_margin_seconds=math.inf)
+    monkeypatch.setattr(Deadlines, "of", lambda *_: Deadlines(time.monotonic() + 101))
+    found = evaluate(PLAIN, [{"hub": "A", "modules": 4}], time_limit=200, workers=1)
+    assert found.cost is None and 0 < found.undecided < 12
+
+
 def test_running_out_of_time_is_no_shortfall():
     found = evaluate(PLAIN, [{"hub": "A", "modules": 4}], time_limit=1, started=time.monotonic() - 2)
     assert (found.cost, found.shortfalls, found.undecided) == (None, (), 12)
@@ -153,13 +190,14 @@ def test_ctrl_c_ends_the_routing_and_reaches_the_caller(monkeypatch):
     def interrupted(*args):
         calls.append(args)
         signal.raise_signal(signal.SIGINT)
+        assert args[0].clock.cancelled.wait(30)
         return route(*args)
 
     monkeypatch.setattr(module, "route_scenario", interrupted)
     usual = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     try:
         with pytest.raises(KeyboardInterrupt):
-            evaluate(PLAIN, [{"hub": "A", "modules": 4}])
+            evaluate(PLAIN, [{"hub": "A", "modules": 4}], workers=1)
     finally:
         signal.signal(signal.SIGINT, usual)
     assert len(calls) == 1

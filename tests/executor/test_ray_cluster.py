@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from mshub_dist import api
+from mshub_dist import api, evaluate
 from mshub_dist.executor.ray import bootstrap
 from mshub_dist.executor.ray.joining import _advice
 from mshub_dist.executor.tasks import Task
@@ -39,6 +39,16 @@ def test_a_cluster_without_a_cpu_is_reported(cluster, monkeypatch, tmp_path):
     use(monkeypatch, scripted.squares, tmp_path / "marks")
     with pytest.raises(InputError, match="each task needs 1 CPU"):
         api.solve(CASE, address=cluster.address)
+
+
+@pytest.mark.slow
+def test_a_plan_has_the_same_price_on_a_cluster(cluster, monkeypatch):
+    rows = [{"hub": "A", "modules": 4}]
+    alone = evaluate(CASE, rows, workers=1)
+    cluster.add_node()
+    monkeypatch.setattr("mshub_dist.analysis.given_hubs.route_scenario", None)  # so none is routed here
+    spread = evaluate(CASE, rows, address=cluster.address)
+    assert (spread.cost, spread.lower_bound) == (alone.cost, alone.lower_bound)
 
 
 @pytest.mark.slow
@@ -133,7 +143,7 @@ def test_a_callers_own_ray_is_used_and_left_running(cluster, tmp_path):
     raylet = cluster.add_node()
     program = """
         import signal, sys, ray
-        from mshub_dist import api
+        from mshub_dist import api, evaluate
         from mshub_dist.executor.tasks import Task
         from mshub_dist.methods import run
         from tests.runs import scripted
