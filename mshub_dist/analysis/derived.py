@@ -1,11 +1,14 @@
 """Instances without strategic uncertainty, made from one that has it."""
 
+from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mshub_dist.problem.aliases import Floats
+from mshub_dist.problem.factors import sharing
 from mshub_dist.problem.fields import SCENARIO_FIELDS, TREE_NODE_FIELDS
 from mshub_dist.problem.instance import Instance, Scenario, ScenarioSet
 from mshub_dist.problem.tree import Tree
@@ -32,15 +35,14 @@ def mean_instance(instance: Instance) -> Instance:
     sets = []
     for name, members in zip(names, stages):
         chances = np.bincount(tree.scenario_set[members], tree.weight[members]).tolist()
-        weighted = [
-            (chance * scenario.probability, scenario)
-            for chance, group in zip(chances, instance.scenario_sets)
-            for scenario in group.scenarios
-            if chance * scenario.probability > 0
-        ]
-        means = {array: _mean([(w, getattr(s, array)) for w, s in weighted]) for array in SCENARIO_FIELDS}
-        ever_unlimited = np.any([np.isinf(s.max_time) for _, s in weighted], axis=0)
-        means["max_time"][ever_unlimited] = np.inf
+        weights: dict[Scenario, float] = defaultdict(float)
+        for chance, group in zip(chances, instance.scenario_sets):
+            for scenario in group.scenarios:
+                if chance * scenario.probability > 0:
+                    weights[scenario] += chance * scenario.probability
+        means = {array: _mean(weights, array) for array in SCENARIO_FIELDS}
+        for first, *_ in sharing(weights, "max_time"):
+            means["max_time"][np.isinf(first.max_time)] = np.inf
         sets.append(ScenarioSet(name, (Scenario("mean", 1.0, **means),)))
 
     def by_stage(costs: Floats) -> Any:
@@ -59,10 +61,12 @@ def mean_instance(instance: Instance) -> Instance:
     )
 
 
-def _mean(weighted: list[tuple[float, Floats]]) -> Floats:
-    """The mean of (chance, array) pairs. A link that only some offer is offered at their mean cost."""
-    total, chance = np.zeros((2, *weighted[0][1].shape))
-    for weight, values in weighted:
+def _mean(weights: Mapping[Scenario, float], name: str) -> Floats:
+    """Of one of the scenarios' arrays. A link that only some offer is offered at their mean cost."""
+    total, chance = np.zeros((2, *getattr(next(iter(weights)), name).shape))
+    for group in sharing(weights, name):
+        weight = sum(weights[scenario] for scenario in group)
+        values = getattr(group[0], name)
         offered = np.isfinite(values)
         total += weight * np.where(offered, values, 0)
         chance += weight * offered

@@ -16,11 +16,12 @@ from mshub_dist.inputs.networks.read import read_as
 from mshub_dist.inputs.networks.reading import Reading, Where
 from mshub_dist.inputs.tables.text import read_bytes
 from mshub_dist.inputs.tables.workbook import Workbook, is_workbook
-from mshub_dist.methods.stand_ins import least_stand_in, stand_in_note, stand_in_notes
+from mshub_dist.methods.stand_ins import SharedValues, least_stand_in, stand_in_note, stand_in_notes
 from mshub_dist.problem.aliases import Location
 from mshub_dist.problem.calendar import Calendar
 from mshub_dist.problem.errors import InputError
-from mshub_dist.problem.features import features, format_of
+from mshub_dist.problem.factors import total_demands
+from mshub_dist.problem.features import distinct_arrays, features, format_of
 from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.result import RunResult
 from mshub_dist.problem.settings import flag
@@ -151,7 +152,9 @@ def _distance_notes(network: Network) -> Iterator[str]:
     distances = network.distances
     if distances is None:
         return
-    found = np.argwhere((distances >= least_stand_in([distances])) & (distances < np.inf))
+    found = np.argwhere(
+        (distances >= least_stand_in([SharedValues(lambda: distances)])) & (distances < np.inf)
+    )
     if len(found):
         i, j = found[0]
         place = f"{network.nodes[i]!r} to {network.nodes[j]!r}"
@@ -161,7 +164,7 @@ def _distance_notes(network: Network) -> Iterator[str]:
 def instance_facts(instance: Instance) -> InstanceFacts:
     tree = instance.tree
     sets = instance.scenario_sets
-    totals = [[float(scenario.demand.sum()) for scenario in group.scenarios] for group in sets]
+    totals = [total_demands(group) for group in sets]
     means = np.array(
         [np.dot([s.probability for s in group.scenarios], each) for group, each in zip(sets, totals)]
     )
@@ -180,7 +183,7 @@ def instance_facts(instance: Instance) -> InstanceFacts:
         module_capacity=instance.module_capacity,
         max_link_distance=instance.max_link_distance,
         repeat_expansions=instance.repeat_expansions,
-        nonstop_service=any(np.isfinite(s.nonstop_cost).any() for group in sets for s in group.scenarios),
+        nonstop_service=any(np.isfinite(cost).any() for cost in distinct_arrays(instance, "nonstop_cost")),
         max_hubs=instance.max_hubs,
         max_origins_per_hub=instance.max_origins_per_hub,
         expected_demand=tuple(float(tree.weight[at] @ means[tree.scenario_set[at]]) for at in by_stage),

@@ -12,7 +12,7 @@ _MARGIN = 1 + 2e-6  # beyond what the verifier forgives
 def explain_budget(
     instance: Instance, implied: HubLimits, node: int, needs: list[tuple[Scenario, float]]
 ) -> str | None:
-    """`needs` has each scenario of the tree node, with its demand that must go through hubs."""
+    """`needs` has scenarios of the tree node, each with its demand that must go through hubs."""
     budget = instance.max_investment_at(node)
     forced = _forced_investment(instance, implied, node)
     if forced > budget * _MARGIN:

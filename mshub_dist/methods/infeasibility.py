@@ -1,11 +1,14 @@
 """Reasons for infeasibility that arithmetic alone can prove. Finding none proves nothing."""
 
+from functools import cached_property
+
 import numpy as np
 
 from mshub_dist.methods.budgets import explain_budget
 from mshub_dist.problem.aliases import Bools, Floats, Ints
+from mshub_dist.problem.factors import sharing
 from mshub_dist.problem.features import features
-from mshub_dist.problem.fields import LIST
+from mshub_dist.problem.fields import LIST, SCENARIO_FIELDS
 from mshub_dist.problem.formatting import counted
 from mshub_dist.problem.instance import TIME_TOLERANCE, Instance, Scenario
 from mshub_dist.problem.submodel import HubLimits
@@ -14,6 +17,7 @@ from mshub_dist.solver.offers import Legs, ScenarioOffers, leg_times
 # Both are beyond what the verifier forgives, so that no plan that it accepts is ever called impossible.
 _CAPACITY_MARGIN = 1 + 2e-6
 _TIME_MARGIN = 3 * TIME_TOLERANCE
+_BUT_DEMAND = tuple(name for name in SCENARIO_FIELDS if name != "demand")
 
 
 def explain_infeasibility(instance: Instance, limits: HubLimits) -> str | None:
@@ -29,11 +33,7 @@ def explain_infeasibility(instance: Instance, limits: HubLimits) -> str | None:
         if reason := _explain_node(instance, node, fewest, most):
             return f"at tree node {tree.names[node]!r}, {reason}"
     for node in np.flatnonzero(np.isfinite(instance.max_investment)[tree.stage - 1]).tolist():
-        is_open = implied.fewest[node] > 0
-        needs = [
-            (scenario, float(_captive(ScenarioOffers(instance, scenario, _TIME_MARGIN), is_open).sum()))
-            for scenario in instance.scenarios_at(node)
-        ]
+        needs = _captive_totals(instance, node, implied.fewest[node] > 0)
         if reason := explain_budget(instance, implied, node, needs):
             return f"at tree node {tree.names[node]!r}, {reason}"
     return None
@@ -55,9 +55,12 @@ def _explain_node(instance: Instance, node: int, fewest: Ints, most: Ints) -> st
         binding_stage = instance.max_hubs.index(room, stage - 1) + 1
         return f"the hubs that {hubs} are more than max_hubs, which is {room} in stage {binding_stage}"
 
-    for scenario in instance.scenarios_at(node):
-        if reason := explain_scenario(instance, scenario, fewest, most, room, instance.max_origins_at(node)):
-            return f"in scenario {scenario.name!r}, {reason}"
+    max_origins = instance.max_origins_at(node)
+    for alike in sharing(instance.scenarios_at(node), *_BUT_DEMAND):
+        network = _HubNetwork(ScenarioOffers(instance, alike[0], _TIME_MARGIN), fewest, most, room)
+        for scenario in alike:
+            if reason := network.explain(scenario, max_origins):
+                return f"in scenario {scenario.name!r}, {reason}"
     return None
 
 
@@ -66,36 +69,38 @@ def explain_scenario(
 ) -> str | None:
     """Why no `room` hubs with modules between `fewest` and `most` can carry the scenario's demand."""
     offers = ScenarioOffers(instance, scenario, _TIME_MARGIN)
-    captive = _captive(offers, fewest > 0)
-    if not captive.any():
-        return None
-    checks = _CaptiveDemand(offers, captive, fewest, most, room)
-    for check in (checks.without_route, checks.too_slow, checks.over_capacity, checks.over_own_capacity):
-        if reason := check():
-            return reason
-    return checks.too_many_origins(max_origins)
+    return _HubNetwork(offers, fewest, most, room).explain(scenario, max_origins)
 
 
-def _captive(offers: ScenarioOffers, is_open: Bools) -> Floats:
-    """The demand that must go through hubs: it can neither go non-stop nor be left unserved."""
-    needs_hubs = np.isinf(offers.nonstop_cost_given(is_open)) & np.isinf(offers.unmet_cost)
-    return np.where(needs_hubs, offers.scenario.demand, 0)
+def _needs_hubs(offers: ScenarioOffers, is_open: Bools) -> Bools:
+    """The pairs whose demand is captive: it can neither go non-stop nor be left unserved."""
+    return np.isinf(offers.nonstop_cost_given(is_open)) & np.isinf(offers.unmet_cost)
 
 
-class _CaptiveDemand:
-    """Checks of one scenario's demand that must go through hubs. Each gives a reason, or None.
+def _captive_totals(instance: Instance, node: int, is_open: Bools) -> list[tuple[Scenario, float]]:
+    totals = []
+    for alike in sharing(instance.scenarios_at(node), *_BUT_DEMAND):
+        needs_hubs = _needs_hubs(ScenarioOffers(instance, alike[0], _TIME_MARGIN), is_open)
+        if needs_hubs.any():
+            totals += [(scenario, float((scenario.demand * needs_hubs).sum())) for scenario in alike]
+    return totals
 
-    They look at single legs and at times, and not at any other rule on whole routes.
+
+class _HubNetwork:
+    """What the hubs can do at best in scenarios that differ only in demand.
+
+    Each check takes the captive demand by [origin, destination], and gives a reason or None. They look at
+    single legs and at times, and not at any other rule on whole routes.
     """
 
-    def __init__(self, offers: ScenarioOffers, captive: Floats, fewest: Ints, most: Ints, room: int) -> None:
+    def __init__(self, offers: ScenarioOffers, fewest: Ints, most: Ints, room: int) -> None:
         self.offers = offers
         self.instance = offers.instance
-        self.scenario = offers.scenario
-        self.captive = captive  # [origin, destination]
+        self.scenario = offers.scenario  # any of them
         self.most = most  # [network node]
         self.is_open = fewest > 0  # [network node]
         self.module = self.instance.capacity * self.scenario.availability  # [network node]: what one handles
+        self.needs_hubs = _needs_hubs(offers, self.is_open)  # [origin, destination]
 
         optional = np.flatnonzero(~self.is_open & (most > 0))
         optional = optional[np.argsort(-(self.module * most)[optional])]
@@ -104,13 +109,50 @@ class _CaptiveDemand:
 
         may_open = most > 0 if len(optional) else self.is_open
         self.working = np.flatnonzero(may_open & (self.scenario.availability > 0))
-        self.leg_costs = offers.leg_costs_through(self.working, self.is_open)
-        if len(self.largest) < 2:  # a transfer needs room for two hubs
-            self.leg_costs.transfer[~np.eye(len(self.working), dtype=bool)] = np.inf
 
-    def without_route(self) -> str | None:
+    def explain(self, scenario: Scenario, max_origins: int | None) -> str | None:
+        if not self.needs_hubs.any():
+            return None
+        captive = scenario.demand * self.needs_hubs
+        if not captive.any():
+            return None
+        for check in (self.without_route, self.too_slow, self.over_capacity, self.over_own_capacity):
+            if reason := check(captive):
+                return reason
+        return self.too_many_origins(captive, max_origins)
+
+    @cached_property
+    def leg_costs(self) -> Legs:
+        legs = self.offers.leg_costs_through(self.working, self.is_open)
+        if len(self.largest) < 2:  # a transfer needs room for two hubs
+            legs.transfer[~np.eye(len(self.working), dtype=bool)] = np.inf
+        return legs
+
+    @cached_property
+    def unconnected(self) -> Ints:
+        """The pairs that no legs join, as rows of origin and destination."""
         collect, transfer, distribute = (np.isfinite(cost).astype(np.float32) for cost in self.leg_costs)
-        stranded = np.argwhere((self.captive > 0) & (collect @ transfer @ distribute == 0))
+        return np.argwhere(collect @ transfer @ distribute == 0)
+
+    @cached_property
+    def times(self) -> Legs:
+        """Of the legs that are offered."""
+        all_times = leg_times(self.instance).through(self.working)
+        return Legs._make(
+            np.where(np.isfinite(cost), taken, np.inf) for cost, taken in zip(self.leg_costs, all_times)
+        )
+
+    @cached_property
+    def fastest(self) -> Floats:
+        return self.times.least()
+
+    @cached_property
+    def too_far(self) -> Ints:
+        """The pairs that no route through hubs joins in time, like `unconnected`."""
+        return np.argwhere(self.fastest > self.offers.time_limit)
+
+    def without_route(self, captive: Floats) -> str | None:
+        stranded = _with_demand(self.unconnected, captive)
         if not len(stranded):
             return None
         i, j = stranded[0]
@@ -120,36 +162,32 @@ class _CaptiveDemand:
         if not len(self.largest):
             paths = "no hub is open"
         others = f" (pairs without a route: {len(stranded)})" if len(stranded) > 1 else ""
-        return f"{self._demand(i, j)} has no route: {self._why_not_nonstop(i, j)}, and {paths}{others}"
+        demand = self._demand(captive, i, j)
+        return f"{demand} has no route: {self._why_not_nonstop(i, j)}, and {paths}{others}"
 
-    def too_slow(self) -> str | None:
+    def too_slow(self, captive: Floats) -> str | None:
         if not self.offers.has_time_limits:
             return None
-        all_times = leg_times(self.instance).through(self.working)
-        times = Legs._make(
-            np.where(np.isfinite(cost), taken, np.inf) for cost, taken in zip(self.leg_costs, all_times)
-        )
-        fastest = times.least()
-        late = np.argwhere((self.captive > 0) & (fastest > self.offers.time_limit))
+        late = _with_demand(self.too_far, captive)
         if not len(late):
             return None
         i, j = late[0]
         places = np.arange(len(self.working))
-        first, last = divmod(int(times.total(i, j, places[:, None], places).argmin()), len(places))
+        first, last = divmod(int(self.times.total(i, j, places[:, None], places).argmin()), len(places))
         hubs = [first] if first == last else [first, last]
         through = " and ".join(repr(self.instance.nodes[hub]) for hub in self.working[hubs])
         others = f" (pairs without a route in time: {len(late)})" if len(late) > 1 else ""
         return (
-            f"{self._demand(i, j)} has a max_time of {self.scenario.max_time[i, j]:.7g}, but its fastest "
-            f"route through hubs, by {through}, takes {fastest[i, j]:.7g}, and "
+            f"{self._demand(captive, i, j)} has a max_time of {self.scenario.max_time[i, j]:.7g}, but its "
+            f"fastest route through hubs, by {through}, takes {self.fastest[i, j]:.7g}, and "
             f"{self._why_not_nonstop(i, j)}{others}"
         )
 
-    def over_capacity(self) -> str | None:
+    def over_capacity(self, captive: Floats) -> str | None:
         module = self.module[self.largest]
         most = self.most[self.largest]
         capacity = float(module @ most)
-        if self.captive.sum() <= capacity * _CAPACITY_MARGIN:
+        if captive.sum() <= capacity * _CAPACITY_MARGIN:
             return None
         if len(set(module.tolist())) == 1:
             made_of = _modules(most.sum(), module[0])
@@ -157,12 +195,12 @@ class _CaptiveDemand:
             names = [self.instance.nodes[hub] for hub in self.largest]
             made_of = ", ".join(f"{handled:.7g} at {name!r}" for handled, name in zip(module * most, names))
         return (
-            f"a demand of {self.captive.sum():.7g} cannot go non-stop, but the hubs can handle at most "
+            f"a demand of {captive.sum():.7g} cannot go non-stop, but the hubs can handle at most "
             f"{capacity:.7g} ({made_of})"
         )
 
-    def over_own_capacity(self) -> str | None:
-        own = self.captive.sum(axis=0) + self.captive.sum(axis=1) - self.captive.diagonal()
+    def over_own_capacity(self, captive: Floats) -> str | None:
+        own = captive.sum(axis=0) + captive.sum(axis=1) - captive.diagonal()
         capacity = self.module * self.most
         for hub in np.flatnonzero(self.is_open & self.offers.keeps_own & (own > capacity * _CAPACITY_MARGIN)):
             return (
@@ -171,8 +209,8 @@ class _CaptiveDemand:
             )
         return None
 
-    def too_many_origins(self, max_origins: int | None) -> str | None:
-        origins = np.count_nonzero(self.captive.any(axis=1))
+    def too_many_origins(self, captive: Floats, max_origins: int | None) -> str | None:
+        origins = np.count_nonzero(captive.any(axis=1))
         hubs = len(self.largest)
         if max_origins is None or origins <= hubs * max_origins:
             return None
@@ -181,9 +219,9 @@ class _CaptiveDemand:
             f"{hubs * max_origins} ({hubs} x max_origins_per_hub of {max_origins})"
         )
 
-    def _demand(self, i: int, j: int) -> str:
+    def _demand(self, captive: Floats, i: int, j: int) -> str:
         nodes = self.instance.nodes
-        return f"the demand of {self.captive[i, j]:.7g} from {nodes[i]!r} to {nodes[j]!r}"
+        return f"the demand of {captive[i, j]:.7g} from {nodes[i]!r} to {nodes[j]!r}"
 
     def _why_not_nonstop(self, i: int, j: int) -> str:
         times = self.instance.times
@@ -193,6 +231,10 @@ class _CaptiveDemand:
         if is_priced and times is not None and times[i, j] > self.offers.time_limit[i, j]:
             return f"non-stop service takes {times[i, j]:.7g}, which is over max_time"
         return "non-stop service is not offered"
+
+
+def _with_demand(pairs: Ints, captive: Floats) -> Ints:
+    return pairs[captive[pairs[:, 0], pairs[:, 1]] > 0]
 
 
 def _modules(count: int, capacity: float) -> str:

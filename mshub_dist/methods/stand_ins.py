@@ -1,26 +1,38 @@
 """Finds numbers that look like stand-ins for "not offered": those far above the others of their kind."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from mshub_dist.problem.aliases import Floats
-from mshub_dist.problem.features import features
+from mshub_dist.problem.aliases import Bools, Floats
+from mshub_dist.problem.factors import sharing
+from mshub_dist.problem.features import all_scenarios, features
 from mshub_dist.problem.fields import ALL_HUB_COSTS, HUB_COSTS, UNIT_COSTS
-from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.instance import Instance, Scenario
 
 JUMP = 1e6  # a stand-in is at least this, and this many times the largest real value
 _DECADES = 400  # reaches below the smallest float
 
 
-def least_stand_in(arrays: Sequence[Floats]) -> float:
+class SharedValues(NamedTuple):
+    """An array of a column, which is built when it is read."""
+
+    read: Callable[[], Floats]
+    uses: int = 1  # how many scenarios have it
+    scenario: Scenario | None = None  # the first of those
+
+
+def least_stand_in(arrays: Sequence[SharedValues]) -> float:
     """Where stand-ins begin: above the lowest jump that has a tenth of the values below it. Else infinite."""
-    if not any((values[values >= JUMP] < np.inf).any() for values in arrays):
+    if not any(_finite_from(JUMP, each.read()).any() for each in arrays):
         return np.inf
     counts = np.zeros(2 * _DECADES, np.int64)
-    for values in arrays:
+    for each in arrays:
+        values = each.read()
         decades = np.floor(np.log10(values[(values > 0) & (values < np.inf)])).astype(np.int64)
-        counts += np.bincount(decades + _DECADES, minlength=len(counts))
+        counts += each.uses * np.bincount(decades + _DECADES, minlength=len(counts))
     used = np.flatnonzero(counts)
     for low, high in zip(used - _DECADES, used[1:] - _DECADES):
         is_jump = min(high - low, high) >= np.log10(JUMP)
@@ -31,38 +43,45 @@ def least_stand_in(arrays: Sequence[Floats]) -> float:
 
 def stand_in_notes(instance: Instance) -> Iterator[str]:
     """A note for each column that has stand-ins. Unit costs and fixed costs are judged apart."""
-    scenarios = [scenario for each in instance.scenario_sets for scenario in each.scenarios]
     used = features(instance)
     unit_costs = [*UNIT_COSTS, "unmet_cost"] if "unmet_cost" in used else UNIT_COSTS
-    per_unit = {name: [getattr(s, name) for s in scenarios] for name in unit_costs}
-    fixed = {name: [getattr(s, name) for s in scenarios] for name in ("allocation_setup", "edge_setup")}
-    fixed |= {name: [getattr(instance, name)] for name in ALL_HUB_COSTS if name in (*HUB_COSTS, *used)}
-    for columns in (per_unit, fixed):
-        least = least_stand_in([values for arrays in columns.values() for values in arrays])
+    hub_costs = [name for name in ALL_HUB_COSTS if name in (*HUB_COSTS, *used)]
+    for names in (unit_costs, ("allocation_setup", "edge_setup", *hub_costs)):
+        columns = {name: _arrays(instance, name) for name in names}
+        least = least_stand_in([each for arrays in columns.values() for each in arrays])
         if least == np.inf:
             continue
         for name, arrays in columns.items():
-            found = [np.argwhere((values >= least) & (values < np.inf)) for values in arrays]
-            count = sum(map(len, found))
-            if not count:
+            counts = [each.uses * np.count_nonzero(_finite_from(least, each.read())) for each in arrays]
+            if not any(counts):
                 continue
-            position = next(place for place, cells in enumerate(found) if len(cells))
-            row, node = found[position][0]
+            first = arrays[np.flatnonzero(counts)[0]]
+            row, node = np.argwhere(_finite_from(least, first.read()))[0]
             cure = "use --fix, or empty the link's unit costs"
             if name in (*unit_costs, "closing_cost", "removal_cost"):
                 cure = "leave the cell empty"
-            place = _place(instance, name, position, row, node)
-            yield stand_in_note(name, arrays[position][row, node], place, count, cure)
+            place = _place(instance, first.scenario, row, node)
+            yield stand_in_note(name, first.read()[row, node], place, int(sum(counts)), cure)
 
 
-def _place(instance: Instance, column: str, position: int, row: int, node: int) -> str:
-    """A cell in words. `position` counts the scenarios of all the sets."""
+def _arrays(instance: Instance, column: str) -> list[SharedValues]:
     if column in ALL_HUB_COSTS:
+        return [SharedValues(partial(getattr, instance, column))]
+    groups = sharing(all_scenarios(instance), column)
+    return [SharedValues(partial(getattr, group[0], column), len(group), group[0]) for group in groups]
+
+
+def _finite_from(least: float, values: Floats) -> Bools:
+    return (values >= least) & (values < np.inf)
+
+
+def _place(instance: Instance, scenario: Scenario | None, row: int, node: int) -> str:
+    """A cell in words: of this scenario, or else of the hubs' costs."""
+    if scenario is None:
         return f"hub {instance.nodes[node]!r} at tree node {instance.tree.names[row]!r}"
-    names = [(each.name, scenario.name) for each in instance.scenario_sets for scenario in each.scenarios]
-    scenario_set, scenario = names[position]
+    scenario_set = next(each for each in instance.scenario_sets if scenario in each.scenarios)
     pair = f"{instance.nodes[row]!r} to {instance.nodes[node]!r}"
-    return f"{pair} in scenario {scenario!r} of set {scenario_set!r}"
+    return f"{pair} in scenario {scenario.name!r} of set {scenario_set.name!r}"
 
 
 def stand_in_note(column: str, value: float, place: str, count: int, cure: str) -> str:

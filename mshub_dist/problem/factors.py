@@ -10,6 +10,7 @@ from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cache, cached_property, lru_cache, partial
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -33,6 +34,7 @@ class CacheTuning:
 
 
 CACHE = CacheTuning()
+_TOTALS: WeakKeyDictionary[ScenarioSet, tuple[float, ...]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,9 +162,10 @@ def source_of(scenario: Scenario, name: str) -> Hashable:
         return id(getattr(scenario, name))
     factors = scenario.factors
     if name == "demand":
-        return factors.demand_table, factors.demand_scale, factors.node_factors
+        by_node = factors.node_factors and factors.node_factors.digest
+        return factors.demand_table.digest, factors.demand_scale, by_node
     is_scaled = FIELD[name].paid is not None and name in factors.cost_table.arrays
-    return factors.cost_table, factors.cost_scale if is_scaled else 1.0
+    return factors.cost_table.digest, factors.cost_scale if is_scaled else 1.0
 
 
 def sharing(scenarios: Iterable[Scenario], *names: str) -> list[list[Scenario]]:
@@ -171,6 +174,13 @@ def sharing(scenarios: Iterable[Scenario], *names: str) -> list[list[Scenario]]:
     for scenario in scenarios:
         groups.setdefault(tuple(source_of(scenario, name) for name in names), []).append(scenario)
     return list(groups.values())
+
+
+def total_demands(scenario_set: ScenarioSet) -> tuple[float, ...]:
+    """By scenario. They are kept, since each takes a whole array to find."""
+    if scenario_set not in _TOTALS:
+        _TOTALS[scenario_set] = tuple(float(each.demand.sum()) for each in scenario_set.scenarios)
+    return _TOTALS[scenario_set]
 
 
 def set_digest(scenario_set: ScenarioSet) -> bytes:

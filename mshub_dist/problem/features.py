@@ -1,6 +1,6 @@
 """Which extensions of the paper's model an instance or a run uses, and so which format it needs."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -49,6 +49,11 @@ def all_scenarios(instance: Instance) -> list[Scenario]:
     return [each for group in instance.scenario_sets for each in group.scenarios]
 
 
+def distinct_arrays(instance: Instance, name: str) -> Iterator[Floats]:
+    """A scenario field's arrays, one at a time. One that many scenarios share comes once."""
+    return (getattr(group[0], name) for group in sharing(all_scenarios(instance), name))
+
+
 def _find_extensions(instance: Instance) -> dict[str, int]:
     used = {}
     for field in FIELDS:
@@ -63,7 +68,7 @@ def _find_extensions(instance: Instance) -> dict[str, int]:
 def arrays_of(instance: Instance, field: Field) -> list[Floats]:
     """A field's array for each scenario of each set, or else the instance's one array, if it has one.
 
-    On a factored instance this builds them all, so ask `sharing` for a field of the links.
+    On a factored instance this builds them all, so prefer `distinct_arrays`.
     """
     if field.axes[0] == "scenario":
         return [getattr(each, field.name) for each in all_scenarios(instance)]
@@ -88,9 +93,6 @@ def _is_used(instance: Instance, field: Field) -> bool:
         return instance.times is not None
     if field.name == "site_capacity":  # a site that states the instance's own capacity changes nothing
         return bool((instance.capacity[hubs] != instance.module_capacity).any())
-    if field.axes[0] == "scenario":
-        groups = sharing(all_scenarios(instance), field.name)
-        arrays: Iterable[Floats] = (getattr(group[0], field.name) for group in groups)
-    else:
-        arrays = arrays_of(instance, field)
+    by_scenario = field.axes[0] == "scenario"
+    arrays = distinct_arrays(instance, field.name) if by_scenario else arrays_of(instance, field)
     return any((at_hubs(values, field, hubs) != field.empty).any() for values in arrays)

@@ -8,12 +8,14 @@ import uuid
 from collections.abc import Mapping
 from pathlib import Path
 
+import numpy as np
+
 from mshub_dist.inputs import limits
 from mshub_dist.inputs.instances.columns import WHOLE_COLUMNS, instance_columns
 from mshub_dist.inputs.instances.factor_columns import factor_columns
 from mshub_dist.inputs.instances.header import header_values, toml_value
 from mshub_dist.inputs.instances.schema import SETTINGS_FILE, SETTINGS_SHEET, TABLES
-from mshub_dist.inputs.tables.table import Column, NumberColumn, key, number_text
+from mshub_dist.inputs.tables.table import Column, NumberColumn, TextColumn, key, number_text
 from mshub_dist.problem.aliases import Location
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.factors import is_factored
@@ -21,7 +23,7 @@ from mshub_dist.problem.features import all_scenarios
 from mshub_dist.problem.formatting import quoted
 from mshub_dist.problem.instance import Instance
 
-_BATCH_ROWS = 20_000
+_BATCH_ROWS = 100_000
 _WORKBOOK_LINKS = 400_000  # so that the workbook stays under the unpacked size that can be read back
 
 
@@ -98,25 +100,35 @@ def _write(folder: Path, files: Mapping[str, bytes], stale: list[Path]) -> None:
 
 
 def _csv_bytes(columns: Mapping[str, Column]) -> bytes:
-    names = {name: column.texts() for name, column in columns.items() if not isinstance(column, NumberColumn)}
-    count = _row_count(columns)
-    data = io.BytesIO()
+    """Each distinct name, and each distinct number of a batch, is turned into text once."""
+    names = {name: column.as_coded() for name, column in columns.items() if isinstance(column, TextColumn)}
     # Without the mark, Excel shows the accents of UTF-8 names wrongly.
-    plain = all(name.isascii() for texts in names.values() for name in set(texts))
-    text = io.TextIOWrapper(data, "utf-8" if plain else "utf-8-sig", newline="")
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(columns)
-    for start in range(0, count, _BATCH_ROWS):
+    plain = all(name.isascii() for coded in names.values() for name in coded.values)
+    cells_of = {name: np.array(list(map(_csv_cell, coded.values)), object) for name, coded in names.items()}
+    data = io.BytesIO()
+    data.write(f"{','.join(columns)}\n".encode("utf-8" if plain else "utf-8-sig"))
+    for start in range(0, _row_count(columns), _BATCH_ROWS):
         part = slice(start, start + _BATCH_ROWS)
         cells = [
-            NumberColumn(column.values[part], column.empty[part]).texts()
+            _number_cells(column, part)
             if isinstance(column, NumberColumn)
-            else names[name][part]
+            else cells_of[name][names[name].codes[part]].tolist()
             for name, column in columns.items()
         ]
-        writer.writerows(zip(*cells))
-    text.flush()
+        data.write("\n".join(map(",".join, zip(*cells))).encode() + b"\n")
     return data.getvalue()
+
+
+def _csv_cell(name: str) -> str:
+    line = io.StringIO()
+    csv.writer(line, lineterminator="\n").writerow([name, ""])
+    return line.getvalue().removesuffix(",\n")
+
+
+def _number_cells(column: NumberColumn, part: slice) -> list[str]:
+    values = np.where(column.empty[part], np.inf, column.values[part])
+    distinct, codes = np.unique(values + 0.0, return_inverse=True)  # no minus zero
+    return list(np.array(NumberColumn.of(distinct).texts(), object)[codes].tolist())
 
 
 def _link_rows(instance: Instance) -> int:

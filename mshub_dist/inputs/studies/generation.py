@@ -36,7 +36,7 @@ from mshub_dist.inputs.tables.cells import clean_name
 from mshub_dist.problem.aliases import Floats, Location
 from mshub_dist.problem.calendar import NO_CALENDAR
 from mshub_dist.problem.errors import InputError, InputWarning
-from mshub_dist.problem.factors import expanded, is_factored
+from mshub_dist.problem.factors import expanded, is_factored, total_demands
 from mshub_dist.problem.formatting import quoted
 from mshub_dist.problem.instance import Instance, ScenarioSet
 
@@ -189,7 +189,7 @@ def _module_capacity(
 ) -> float:
     if study.module_capacity == "ample":
         # A route loads a hub once at most; twice the total keeps rounding out of the question.
-        return 2 * max(float(scenario.demand.sum()) for group in sets for scenario in group.scenarios)
+        return 2 * max(max(total_demands(group)) for group in sets)
     if study.module_capacity == "auto":
         # Two modules at each hub carry the mean demand. `noise` stays out of it, as a stress should.
         means = [

@@ -35,8 +35,11 @@ class ParquetFile:
     def table(self, layout: Layout) -> Table:
         with self._opened(layout.max_rows) as file:
             header = file.schema_arrow.names
-            wanted = [header[at] for at in find_columns(header, layout, self.source).values()]
-            return table_from_arrow(_read(file, wanted), layout, self.source)
+            columns = {}
+            for name, at in find_columns(header, layout, self.source).items():
+                columns[name] = named_column(name, _read(file, [header[at]]).column(0))
+                pa.default_memory_pool().release_unused()  # NumPy goes on from here, and has its own memory
+            return Table(self.source, columns, np.arange(1, file.metadata.num_rows + 1))
 
     def rows(self, most: int = limits.LANE_ROWS) -> list[TextRow]:
         """The header and the first rows, as text."""

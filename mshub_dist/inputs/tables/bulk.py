@@ -12,8 +12,7 @@ import pyarrow as pa
 from pyarrow import csv
 
 from mshub_dist.inputs import limits
-from mshub_dist.inputs.tables.arrow import raw_columns, to_column
-from mshub_dist.inputs.tables.cells import NAME_COLUMNS
+from mshub_dist.inputs.tables.arrow import named_column, raw_columns
 from mshub_dist.inputs.tables.delimited import TextFile, split_line, split_rows
 from mshub_dist.inputs.tables.numbers import decimal_mark
 from mshub_dist.inputs.tables.records import (
@@ -25,7 +24,17 @@ from mshub_dist.inputs.tables.records import (
     is_comment,
     without_footer,
 )
-from mshub_dist.inputs.tables.table import SEPARATOR, Column, Layout, Table, TextColumn, TextRow, find_header
+from mshub_dist.inputs.tables.table import (
+    NAME_COLUMNS,
+    SEPARATOR,
+    CodedColumn,
+    Column,
+    Layout,
+    Table,
+    TextColumn,
+    TextRow,
+    find_header,
+)
 from mshub_dist.inputs.tables.text import open_text
 from mshub_dist.inputs.tables.tuning import READER
 from mshub_dist.problem.aliases import Ints
@@ -97,7 +106,7 @@ def regular_table(text: TextFile, delimiter: str, layout: Layout) -> Table | Non
         return None
     if table.num_rows != body.line_count:  # blank lines, or cells of several lines, put the row numbers out
         return None
-    columns = {name: to_column(table[str(at)]) for name, at in positions.items()}
+    columns = {name: named_column(name, table[str(at)]) for name, at in positions.items()}
     if any(map(_has_doubtful_name, columns.values())):
         return None
     return Table(text.source, columns, body.lines(table.num_rows))
@@ -178,4 +187,6 @@ def _has_doubtful_name(column: Column) -> bool:
     """An empty name may be a row of nothing but delimiters, and a quote one that follows a space."""
     if not isinstance(column, TextColumn):
         return False
+    if isinstance(column, CodedColumn):
+        column = TextColumn.of(column.coded.values)
     return '"' in column.packed or 2 * SEPARATOR in f"{SEPARATOR}{column.packed}{SEPARATOR}"

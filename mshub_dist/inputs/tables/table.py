@@ -61,6 +61,9 @@ class TextColumn:
     def texts(self) -> list[str]:
         return self.packed.split(SEPARATOR)
 
+    def as_coded(self) -> Coded[str]:
+        return Coded.of(self.texts())
+
 
 class CodedColumn(TextColumn):
     """A long column of a few names, whose text is made only if it is asked for."""
@@ -74,6 +77,9 @@ class CodedColumn(TextColumn):
 
     def texts(self) -> list[str]:
         return list(np.array(self.coded.values, dtype=object)[self.coded.codes])
+
+    def as_coded(self) -> Coded[str]:
+        return self.coded
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from mshub_dist.problem.aliases import Floats, Ints
+from mshub_dist.problem.factors import total_demands
 from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.tree import Tree
 from mshub_dist.report.cost_kinds import COST_KINDS, INVESTMENT
@@ -137,7 +138,10 @@ class Cash:
 
 def mean_demand(instance: Instance) -> Floats:
     """By tree node, the total demand as a mean over its scenarios."""
-    by_set = [sum(s.probability * s.demand.sum() for s in each.scenarios) for each in instance.scenario_sets]
+    by_set = [
+        sum(s.probability * total for s, total in zip(each.scenarios, total_demands(each)))
+        for each in instance.scenario_sets
+    ]
     return np.array(by_set, dtype=float)[instance.tree.scenario_set]
 
 

@@ -1,9 +1,11 @@
 """A run's inputs in a few lines. Costs are the cash of the first stage."""
 
+from functools import reduce
+
 import numpy as np
 
 from mshub_dist.problem.aliases import Bools, Floats
-from mshub_dist.problem.features import arrays_of, at_hubs
+from mshub_dist.problem.features import arrays_of, at_hubs, distinct_arrays
 from mshub_dist.problem.fields import FIELD, FIELDS, LISTS, SETTINGS, UNIT_COSTS, Field, Paid, Unit
 from mshub_dist.problem.formatting import amount, change, counted, joined, share
 from mshub_dist.problem.instance import Instance
@@ -115,7 +117,7 @@ def _hub_lines(instance: Instance) -> dict[str, str]:
     ]
     is_leased = leased(instance)[0]
     sites = [f"{names[hub]} (to lease)" if is_leased[hub] else names[hub] for hub in instance.candidates]
-    fails = np.min(arrays_of(instance, FIELD["availability"]), axis=0) < 1
+    fails = reduce(np.minimum, distinct_arrays(instance, "availability")) < 1
     rules = []
     if not instance.repeat_expansions:
         rules.append("a hub may not add the same number of modules twice")

@@ -1,11 +1,12 @@
 """Where the inputs of two runs differ. They are matched by name, and costs are compared as cash."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from mshub_dist.problem.aliases import Floats
+from mshub_dist.problem.factors import source_of
 from mshub_dist.problem.fields import FIELDS, LIST, LISTS, SETTINGS, Field
 from mshub_dist.problem.formatting import amount, joined
 from mshub_dist.problem.instance import Instance
@@ -72,6 +73,8 @@ class _InstancePair:
         self.other = other
         self.names, self.in_first, self.in_other = _common(first.nodes, other.nodes)
         self.is_site = (first.max_modules[self.in_first] > 0) & (other.max_modules[self.in_other] > 0)
+        self.differing: set[str] = set()  # the fields of scenarios that have their example
+        self.compared: set[Hashable] = set()  # pairs of the scenarios' arrays
 
     def examples(self) -> Examples:
         first, other = self.first, self.other
@@ -120,14 +123,32 @@ class _InstancePair:
         new = self.other.scenarios_at(new_node)
         names = [each.name for each in old], [each.name for each in new]
         yield from _other_names("scenarios", *names)
+        by_scenario = [field for field in FIELDS if field.axes[0] == "scenario"]
+        discounts = [
+            (_present_value(self.first, field, old_node), _present_value(self.other, field, new_node))
+            for field in by_scenario
+        ]
         for name, in_old, in_new in zip(*_common(*names)):
             if abs(old[in_old].probability - new[in_new].probability) > _TOLERANCE:
                 yield "scenarios", f"{name} has another chance at {tree_node}"
-            for field in FIELDS:
-                if field.axes[0] == "scenario":
-                    was = cash_at(self.first, field, old_node, in_old)
-                    now = cash_at(self.other, field, new_node, in_new)
-                    yield from self._compare(field, was, now, f" at {tree_node}, scenario {name},")
+            for field, (old_discount, new_discount) in zip(by_scenario, discounts):
+                old_source = source_of(old[in_old], field.name), old_discount
+                new_source = source_of(new[in_new], field.name), new_discount
+                if self._is_settled(field, old_source, new_source):
+                    continue
+                self.compared.add((field.name, old_source, new_source))
+                was = cash_at(self.first, field, old_node, in_old)
+                now = cash_at(self.other, field, new_node, in_new)
+                for example in self._compare(field, was, now, f" at {tree_node}, scenario {name},"):
+                    self.differing.add(field.name)
+                    yield example
+
+    def _is_settled(self, field: Field, old_source: Hashable, new_source: Hashable) -> bool:
+        """Whether two arrays of scenarios can show nothing new, and so need not be built."""
+        is_same = old_source == new_source and self.in_first == self.in_other
+        return (
+            is_same or field.name in self.differing or (field.name, old_source, new_source) in self.compared
+        )
 
     def _compare(self, field: Field, old: Floats | None, new: Floats | None, where: str = "") -> Examples:
         """The first cell in which two arrays differ. Values by hub count only where both may have one."""
@@ -159,6 +180,10 @@ def _today(instance: Instance) -> list[str]:
 
 def _parent_name(instance: Instance, node: int) -> str | None:
     return instance.tree.names[instance.tree.parent[node]] if node else None
+
+
+def _present_value(instance: Instance, field: Field, node: int) -> float:
+    return field.present_value(instance.calendar, int(instance.tree.stage[node]))
 
 
 def _set_and_stage(instance: Instance, node: int) -> tuple[int, int]:

@@ -84,7 +84,11 @@ def _numbers_or_one(cells: Cells, column: str) -> Floats:
 def _read_demands(cells: Cells, axes: Mapping[str, Axis]) -> list[SharedTable]:
     values = cells.numbers("demand", 0.0)
     rows = place_rows(cells, "demand_tables", axes)
-    return [] if rows is None else [demand_table(demand) for demand in rows.array(values, 0.0)]
+    if rows is None:
+        return []
+    stack = rows.array(values, 0.0)  # [table, origin, destination]
+    del rows, values  # which are several times as large
+    return [demand_table(demand) for demand in stack]
 
 
 def _read_node_factors(cells: Cells, axes: Mapping[str, Axis]) -> list[SharedTable]:

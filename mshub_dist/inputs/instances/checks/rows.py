@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mshub_dist.inputs import limits
 from mshub_dist.inputs.instances.schema import AXES, OPTIONAL_TABLES, most_rows
@@ -46,7 +47,7 @@ class PlacedRows:
     """Where each row of a table belongs in its arrays."""
 
     axes: dict[str, Axis]
-    at: dict[str, Ints]  # by axis, each row's position
+    at: dict[str, NDArray[np.int32]]  # by axis, each row's position
     kept: Bools  # the rows that count
     cell: Ints  # of each kept row, in the flattened array
 
@@ -57,7 +58,7 @@ class PlacedRows:
     def array(self, by_row: Floats, empty: float | None) -> Floats:
         """Cells without a row hold `empty`, or 0 if that is None."""
         array = np.full(self.shape, empty or 0.0)
-        array.reshape(-1)[self.cell] = by_row[self.kept]
+        array.reshape(-1)[self.cell] = by_row if self.kept.all() else by_row[self.kept]
         return array
 
     def has_row(self) -> Bools:
@@ -85,7 +86,7 @@ def read_fields(cells: Cells, table: str, empty: Mapping[str, float] | None = No
 def place_rows(cells: Cells, table: str, known: Mapping[str, Axis]) -> PlacedRows | None:
     """None if `known` lacks an axis, because the table that defines it could not be read."""
     axes = {name: known[name] for name in AXES[table] if name in known}
-    at = {name: axis.locate(cells) for name, axis in axes.items()}
+    at = {name: axis.locate(cells).astype(np.int32) for name, axis in axes.items()}
     if len(axes) < len(AXES[table]):
         return None
     shape = [len(axis.labels) for axis in axes.values()]
@@ -93,12 +94,15 @@ def place_rows(cells: Cells, table: str, known: Mapping[str, Axis]) -> PlacedRow
 
     cell = np.zeros(len(cells), dtype=np.int64)
     for positions, length in zip(at.values(), shape):
-        cell = np.where((cell < 0) | (positions < 0), -1, cell * length + positions)
+        cell *= length
+        cell += positions
+    for positions in at.values():
+        cell[positions < 0] = -1
     kept = cells.first_of_each(cell, lambda row: describe_cell(axes, [each[row] for each in at.values()]))
     for name, axis in axes.items():
         if axis.counts is not None:
             kept[kept] = axis.counts[at[name][kept]]
-    return PlacedRows(axes, at, kept, cell[kept])
+    return PlacedRows(axes, at, kept, cell if kept.all() else cell[kept])
 
 
 def read_arrays(cells: Cells, table: str, known: Mapping[str, Axis]) -> dict[str, Floats]:
