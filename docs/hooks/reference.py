@@ -18,7 +18,7 @@ from mkdocs.structure.pages import Page
 import mshub_dist
 from mshub_dist.cli.app import build
 from mshub_dist.inputs.instances.header import HEADER_KEYS
-from mshub_dist.inputs.instances.schema import OPTIONAL_TABLES, layouts
+from mshub_dist.inputs.instances.schema import FACTOR_AXES, OPTIONAL_TABLES, layouts
 from mshub_dist.inputs.studies.files import toml_text
 from mshub_dist.problem.fields import LIST, Field, fields_in
 from mshub_dist.problem.validation import Rule
@@ -94,7 +94,9 @@ def instance_columns() -> Iterator[str]:
 
     for name, layout in layouts().items():
         yield f"## {name}"
-        if name in OPTIONAL_TABLES:
+        if name in FACTOR_AXES:
+            yield "It holds [scenarios as factors](../formats.md#scenarios-as-factors), in format 3."
+        elif name in OPTIONAL_TABLES:
             yield "This table may be left out."
         yield f"Required columns: {code_list(layout.required)}."
         if layout.optional:

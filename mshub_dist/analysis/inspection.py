@@ -20,7 +20,7 @@ from mshub_dist.methods.stand_ins import SharedValues, least_stand_in, stand_in_
 from mshub_dist.problem.aliases import Location
 from mshub_dist.problem.calendar import Calendar
 from mshub_dist.problem.errors import InputError
-from mshub_dist.problem.factors import total_demands
+from mshub_dist.problem.factors import is_factored, total_demands
 from mshub_dist.problem.features import distinct_arrays, features, format_of
 from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.result import RunResult
@@ -70,6 +70,7 @@ class InstanceFacts:
     node_names: tuple[str, ...]
     notes: tuple[str, ...]  # on values that look like stand-ins
     format: int
+    factored: bool  # whether its scenarios are held as factors
     features: tuple[str, ...]  # what it uses beyond the paper's model
     max_investment: tuple[float | None, ...]  # by stage, in present value
     calendar: Calendar
@@ -191,6 +192,7 @@ def instance_facts(instance: Instance) -> InstanceFacts:
         node_names=instance.nodes,
         notes=tuple(stand_in_notes(instance)),
         format=format_of(instance),
+        factored=is_factored(instance),
         features=features(instance),
         max_investment=tuple(None if most == np.inf else most for most in instance.max_investment.tolist()),
         calendar=instance.calendar,

@@ -39,6 +39,8 @@ def instance_text(facts: InstanceFacts) -> str:
         ("flows cover", f"one {facts.calendar.period}"),
         ("non-stop service", "offered" if facts.nonstop_service else "not offered"),
     ]
+    if facts.factored:
+        rows.append(("held as", "factors"))
     if facts.calendar.years_per_stage is not None:
         rows.append(("horizon", Units(facts.calendar).horizon(facts.stages)))
     if facts.max_link_distance is not None:

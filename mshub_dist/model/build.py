@@ -24,6 +24,7 @@ from mshub_dist.problem.submodel import HubLimits, Problem, Submodel
 Formulation = Literal["paper", "path"]
 BYTES_PER_FLOW = 600  # of a flow variable with its share of the rows, in Pyomo; a solver needs more
 SAMPLED_PAIRS = 100  # of each scenario, from which its routes are counted
+SAMPLED_SCENARIOS = 200  # from which the flows of more are counted
 
 
 def formulation_for(instance: Instance, risk: Risk, asked: str | None) -> Formulation:
@@ -41,10 +42,15 @@ def formulation_for(instance: Instance, risk: Risk, asked: str | None) -> Formul
 
 
 def count_flows(instance: Instance, submodel: Submodel, formulation: Formulation) -> int:
-    """The variables that make up the bulk of the model. For paths it is an estimate from some pairs."""
+    """The variables that make up the bulk of the model. It is an estimate for paths or many scenarios."""
     scenarios = Counter(
         instance.scenarios_at(node.tree_node)[s] for node in submodel.nodes for s in node.scenarios
     )
+    if len(scenarios) > SAMPLED_SCENARIOS:  # each of the sample stands for those that follow it
+        listed = list(scenarios)
+        step = 1 + len(listed) // SAMPLED_SCENARIOS
+        runs = (listed[start : start + step] for start in range(0, len(listed), step))
+        scenarios = Counter({run[0]: sum(scenarios[each] for each in run) for run in runs})
     if formulation == "paper":
         return sum(uses * _count_legs(instance, scenario) for scenario, uses in scenarios.items())
     changes = int((instance.max_modules**2).sum()) * (len(submodel.nodes) - 1)

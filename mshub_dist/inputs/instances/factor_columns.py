@@ -112,7 +112,7 @@ def _dense_columns(
     columns: dict[str, Column] = {key: _names(list(catalogue.tables), number.ravel())}
     columns |= {axis: _names(instance.nodes, positions.ravel()) for axis, positions in zip(axes, at)}
     for name in names:
-        arrays = [table.arrays.get(name, NEUTRAL.get(name)) for table in catalogue.tables.values()]
+        arrays = [(NEUTRAL | dict(table.arrays))[name] for table in catalogue.tables.values()]
         column = FIELD[name].column if name in FIELD else name
         columns[column] = NumberColumn.of([np.broadcast_to(values, shape) for values in arrays])
     return columns

@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from mshub_dist.inputs.faults import Faults, nearest, suggestion
-from mshub_dist.inputs.instances.checks.assemble import assemble
+from mshub_dist.inputs.instances.checks.assemble import assemble, refuse_large
 from mshub_dist.inputs.instances.header import HEADER_KEYS, TEXT_SETTINGS, Header, read_header
 from mshub_dist.inputs.instances.schema import (
+    FACTOR_AXES,
     SETTINGS_FILE,
     SETTINGS_SHEET,
     TABLES,
@@ -98,9 +99,11 @@ def load_files(files: Mapping[str, bytes | Path], source: Location = "instance")
             values = read_toml(file) if isinstance(file, Path) else parse_toml(file, str(folder / settings))
         if values is not None:
             header = read_header(values, str(folder / settings), faults)
-    tables = {}
+    tables: dict[str, Table] = {}
     for name in _table_names(header, stems, lambda file: str(folder / file)):
         if found := _pick(name, stems, str(folder), "table", faults, _is_required(name, header, stems)):
+            if name in ("links", *FACTOR_AXES):
+                refuse_large(tables, is_factored=name != "links")
             with faults.gathering():
                 file = files[found]
                 data = read_bytes(file) if isinstance(file, Path) else file

@@ -14,12 +14,14 @@ from mshub_dist.inputs.networks.network import Network, unused_note
 from mshub_dist.inputs.networks.read import read_as
 from mshub_dist.inputs.networks.reading import COORDINATES, Reading
 from mshub_dist.inputs.studies.balance import unit_slip
-from mshub_dist.inputs.studies.factoring import factored_scenarios
 from mshub_dist.inputs.studies.files import read_study
 from mshub_dist.inputs.studies.formats import reads_as_format_1
 from mshub_dist.inputs.studies.futures import Futures, grow
 from mshub_dist.inputs.studies.hubs import hub_costs, optional, read_sites, site_capacities
-from mshub_dist.inputs.studies.operations import (
+from mshub_dist.inputs.studies.places import Places
+from mshub_dist.inputs.studies.rules import refuse_huge
+from mshub_dist.inputs.studies.scenarios.factoring import factored_scenarios
+from mshub_dist.inputs.studies.scenarios.operations import (
     BaseScenarios,
     against_factors,
     demand_of,
@@ -28,9 +30,7 @@ from mshub_dist.inputs.studies.operations import (
     refuse_large,
     scenarios_of,
 )
-from mshub_dist.inputs.studies.outages import count_scenarios, read_events, with_outages
-from mshub_dist.inputs.studies.places import Places
-from mshub_dist.inputs.studies.rules import refuse_huge
+from mshub_dist.inputs.studies.scenarios.outages import count_scenarios, read_events, with_outages
 from mshub_dist.inputs.studies.study import NO_BUDGET, SITE_KEYS, Study, calendar_in, columns_named
 from mshub_dist.inputs.tables.cells import clean_name
 from mshub_dist.problem.aliases import Floats, Location

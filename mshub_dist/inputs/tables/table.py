@@ -72,7 +72,7 @@ class CodedColumn(TextColumn):
         self.coded = Coded([name.replace(SEPARATOR, "\ufffd") for name in coded.values], coded.codes)
 
     @cached_property
-    def packed(self) -> str:  # type: ignore[override]
+    def packed(self) -> str:
         return SEPARATOR.join(self.texts())
 
     def texts(self) -> list[str]:

@@ -17,13 +17,14 @@ from mshub_dist.inputs.instances.schema import FACTOR_AXES, NEEDED_FACTORS, OPTI
 from mshub_dist.inputs.tables.cells import Cells
 from mshub_dist.inputs.tables.table import Table
 from mshub_dist.problem.aliases import Bools, Floats
-from mshub_dist.problem.fields import LIST, SCENARIO_FIELDS, TREE_NODE_FIELDS
+from mshub_dist.problem.fields import FACTORS_FORMAT, LIST, SCENARIO_FIELDS, TREE_NODE_FIELDS
 from mshub_dist.problem.formatting import quoted
 from mshub_dist.problem.instance import Instance
 
 
 def assemble(header: Header, tables: Mapping[str, Table], faults: Faults) -> Instance:
     """A table that could not be read is absent and has its fault in `faults`; the rest are still checked."""
+    refuse_large(tables, is_factored="links" not in tables)
     reader = _Reader(header, tables, faults)
     for table in reader.cells:
         if table not in ("nodes", "stages", "scenarios", "tree", *FACTOR_AXES):
@@ -34,6 +35,15 @@ def assemble(header: Header, tables: Mapping[str, Table], faults: Faults) -> Ins
     reader.check_across_tables()
     faults.raise_any()
     return reader.instance()
+
+
+def refuse_large(tables: Mapping[str, Table], is_factored: bool) -> None:
+    """It needs only the tables nodes and scenarios, so a reader may ask before it takes the long ones."""
+    if "nodes" in tables and "scenarios" in tables:
+        links = len(tables["scenarios"].rows) * len(tables["nodes"].rows) ** 2
+        most = limits.FACTORED_LINKS if is_factored else limits.LINKS
+        cure = "" if is_factored else f"format {FACTORS_FORMAT} holds more, as factors"
+        limits.refuse_over(most, links, limits.LINKS_IN_WORDS, tables["scenarios"].source, cure)
 
 
 class _Reader:
@@ -93,9 +103,6 @@ class _Reader:
         if "links" in self.cells:
             cause = "the table links holds the scenarios too; keep one of the two"
             uses.faults.add(f"{uses.source}: {cause}")
-        if self.nodes:
-            links = len(uses) * len(self.nodes.index) ** 2
-            limits.refuse_over(limits.FACTORED_LINKS, links, limits.LINKS_IN_WORDS, uses.source)
         self.factors = read_factors(self.cells, self.axes)
 
     @property
@@ -143,7 +150,9 @@ class _Reader:
 
     def _require_times(self, nodes: Nodes) -> None:
         """A forgotten time would otherwise close a link without a word."""
-        is_limited = np.isfinite(self.links.get("max_time", np.inf))  # [scenario, origin, destination]
+        if "max_time" not in self.links:
+            return
+        is_limited = np.isfinite(self.links["max_time"])  # [scenario, origin, destination]
         if not is_limited.any():
             return
         if "times" not in self.arrays:
@@ -152,7 +161,7 @@ class _Reader:
             first_row = rows & (rows.cumsum() == 1)
             links.reject(first_row, "max_time", "needs the column time in the table distances")
             return
-        offered = self._hub_legs(nodes, is_limited.any(axis=(1, 2)))
+        offered = self._hub_legs(nodes, np.asarray(is_limited.any(axis=(1, 2))))
         longest = self.header.settings["max_link_distance"]
         if longest is not None and "distances" in self.arrays:
             offered &= self.arrays["distances"] <= longest

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from mshub_dist.inputs.studies.futures import Outlook
-from mshub_dist.inputs.studies.operations import (
+from mshub_dist.inputs.studies.places import Places
+from mshub_dist.inputs.studies.rules import refuse_huge, too_large
+from mshub_dist.inputs.studies.scenarios.operations import (
     BaseScenarios,
     Offer,
     cost_arrays,
@@ -13,8 +15,6 @@ from mshub_dist.inputs.studies.operations import (
     refuse_many_tables,
     with_demand_noise,
 )
-from mshub_dist.inputs.studies.places import Places
-from mshub_dist.inputs.studies.rules import refuse_huge, too_large
 from mshub_dist.inputs.studies.study import Study
 from mshub_dist.problem.factors import Factors, SharedTable, cost_table, demand_table, factored, node_factors
 from mshub_dist.problem.instance import Scenario

@@ -1,0 +1,1 @@
+"""The operational scenarios of a study, as plain arrays or as factors."""
