@@ -118,3 +118,17 @@ def test_bad_input_gives_status_2_and_writes_nothing(tmp_path, arguments, expect
     assert (done.returncode, done.stdout) == (2, "")
     assert expected in done.stderr and "Traceback" not in done.stderr
     assert not (tmp_path / "new").exists()
+
+
+@pytest.mark.slow
+def test_a_large_study_of_format_3_gives_factors_unless_tables_is_given(tmp_path):
+    pairs = [(i, j) for i in range(60) for j in range(60) if i != j]
+    lanes = "".join(f"n{i},n{j},{1 + i % 7},{abs(i - j)}\n" for i, j in pairs)
+    (tmp_path / "lanes.csv").write_text(f"origin,destination,flow,distance\n{lanes}")
+    (tmp_path / "study.toml").write_text(f"format = 3\nmax_hubs = 2\nlevels = {[1] * 280}\n")
+    command = "generate", "lanes.csv", "--study", "study.toml", "--out", "instance", "--overwrite"
+    assert re.search("held as +factors", mshub(*command, cwd=tmp_path).stdout)
+    assert (tmp_path / "instance/demand_tables.parquet").exists()
+    assert mshub(*command, "--tables", "csv", cwd=tmp_path).returncode == 0  # which is the flag's default
+    assert (tmp_path / "instance/links.csv").exists()
+    assert not list((tmp_path / "instance").glob("*.parquet"))
