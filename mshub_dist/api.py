@@ -4,6 +4,7 @@ import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from inspect import Signature, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -170,13 +171,20 @@ def case_of(result: Result, baseline: Any = None) -> "Case":
     return Case.checked(result, None if baseline is None else as_result(baseline))
 
 
-def verify(run: Location, *, bound: bool = False) -> Verdict:
+def verify(
+    run: Location, *, bound: bool = False, workers: int | None = None, address: str | None = None
+) -> Verdict:
     """Check a run folder's plan against every constraint, and its summary against the recomputed cost.
 
     With `bound`, the run's Lagrangian multipliers are evaluated too. If it has none, some are found first.
+    `workers` and `address` are those of `solve`. A small plan is checked here, unless `address` is given.
     """
-    if not bound:
-        return verify_folder(RunFolder.open(open_store(run)))
-    from mshub_dist.runs.recheck import verify_with_bound
+    resources = Resources(time.monotonic(), workers=workers, address=address)
+    folder = RunFolder.open(open_store(run))
+    if bound:
+        from mshub_dist.runs.recheck import verify_with_bound
 
-    return verify_with_bound(RunFolder.open(open_store(run)))
+        return verify_with_bound(folder, resources)
+    from mshub_dist.runs.workers import run_where_it_pays
+
+    return run_where_it_pays(folder.problem, resources, partial(verify_folder, folder))

@@ -2,11 +2,17 @@
 
 import numpy as np
 
-from mshub_dist.problem import packed_routes
+from mshub_dist.problem.packed_routes import PACKING
+from mshub_dist.runs.tuning import PARTS
+from tests.solving import tune
 
 
-def treat_as_large(monkeypatch):
-    monkeypatch.setattr(packed_routes, "PACKING", packed_routes.PackingTuning(large_plan_pairs=0))
+def treat_as_large(monkeypatch, pairs=100):
+    """`pairs` is the size of a batch or a part. Each tree node is checkpointed apart."""
+    tune(monkeypatch, PACKING, large_plan_pairs=0)
+    tune(
+        monkeypatch, PARTS, pairs_a_check=pairs, pairs_a_part=pairs, blocks_a_checkpoint=1, bytes_a_round=9000
+    )
 
 
 def assert_same_routes(found, expected):

@@ -92,6 +92,8 @@ def resume(
 def verify(
     run: options.Run,
     bound: Annotated[bool, typer.Option("--bound", help="Recheck the run's lower bound too.")] = False,
+    workers: options.Workers = None,
+    address: options.Address = None,
     verbose: options.Verbose = False,
 ) -> None:
     """Recheck a run's constraints and cost from its files."""
@@ -99,7 +101,7 @@ def verify(
     from mshub_dist.cli.outcome import cost_split
     from mshub_dist.problem.result import relative_gap
 
-    verdict = api.verify(run, bound=bound)
+    verdict = api.verify(run, bound=bound, workers=workers, address=address)
     if verdict.violations:
         subject = "run" if bound else "plan"
         say(f"The {subject} fails verification with {counted(len(verdict.violations), 'violation')}:")

@@ -1,7 +1,9 @@
 """A plan: what stands at each tree node, and how each scenario is routed."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
+
+import numpy as np
 
 from mshub_dist.problem.aliases import Bools, Floats, Ints
 
@@ -34,6 +36,14 @@ class Routes:
     @property
     def unmet(self) -> Bools:
         return self.first_hub == UNMET
+
+    @classmethod
+    def joined(cls, parts: Sequence["Routes"]) -> "Routes":
+        none = cls(*np.zeros((4, 0), np.int64), flow=np.zeros(0))
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in (none, *parts)))))
+
+    def take(self, rows: Ints | Bools | slice) -> "Routes":
+        return Routes(*(column[rows] for column in vars(self).values()))
 
 
 @dataclass(frozen=True, eq=False)

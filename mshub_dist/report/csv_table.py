@@ -3,12 +3,14 @@
 import csv
 import re
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from pathlib import Path
 
 # A spreadsheet set to another separator also starts a cell after a semicolon, a tab or a line end.
 _FORMULA_START = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])""")
 
 
+@lru_cache(maxsize=2**16)  # millions of routes repeat a few names
 def as_text(name: str) -> str:
     """`name` with an apostrophe wherever a spreadsheet could take what follows for a formula."""
     return _FORMULA_START.sub("'", name)

@@ -1,11 +1,13 @@
 """Data frames, and the optional libraries that notebooks use."""
 
 import importlib
+from itertools import islice
 from typing import Any
 
 from mshub_dist.problem.errors import MshubError
 from mshub_dist.report.case import Case
 from mshub_dist.report.tables import COUNT_COLUMNS, TEXT_COLUMNS, find_table
+from mshub_dist.report.tuning import REPORT
 
 
 def optional(module: str) -> Any:
@@ -21,6 +23,11 @@ def optional(module: str) -> Any:
 
 def data_frame(case: Case, name: str) -> Any:
     table = find_table(name, case)
-    frame = optional("pandas").DataFrame(list(table.rows(case)), columns=list(table.columns))
+    pandas = optional("pandas")
+    rows = table.rows(case)
+    pieces = []
+    while (piece := list(islice(rows, REPORT.frame_rows))) or not pieces:
+        pieces.append(pandas.DataFrame(piece, columns=list(table.columns)))
+    frame = pandas.concat(pieces, ignore_index=True)
     numbers = [column for column in table.columns if column not in TEXT_COLUMNS]
     return frame.astype({column: "int64" if column in COUNT_COLUMNS else "float64" for column in numbers})

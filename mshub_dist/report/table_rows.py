@@ -120,7 +120,8 @@ def routes(parts: Breakdown, unmet: bool = False) -> Iterator[Row]:
     """The flows that are served, or with `unmet` those that are not, which have no hubs."""
     instance = parts.instance
     names: dict[int, str | None] = {NONSTOP: None, **dict(enumerate(instance.nodes))}
-    for (n, position), own in sorted(parts.plan.routes.items()):
+    for n, position in sorted(parts.plan.routes):
+        own = parts.plan.routes[n, position]
         where = (instance.tree.names[n], instance.scenarios_at(n)[position].name)
         stops = [own.origin, own.destination]
         if not unmet:

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 from mshub_dist.executor.outcomes import TaskFailure
@@ -14,7 +15,7 @@ from mshub_dist.runs.folder.output import write_result
 from mshub_dist.runs.folder.reading import read_result, read_summary
 from mshub_dist.runs.folder.run_folder import FAILURE_FILE, FIRST_FORMAT, RunFolder, to_json
 from mshub_dist.runs.folder.saved_tasks import read_journal, save_tasks
-from mshub_dist.runs.folder.snapshot import Snapshot, read_snapshot, save_plan, save_progress
+from mshub_dist.runs.folder.snapshot import Snapshot, read_snapshot, save_progress
 from mshub_dist.runs.recorder import Recorder
 from mshub_dist.runs.storage.lock import Lease
 from mshub_dist.runs.tuning import RUN
@@ -33,7 +34,8 @@ class CheckpointWriter:
         self._failure: BaseException | None = None
         self._checkpoints = folder.checkpoints()
         self.journal, self.other_release = read_journal(self._checkpoints, recorder.note)
-        self._saved = read_snapshot(self._checkpoints, recorder.note)
+        self._plans = folder.saved_plans(self._checkpoints, recorder.note)
+        self._saved = replace(read_snapshot(self._checkpoints, recorder.note), plan=self._plans.newest())
         self._checkpoints.drop_damaged()
         tasks = self.journal.records
         earlier = self._saved if self._saved.plan else _with_written_result(folder, self._saved)
@@ -96,7 +98,7 @@ class CheckpointWriter:
         snapshot = self._recorder.snapshot()
         new_plan = snapshot.plan is not None and snapshot.plan is not self._saved.plan
         if snapshot.plan is not None and new_plan:
-            save_plan(self._checkpoints, snapshot.plan)
+            self._plans.save(snapshot.plan)
         if (
             new_plan
             or snapshot.history != self._saved.history

@@ -89,6 +89,7 @@ class Attempt:
             Task("warming up", methods.warm_up) if problem.settings.decomposed else None,
         )
         self.pool.give_up_at = deadlines.stragglers
+        self.recorder.checker.pool = self.pool
         self._problem = problem
         self._listener = listener
         self._stop = stop
@@ -117,6 +118,10 @@ class Attempt:
         ending = self._watch_method(method, writer)
         self.recorder.close()
         self.pool.close()
+        try:
+            self.recorder.keep_late_plan()
+        except MshubError as error:  # it contradicts the bound
+            ending = error
         if ending is None and not (writer and writer.other_release):
             self.recorder.keep_own_plan()
         if ending is None and writer is not None:

@@ -2,25 +2,33 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
+from mshub_dist.executor.resources import Resources
+from mshub_dist.executor.tasks import Pool
 from mshub_dist.methods.whole import find_multipliers
 from mshub_dist.runs.folder.reading import read_summary, verify_folder
 from mshub_dist.runs.folder.run_folder import SUMMARY_FILE, RunFolder
 from mshub_dist.runs.folder.saved_states import WithParts, read_states
 from mshub_dist.runs.folder.snapshot import read_snapshot
+from mshub_dist.runs.workers import run_where_it_pays
 from mshub_dist.verifier.bound import lagrangian_bound
 from mshub_dist.verifier.verdict import UNPRICED, Verdict
 
 RECHECK_TOLERANCE = 1e-9
 
 
-def verify_with_bound(folder: RunFolder) -> Verdict:
+def verify_with_bound(folder: RunFolder, resources: Resources) -> Verdict:
+    return run_where_it_pays(folder.problem, resources, partial(_verify_with_bound, folder))
+
+
+def _verify_with_bound(folder: RunFolder, pool: Pool) -> Verdict:
     summary = read_summary(folder)
     claim = None if summary is None else summary["lower_bound"]
     if summary is not None and summary["cost"] is None and claim is not None:  # a bound without a plan
         verdict = Verdict((), UNPRICED)
     else:
-        verdict = verify_folder(folder)
+        verdict = verify_folder(folder, pool)
     if verdict.violations:
         return verdict
     faults: list[str] = []

@@ -4,13 +4,16 @@ import math
 import threading
 import time
 from collections import deque
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
+from mshub_dist.executor.tasks import Stopped
 from mshub_dist.problem.errors import MshubError
 from mshub_dist.problem.packed_routes import joined_routes
 from mshub_dist.problem.plan import CostSplit, Plan
 from mshub_dist.problem.result import FIRST_PLAN, Progress, checked_bound
 from mshub_dist.problem.submodel import Problem
+from mshub_dist.runs.checking import BlockChecker
 from mshub_dist.runs.folder.reading import check_against
 from mshub_dist.runs.folder.snapshot import Snapshot
 from mshub_dist.runs.tuning import RUN
@@ -32,7 +35,11 @@ class Recorder:
         self.best: VerifiedPlan | None = None  # over all attempts
         self.rejection: str | None = None
         self.attempt = 1
+        self.checker = (
+            BlockChecker()
+        )  # for the method's plans alone, so that a replay asks for the same tasks
         self._problem = problem
+        self._unverified: list[tuple[float, Plan]] = []  # with the costs that the method gave
         self._origin = started
         self._own_best: VerifiedPlan | None = None  # of this attempt's pass through the method
         self._bound: float | None = None
@@ -50,23 +57,38 @@ class Recorder:
         self._bound = earlier.lower_bound
         self._history = list(earlier.history)
         if earlier.plan is not None:
-            self.best = self._verified(earlier.plan)
+            self.best = self._verified(earlier.plan, BlockChecker())
         self._add_row()
 
     def seconds(self) -> float:
         return time.monotonic() - self._origin
 
     def plan(self, plan: Plan, cost: float) -> None:
+        """A large plan is verified by the workers. If they do not get through it, `keep_late_plan` does."""
         if self._own_best is not None and not cost < self._own_best.objective:
             return
-        found = self._verified(Plan(plan.modules.copy(), joined_routes(plan.routes)))
+        own = Plan(plan.modules.copy(), joined_routes(plan.routes))
         with self._lock:
-            if self._closed or found is None or not _cheaper(found, self._own_best):
+            if self._closed:
                 return
-            self._own_best = found
-            if _cheaper(found, self.best):
-                self.best = found
-                self._add_row()
+            self._unverified.append((cost, own))
+        with suppress(Stopped):  # the method may still have a bound to tell
+            found = self._verified(own, self.checker)
+            with self._lock:
+                if not self._closed:
+                    self._unverified.remove((cost, own))
+                    self._keep(found)
+
+    def keep_late_plan(self) -> None:
+        """Once closed, verifies here the plans that time ran out on, until the cheapest has passed."""
+        checker = BlockChecker(known=self.checker.known)
+        for cost, plan in sorted(self._unverified, key=lambda late: late[0]):
+            if self.best is not None and not cost < self.best.objective:
+                return
+            if found := self._verified(plan, checker):
+                with self._lock:
+                    self._keep(found)
+                return
 
     def bound(self, value: float) -> None:
         with self._lock:
@@ -121,10 +143,19 @@ class Recorder:
         with self._lock:
             self._closed = True
 
-    def _verified(self, plan: Plan) -> VerifiedPlan | None:
-        verdict = check_against(self._problem, plan)
+    def _keep(self, found: VerifiedPlan | None) -> None:
+        if found is None or not _cheaper(found, self._own_best):
+            return
+        self._own_best = found
+        if _cheaper(found, self.best):
+            self.best = found
+            self._add_row()
+
+    def _verified(self, plan: Plan, checker: BlockChecker) -> VerifiedPlan | None:
+        verdict = check_against(self._problem, plan, checker)
         if not verdict.violations:
-            return VerifiedPlan(plan, verdict.costs, verdict.tail_cost, verdict.objective)
+            summed = checker.with_sums(self._problem.instance, plan)
+            return VerifiedPlan(summed, verdict.costs, verdict.tail_cost, verdict.objective)
         self.rejection = verdict.violations[0]
         self.note(f"A plan failed verification and was dropped: {self.rejection}")
         return None

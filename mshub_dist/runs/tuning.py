@@ -16,6 +16,17 @@ class RunTuning:
 
 
 @dataclass(frozen=True)
+class PartsTuning:
+    """How a large plan is divided. A block counts as all its pairs of nodes."""
+
+    pairs_a_check: int = 200_000  # in one task of the verifier
+    pairs_a_part: int = 400_000  # of the tables of routes; reading or writing one takes about 60 MB
+    blocks_a_checkpoint: int = 200  # at least, in one part of a saved plan
+    bytes_a_round: int = 128 * 2**20  # of the parts that are on their way to the workers at once
+    writing_threads: int = 4  # at most, since each holds a part
+
+
+@dataclass(frozen=True)
 class LeaseTuning:
     renew_seconds: float = 2.0  # between renewals on a disk
     object_renew_seconds: float = 30.0  # in object storage each is paid for, and may be kept as a version
@@ -33,5 +44,6 @@ class S3Tuning:
 
 
 RUN = RunTuning()
+PARTS = PartsTuning()
 LEASE = LeaseTuning()
 S3 = S3Tuning()

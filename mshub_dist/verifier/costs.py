@@ -1,16 +1,18 @@
 """What a plan costs, worked out from its modules and routes alone."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from mshub_dist.problem.aliases import Bools, Floats, Ints
+from mshub_dist.problem.aliases import Floats, Ints
 from mshub_dist.problem.instance import Instance, Scenario
 from mshub_dist.problem.plan import COST_NAMES, CostSplit, Plan, Routes
 from mshub_dist.problem.tree import Tree
-from mshub_dist.verifier.routes import used_hub_routes
+from mshub_dist.verifier.offers import on_links
+from mshub_dist.verifier.routes import UsedRoutes
 
-_ROUTING = [COST_NAMES.index(kind) for kind in ("setup", "hub_transport", "nonstop", "handling", "unmet")]
+ROUTING_KINDS = ("setup", "hub_transport", "nonstop", "handling", "unmet")  # as in `routing_costs`
 _PAPERS_KINDS = COST_NAMES.index("running")  # how many come from the paper
 
 
@@ -46,21 +48,30 @@ def tail_mean(costs: Floats, chances: Floats, share: float) -> float:
 
 def tree_node_costs(instance: Instance, plan: Plan) -> Floats:
     """The cost at each tree node, given that it is reached. The columns are the fields of CostSplit."""
+    by_block = {
+        (tree_node, position): routing_costs(instance.scenarios_at(tree_node)[position], routes)
+        for (tree_node, position), routes in plan.routes.items()
+    }
+    return added_up(instance, plan.modules, by_block)
+
+
+def added_up(instance: Instance, modules: Ints, by_block: Mapping[tuple[int, int], Floats]) -> Floats:
+    """`tree_node_costs`, given each block's `routing_costs`. They are always added in one order."""
     costs = np.zeros((len(instance.tree), len(COST_NAMES)))
     by_hub = {
-        "investment": investment(instance, plan.modules),
-        "maintenance": instance.maintenance_cost * plan.modules,
-        "running": instance.running_cost * (plan.modules > 0),
-        "closing": closing(instance, plan.modules),
+        "investment": investment(instance, modules),
+        "maintenance": instance.maintenance_cost * modules,
+        "running": instance.running_cost * (modules > 0),
+        "closing": closing(instance, modules),
     }
     for kind, paid in by_hub.items():
         costs[:, COST_NAMES.index(kind)] = paid.sum(axis=1)
-    routing = np.zeros((len(instance.tree), len(_ROUTING)))
-    for (tree_node, position), routes in plan.routes.items():
-        scenario = instance.scenarios_at(tree_node)[position]
-        if scenario.probability > 0:
-            routing[tree_node] += scenario.probability * routing_costs(scenario, routes)
-    costs[:, _ROUTING] = routing
+    routing = np.zeros((len(instance.tree), len(ROUTING_KINDS)))
+    for tree_node, position in sorted(by_block):
+        probability = instance.scenarios_at(tree_node)[position].probability
+        if probability > 0:
+            routing[tree_node] += probability * by_block[tree_node, position]
+    costs[:, [COST_NAMES.index(kind) for kind in ROUTING_KINDS]] = routing
     return costs
 
 
@@ -93,35 +104,35 @@ def shrinking_cost(instance: Instance, before: Ints, after: Ints, place: Any = .
     return np.where(after < before, np.where(after == 0, instance.closing_cost[place], removal), 0)
 
 
-def routing_costs(scenario: Scenario, routes: Routes) -> Floats:
+def routing_costs(scenario: Scenario, routes: Routes | UsedRoutes) -> Floats:
     """Set-ups, transport through hubs, non-stop service, handling and unmet demand.
 
     A set-up is charged only if flow uses it.
     """
-    used = routes.flow > 0
-    if not used.any():
-        return np.zeros(len(_ROUTING))
-    (i, j, k, l), flow = used_hub_routes(routes)
-    allocated, joined = np.zeros((2, *scenario.demand.shape), dtype=bool)
-    allocated[i, k] = True
-    joined[np.minimum(k, l), np.maximum(k, l)] = True
-    np.fill_diagonal(joined, False)
+    used = UsedRoutes.of(routes)
+    i, j, k, l = used.hubs
+    size = len(scenario.availability)
+    allocated, transferred = np.zeros((2, size, size), dtype=bool)
+    allocated.ravel()[i * size + k] = True
+    transferred.ravel()[k * size + l] = True
+    joined = np.triu(transferred | transferred.T, 1)
     unit_cost = (
-        scenario.collection_cost[i, k] + scenario.transfer_cost[k, l] + scenario.distribution_cost[l, j]
+        on_links(scenario.collection_cost, i, k)
+        + on_links(scenario.transfer_cost, k, l)
+        + on_links(scenario.distribution_cost, l, j)
     )
-
-    def by_pair(price: Floats, rows: Bools) -> float:
-        if not rows.any():
-            return 0.0
-        return float(price[routes.origin[rows], routes.destination[rows]] @ routes.flow[rows])
-
     handling = scenario.handling_cost
     return np.array(
         [
             scenario.allocation_setup[allocated].sum() + scenario.edge_setup[joined].sum(),
-            unit_cost @ flow,
-            by_pair(scenario.nonstop_cost, used & routes.nonstop),
-            (handling[k] + handling[l] * (k != l)) @ flow if handling.any() else 0.0,
-            by_pair(scenario.unmet_cost, used & routes.unmet),
+            _paid(unit_cost, used.flow),
+            _paid(scenario.nonstop_cost[used.nonstop.i, used.nonstop.j], used.nonstop.flow),
+            _paid(handling[k] + handling[l] * (k != l), used.flow) if handling.any() else 0.0,
+            _paid(scenario.unmet_cost[used.unmet.i, used.unmet.j], used.unmet.flow),
         ]
     )
+
+
+def _paid(unit_cost: Floats, flow: Floats) -> float:
+    """Not by BLAS, whose last digit depends on the machine and its threads."""
+    return float((unit_cost * flow).sum())

@@ -35,6 +35,11 @@ class HubRoutes(NamedTuple):
         return travel[i, k] + stay[k] + np.where(k == l, 0, travel[k, l] + stay[l]) + travel[l, j]
 
 
+def on_links(table: Floats, start: Ints, end: Ints) -> Floats:
+    """`table[start, end]`, in half the time."""
+    return table.ravel().take(start * len(table) + end)
+
+
 class Check(NamedTuple):
     """One rule, applied to many routes, pairs or hubs at once."""
 
@@ -64,7 +69,7 @@ def _leg_rules(instance: Instance, use: str, unit_cost: Floats, start: Ints, end
     def leg(r: int) -> str:
         return f"{use} from {instance.nodes[start[r]]!r} to {instance.nodes[end[r]]!r}"
 
-    yield Check(np.isinf(unit_cost[start, end]), lambda r: f"{leg(r)} is not offered")
+    yield Check(np.isinf(on_links(unit_cost, start, end)), lambda r: f"{leg(r)} is not offered")
     if instance.max_link_distance is not None and instance.distances is not None:
         length = instance.distances[start, end]
         longest = instance.max_link_distance

@@ -6,6 +6,7 @@ from (18). Tolerances are relative to the demand or capacity in question, so uni
 
 from collections.abc import Iterator
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,47 @@ from mshub_dist.verifier.offers import Check, HubRoutes, nonstop_is_late, own_hu
 
 TOLERANCE = 1e-6
 PLAN_TIME_TOLERANCE = 2 * TIME_TOLERANCE  # twice the solvers', so that no order of adding up can matter
+
+
+class PairFlows(NamedTuple):
+    """Flows from origin i to destination j that use no hub."""
+
+    i: Ints
+    j: Ints
+    flow: Floats
+
+
+class UsedRoutes(NamedTuple):
+    """The routes that carry flow, by their kind."""
+
+    hubs: HubRoutes
+    flow: Floats  # on each of `hubs`
+    nonstop: PairFlows
+    unmet: PairFlows
+
+    @classmethod
+    def of(cls, routes: "Routes | UsedRoutes") -> "UsedRoutes":
+        """Of routes that are well-formed."""
+        if isinstance(routes, UsedRoutes):
+            return routes
+        has_flow = routes.flow > 0
+        numbers = (routes.origin, routes.destination, routes.first_hub, routes.last_hub)
+        i, j, k, l = (column.astype(np.int64, copy=False) for column in numbers)
+
+        def pair_flows(of_kind: Bools) -> PairFlows:
+            rows = np.flatnonzero(has_flow & of_kind)
+            return PairFlows(i[rows], j[rows], routes.flow[rows])
+
+        is_used = has_flow & routes.through_hubs
+        used = slice(None) if is_used.all() else is_used
+        hubs = HubRoutes(i[used], j[used], k[used], l[used])
+        return cls(hubs, routes.flow[used], pair_flows(routes.nonstop), pair_flows(routes.unmet))
+
+    def loads(self, size: int) -> Floats:
+        """By node. A route loads each of its hubs once."""
+        _, _, k, l = self.hubs
+        loads = np.bincount(k, self.flow, size) + np.bincount(l, self.flow * (k != l), size)
+        return loads.astype(np.float64, copy=False)
 
 
 def malformed_routes(instance: Instance, routes: Routes) -> str | None:
@@ -42,13 +84,17 @@ def malformed_routes(instance: Instance, routes: Routes) -> str | None:
 
 
 def route_violations(
-    instance: Instance, scenario: Scenario, routes: Routes, modules: Ints, max_origins: int | None
+    instance: Instance,
+    scenario: Scenario,
+    routes: Routes | UsedRoutes,
+    modules: Ints,
+    max_origins: int | None,
 ) -> Iterator[str]:
     """The operational constraints, (12) to (25), for well-formed routes. A route without flow is unused.
 
     Each rule that is broken gives one line: its first violation in words, and the others counted.
     """
-    routing = _CheckedRouting(instance, scenario, routes, modules)
+    routing = _CheckedRouting(instance, scenario, UsedRoutes.of(routes), modules)
     for broken, describe in chain(
         routing.demand_checks(),
         routing.nonstop_checks(),
@@ -62,37 +108,20 @@ def route_violations(
             yield describe(int(broken.argmax())) + others
 
 
-def route_times(instance: Instance, routes: Routes) -> Floats:
-    """How long each route takes. Infinite if a time is unknown, or the flow is unserved."""
-    assert instance.times is not None
-    i, j = routes.origin, routes.destination
-    by_hubs = HubRoutes(i, j, np.maximum(routes.first_hub, 0), np.maximum(routes.last_hub, 0)).times(instance)
-    return np.select([routes.through_hubs, routes.nonstop], [by_hubs, instance.times[i, j]], np.inf)
-
-
-def used_hub_routes(routes: Routes) -> tuple[HubRoutes, Floats]:
-    """The routes that carry flow through hubs, and those flows."""
-    used = (routes.flow > 0) & routes.through_hubs
-    columns = (routes.origin, routes.destination, routes.first_hub, routes.last_hub)
-    return HubRoutes(*(column[used] for column in columns)), routes.flow[used]
-
-
 class _CheckedRouting:
     """One scenario's flows, summed as the checks need them. p is a pair's flat index, and r a route's."""
 
-    def __init__(self, instance: Instance, scenario: Scenario, routes: Routes, modules: Ints) -> None:
+    def __init__(self, instance: Instance, scenario: Scenario, routes: UsedRoutes, modules: Ints) -> None:
         self.instance = instance
         self.scenario = scenario
         self.modules = modules  # [node]
         self.keeps_own = (modules > 0) & own_hub_rule_holds(instance, scenario)  # [node]
-        self.used, self.flow = used_hub_routes(routes)  # [route]
-
-        def flow_of(rows: Bools) -> Floats:
-            return self._by_pair(routes.origin[rows], routes.destination[rows], routes.flow[rows])
-
+        self.used = routes.hubs  # [route]
+        self.flow = routes.flow  # [route]
+        self.load = routes.loads(len(instance.nodes))  # [node]
         self.by_hubs = self._by_pair(self.used.i, self.used.j, self.flow)  # [origin, destination]
-        self.nonstop = flow_of(routes.nonstop)  # [origin, destination]
-        self.unmet = flow_of(routes.unmet)  # [origin, destination]
+        self.nonstop = self._by_pair(*routes.nonstop)  # [origin, destination]
+        self.unmet = self._by_pair(*routes.unmet)  # [origin, destination]
 
     def demand_checks(self) -> Iterator[Check]:
         served = self.by_hubs + self.nonstop
@@ -111,6 +140,8 @@ class _CheckedRouting:
 
     def nonstop_checks(self) -> Iterator[Check]:
         flown = self.nonstop > 0
+        if not flown.any():
+            return
 
         def check(broken: Bools, subject: str, fault: str) -> Check:
             return Check(flown & broken, lambda p: f"{subject} {self._pair(p)} {fault}")
@@ -143,11 +174,10 @@ class _CheckedRouting:
             )
 
     def load_checks(self, max_origins: int | None) -> Iterator[Check]:
-        i, _, k, l = self.used
         names = self.instance.nodes
         availability = self.scenario.availability
-        collected = self._by_pair(i, k, self.flow)  # [origin, hub]
         if max_origins is not None:
+            collected = self._by_pair(self.used.i, self.used.k, self.flow)  # [origin, hub]
             origins = (collected > 0).sum(axis=0)
             yield Check(
                 origins > max_origins,
@@ -156,7 +186,7 @@ class _CheckedRouting:
                     f"but the limit is {max_origins} (14)"
                 ),
             )
-        load = collected.sum(axis=0) + np.bincount(l, self.flow * (k != l), len(names))
+        load = self.load
         capacity = self.instance.capacity * self.modules * availability
 
         def overload(h: int) -> str:
@@ -174,5 +204,5 @@ class _CheckedRouting:
 
     def _by_pair(self, start: Ints, end: Ints, flow: Floats) -> Floats:
         size = len(self.instance.nodes)
-        totals = np.bincount(start.astype(np.int64) * size + end, flow, size * size)
+        totals = np.bincount(start * size + end, flow, size * size)
         return totals.astype(np.float64, copy=False).reshape(size, size)

@@ -3,17 +3,20 @@
 Each violation ends with the number of the paper's constraint that it breaks, where there is one.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.packed_routes import Place
 from mshub_dist.problem.plan import COST_NAMES, CostSplit, Plan
 from mshub_dist.problem.settings import RISK_NEUTRAL, Risk
-from mshub_dist.verifier.costs import mean_costs, tail_cost, totals, tree_node_costs
+from mshub_dist.verifier.blocks import BlockCheck, check_each_block
+from mshub_dist.verifier.costs import added_up, mean_costs, tail_cost, totals
 from mshub_dist.verifier.hubs import hub_violations, malformed_modules
-from mshub_dist.verifier.routes import malformed_routes, route_violations
+
+CheckBlocks = Callable[[Instance, Plan], Mapping[Place, BlockCheck]]
 
 MOST_LISTED = 100
 UNPRICED = CostSplit(*[np.nan] * len(COST_NAMES))
@@ -31,13 +34,24 @@ class Verdict:
     objective: float = np.nan
 
 
-def check_plan(instance: Instance, plan: Plan, risk: Risk = RISK_NEUTRAL) -> Verdict:
-    """Check every constraint at every tree node and in every scenario, whatever its probability."""
-    malformed = list(malformed_modules(instance, plan.modules)) + list(_malformed_routing(instance, plan))
+def check_plan(
+    instance: Instance, plan: Plan, risk: Risk = RISK_NEUTRAL, check_blocks: CheckBlocks = check_each_block
+) -> Verdict:
+    """Check every constraint at every tree node and in every scenario, whatever its probability.
+
+    `check_blocks` may have the blocks checked elsewhere. The verdict is the same to the last digit.
+    """
+    malformed = [*malformed_modules(instance, plan.modules), *_stray_blocks(instance, plan)]
     if malformed:
         return Verdict(_shortened(malformed), UNPRICED)
-    violations = list(hub_violations(instance, plan.modules)) + list(_routing_violations(instance, plan))
-    spent = tree_node_costs(instance, plan)
+    checks = check_blocks(instance, plan)
+    unpriced = sorted(place for place, check in checks.items() if check.sums is None)
+    if unpriced:
+        malformed = [f"{_place(instance, *place)}: {checks[place].faults[0]}" for place in unpriced]
+        return Verdict(_shortened(malformed), UNPRICED)
+    violations = [*hub_violations(instance, plan.modules), *_routing_violations(instance, checks)]
+    by_block = {place: check.sums.costs for place, check in checks.items() if check.sums is not None}
+    spent = added_up(instance, plan.modules, by_block)
     costs = mean_costs(instance.tree, spent)
     tail = tail_cost(instance.tree, totals(spent), risk.tail)
     return Verdict(_shortened(violations), costs, tail_cost=tail, objective=risk.objective(costs.total, tail))
@@ -48,26 +62,23 @@ def _place(instance: Instance, tree_node: int, position: int) -> str:
     return f"tree node {instance.tree.names[tree_node]!r}, scenario {scenario.name!r}"
 
 
-def _malformed_routing(instance: Instance, plan: Plan) -> Iterator[str]:
-    for (tree_node, position), routes in plan.routes.items():
+def _stray_blocks(instance: Instance, plan: Plan) -> Iterator[str]:
+    for tree_node, position in plan.routes:
         exists = 0 <= tree_node < len(instance.tree) and 0 <= position < len(instance.scenarios_at(tree_node))
         if not exists:
             yield f"there are routes for a tree node or scenario that does not exist: {tree_node, position}"
-        elif fault := malformed_routes(instance, routes):
-            yield f"{_place(instance, tree_node, position)}: {fault}"
 
 
-def _routing_violations(instance: Instance, plan: Plan) -> Iterator[str]:
-    for tree_node, modules in enumerate(plan.modules):
-        max_origins = instance.max_origins_at(tree_node)
+def _routing_violations(instance: Instance, checks: Mapping[Place, BlockCheck]) -> Iterator[str]:
+    for tree_node in range(len(instance.tree)):
         for position, scenario in enumerate(instance.scenarios_at(tree_node)):
-            place = _place(instance, tree_node, position)
-            routes = plan.routes.get((tree_node, position))
-            if routes is not None:
-                for fault in route_violations(instance, scenario, routes, modules, max_origins):
-                    yield f"{place}: {fault}"
+            faults: tuple[str, ...] = ()
+            if (tree_node, position) in checks:
+                faults = checks[tree_node, position].faults
             elif scenario.demand.any():
-                yield f"{place}: there is demand but there are no routes (21, 23)"
+                faults = ("there is demand but there are no routes (21, 23)",)
+            for fault in faults:
+                yield f"{_place(instance, tree_node, position)}: {fault}"
 
 
 def _shortened(violations: list[str]) -> tuple[str, ...]:

@@ -14,7 +14,9 @@ from mshub_dist.inputs.instances.load import load
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.submodel import HubLimits
 from mshub_dist.runs.folder.parquet import from_parquet
-from mshub_dist.runs.folder.plan_files import plan_files, plan_from_tables
+from mshub_dist.runs.folder.plan_files import plan_file
+from mshub_dist.runs.folder.route_files import route_files
+from mshub_dist.runs.folder.route_reading import routes_from_files
 from tests.runs import scripted
 from tests.runs.scripted import CASES, use
 
@@ -52,8 +54,9 @@ def test_the_tables_have_the_documented_columns(run, solved):
         "flow",
     ]
     assert routes.schema.types == [pa.string()] * 6 + [pa.float64()]
-    files = plan_files(solved.instance, solved.plan, extended=False)
-    assert [plan, routes] == [from_parquet(data) for data in files.values()]
+    assert plan == from_parquet(plan_file(solved.instance, solved.plan, extended=False))
+    files = route_files(solved.instance, solved.plan.routes, extended=False)
+    assert [routes] == [from_parquet(data) for data in files.values()]
 
     instance = solved.instance
     leaf_path = [instance.tree.names[node] for node in instance.tree.path(len(instance.tree) - 1)]
@@ -89,13 +92,13 @@ def test_a_run_reads_back_as_it_was_returned(run, solved):
 def test_a_plan_without_hubs_has_an_empty_table_and_null_hubs():
     instance = load(scripted.CASE)
     plan = scripted.nonstop_plan(instance)
-    files = plan_files(instance, plan, extended=False)
-    tables = {name: from_parquet(data) for name, data in files.items()}
-    hubs, routes = tables.values()
+    files = route_files(instance, plan.routes, extended=False)
+    hubs = from_parquet(plan_file(instance, plan, extended=False))
+    routes = from_parquet(files["routes.parquet"])
     assert (
         len(hubs) == 0 and routes["first_hub"].null_count == routes["last_hub"].null_count == len(routes) > 0
     )
-    assert plan_files(instance, plan_from_tables(instance, tables), extended=False) == files
+    assert route_files(instance, routes_from_files(instance, files, "run"), extended=False) == files
 
 
 def test_row_order_and_arrow_types_do_not_matter(run):

@@ -1,5 +1,6 @@
 """A plan taken apart by tree node, scenario and hub: the figures behind every table and picture."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -8,9 +9,11 @@ import numpy as np
 
 from mshub_dist.problem.aliases import Bools, Floats, Ints
 from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.packed_routes import Place
 from mshub_dist.problem.plan import Plan
 from mshub_dist.report.figures.cash import Cash
-from mshub_dist.verifier.costs import closing, investment, modules_before, tree_node_costs
+from mshub_dist.verifier.costs import added_up, closing, investment, modules_before
+from mshub_dist.verifier.sums import BlockSums, sums_by_block
 
 
 @dataclass(frozen=True)
@@ -59,9 +62,15 @@ class Breakdown:
     plan: Plan
 
     @cached_property
+    def sums(self) -> Mapping[Place, BlockSums]:
+        """All that is needed of the routes, but for maps and the tables that list them."""
+        return sums_by_block(self.instance, self.plan.routes)
+
+    @cached_property
     def costs(self) -> Floats:
         """Present values by [tree node, kind of cost], given that the tree node is reached."""
-        return tree_node_costs(self.instance, self.plan)
+        by_block = {place: sums.costs for place, sums in self.sums.items()}
+        return added_up(self.instance, self.plan.modules, by_block)
 
     @cached_property
     def cash(self) -> Cash:
@@ -101,11 +110,8 @@ class Breakdown:
             np.zeros((len(self.instance.scenarios_at(n)), len(self.instance.nodes)))
             for n in range(len(self.instance.tree))
         ]
-        for (tree_node, scenario), routes in self.plan.routes.items():
-            collected = routes.through_hubs
-            transferred = routes.first_hub != routes.last_hub
-            np.add.at(loads[tree_node][scenario], routes.first_hub[collected], routes.flow[collected])
-            np.add.at(loads[tree_node][scenario], routes.last_hub[transferred], routes.flow[transferred])
+        for (tree_node, scenario), sums in self.sums.items():
+            loads[tree_node][scenario] = sums.loads
         return loads
 
     @cached_property

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from mshub_dist.problem.aliases import Floats
-from mshub_dist.problem.instance import TIME_TOLERANCE, Instance
-from mshub_dist.problem.plan import Plan
+from mshub_dist.problem.instance import Instance
 from mshub_dist.report.figures.breakdown import Breakdown
 from mshub_dist.report.figures.cash import mean_demand
 from mshub_dist.report.tuning import REPORT
-from mshub_dist.verifier.routes import route_times
+from mshub_dist.verifier.costs import ROUTING_KINDS
+from mshub_dist.verifier.sums import promised_times
 
 
 @dataclass(frozen=True)
@@ -57,17 +57,16 @@ class Service:
 
 def service_of(parts: Breakdown) -> Service:
     instance = parts.instance
-    nonstop = sum(
-        _chance(instance, *place) * float(routes.flow[routes.nonstop].sum())
-        for place, routes in parts.plan.routes.items()
-    )
-    times, flows = _timed_flows(instance, parts.plan)
-    known = times < np.inf
+    chances = {place: _chance(instance, *place) for place in parts.sums}
+    nonstop = sum(chances[place] * sums.nonstop_flow for place, sums in parts.sums.items())
+    flow_time = sum(chances[place] * sums.flow_time for place, sums in parts.sums.items())
+    times, flows = _timed_flows(parts)
+    timed_flow = float(flows[times < np.inf].sum())
     peaks = [parts.utilisation(n, hub).peak for n, hubs in enumerate(parts.standing) for hub in hubs]
     return Service(
         unserved_share=unserved_share(instance, unserved(parts)),
         nonstop_share=nonstop / (_expected_demand(instance) or 1),
-        mean_time=float(np.average(times[known], weights=flows[known])) if known.any() else None,
+        mean_time=flow_time / timed_flow if timed_flow else None,
         peak_utilisation=max(peaks, default=None),
     )
 
@@ -75,19 +74,18 @@ def service_of(parts: Breakdown) -> Service:
 def unserved(parts: Breakdown) -> list[Unserved]:
     instance = parts.instance
     found = []
-    for (n, position), routes in sorted(parts.plan.routes.items()):
-        rows = routes.unmet & (routes.flow > 0)
-        if not rows.any():
+    for (n, position), sums in parts.sums.items():
+        if not sums.unmet_flow:
             continue
         scenario = instance.scenarios_at(n)[position]
-        cost = float(scenario.unmet_cost[routes.origin[rows], routes.destination[rows]] @ routes.flow[rows])
+        cost = float(sums.costs[ROUTING_KINDS.index("unmet")])
         found.append(
             Unserved(
                 tree_node=n,
                 scenario=scenario.name,
                 chance=_chance(instance, n, position),
                 demand=float(scenario.demand.sum()),
-                flow=float(routes.flow[rows].sum()),
+                flow=sums.unmet_flow,
                 cost=cost,
                 period_cost=cost / instance.calendar.daily(int(instance.tree.stage[n])),
             )
@@ -103,25 +101,23 @@ def unserved_share(instance: Instance, scenarios: list[Unserved]) -> float:
 def delivery_bands(parts: Breakdown) -> list[Band]:
     """The flow by delivery time. There are no bands where the instance has no times."""
     instance = parts.instance
-    times, flows = _timed_flows(instance, parts.plan)
+    times, flows = _timed_flows(parts)
     if not len(times):
         return []
     ends = [*_band_ends(instance, float(times.max(initial=0, where=times < np.inf))), math.inf]
-    by_band = np.bincount(np.searchsorted(np.multiply(ends, 1 + 2 * TIME_TOLERANCE), times), flows)
+    by_band = np.bincount(np.searchsorted(ends, times), flows)
     shares = by_band / _expected_demand(instance)
     bands = map(Band, ends, by_band.tolist(), shares.tolist(), shares.cumsum().tolist())
     return [band for band in bands if band.flow]
 
 
-def _timed_flows(instance: Instance, plan: Plan) -> Floats:
-    """The time and the expected flow of each route that is served, as two rows."""
-    parts = [np.zeros((2, 0))]
-    if instance.times is not None:
-        for place, routes in plan.routes.items():
-            flows = _chance(instance, *place) * routes.flow
-            served = (flows > 0) & ~routes.unmet
-            parts.append(np.array([route_times(instance, routes), flows])[:, served])
-    return np.hstack(parts)
+def _timed_flows(parts: Breakdown) -> Floats:
+    """The rounded times of each block that can come about, and the expected flow at each, as two rows."""
+    columns = [np.zeros((2, 0))]
+    for place, sums in parts.sums.items():
+        if len(sums.times) and (chance := _chance(parts.instance, *place)):
+            columns.append(np.array([sums.times, chance * sums.timed_flows]))
+    return np.hstack(columns)
 
 
 def _chance(instance: Instance, tree_node: int, position: int) -> float:
@@ -134,12 +130,7 @@ def _band_ends(instance: Instance, longest: float) -> list[float]:
     decade = 10.0 ** math.floor(math.log10(rough))
     step = next(decade * factor for factor in (1, 2, 5, 10) if decade * factor >= rough)
     ends = {float(f"{step * count:.3g}") for count in range(1, REPORT.delivery_bands + 1)}
-    promised: set[float] = set()
-    for scenario in (scenario for group in instance.scenario_sets for scenario in group.scenarios):
-        promised.update(np.unique(scenario.max_time[scenario.max_time < np.inf]).tolist())
-        if len(promised) > REPORT.delivery_bands:
-            return sorted(ends)
-    return sorted(ends | promised)
+    return sorted(ends.union(promised_times(instance)))
 
 
 def _expected_demand(instance: Instance) -> float:

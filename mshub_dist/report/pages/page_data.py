@@ -1,6 +1,7 @@
 """What the page's script draws from, as plain JSON values."""
 
 import json
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -8,7 +9,8 @@ import numpy as np
 
 from mshub_dist.problem.aliases import Floats, Ints
 from mshub_dist.problem.formatting import amount, heading, share
-from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.instance import Instance, Scenario
+from mshub_dist.problem.packed_routes import has_large_plans
 from mshub_dist.problem.result import Progress, RunResult
 from mshub_dist.report.figures.breakdown import Breakdown, LinkFlows, Standing
 from mshub_dist.report.maps.land import Land
@@ -16,7 +18,6 @@ from mshub_dist.report.maps.layout import MapLayout
 from mshub_dist.report.tuning import REPORT
 from mshub_dist.report.units import Units
 from mshub_dist.report.wording import branch_label
-from mshub_dist.verifier.costs import routing_costs
 
 _STEPS = 2000  # across the network: outlines are rounded to under half a pixel
 
@@ -88,7 +89,9 @@ def _changes(points: Iterable[tuple[float, float | None]]) -> list[tuple[float, 
 def _plan(parts: Breakdown) -> dict[str, Any]:
     instance = parts.instance
     units = Units(instance.calendar)
-    most_links = max(10, min(REPORT.links_in_map, REPORT.links_in_page // len(parts.plan.routes)))
+    mapped = _mapped_scenarios(instance)
+    maps = sum(len(mapped[number]) for number in instance.tree.scenario_set)
+    most_links = max(10, min(REPORT.links_in_map, REPORT.links_in_page // maps))
     views: list[dict[str, Any]] = []
     view_numbers: dict[str, int] = {}  # tree nodes with the same hubs often route alike, and share a view
 
@@ -111,7 +114,7 @@ def _plan(parts: Breakdown) -> dict[str, Any]:
             "set": int(tree.scenario_set[n]),
             "hubs": [_hub(parts, hub) for hub in parts.standing[n]],
             "investment": f"{units.money(parts.cash.investment[n])} in {units.basis}",
-            "views": [view_number(n, position) for position in range(len(instance.scenarios_at(n)))],
+            "views": [view_number(n, position) for position in mapped[tree.scenario_set[n]]],
             "closed": [hub.node for hub in parts.decisions[n] if not hub.modules],
         }
         for n, name in enumerate(tree.names)
@@ -121,12 +124,31 @@ def _plan(parts: Breakdown) -> dict[str, Any]:
         "tree": tree_nodes,
         "stages": [heading(units.span(stage)) for stage in range(1, tree.stages + 1)],
         "sets": [
-            [{"name": scenario.name, "chance": share(scenario.probability)} for scenario in group.scenarios]
-            for group in instance.scenario_sets
+            [_scenario(group.scenarios[position]) for position in positions]
+            for group, positions in zip(instance.scenario_sets, mapped)
         ],
+        "setSizes": [len(group.scenarios) for group in instance.scenario_sets],
         "views": views,
         "largestFlow": max(flows, default=1),
     }
+
+
+def _mapped_scenarios(instance: Instance) -> list[list[int]]:
+    """By scenario set, the positions that get a map. A large plan's are spread from the busiest down."""
+    most = max(1, REPORT.maps_in_page // len(instance.tree)) if has_large_plans(instance) else math.inf
+    mapped = []
+    for group in instance.scenario_sets:
+        positions = np.arange(len(group.scenarios))
+        if len(positions) > most:
+            busiest_first = np.argsort([-each.demand.sum() for each in group.scenarios], kind="stable")
+            ranks = np.linspace(0, len(positions) - 1, int(most)).round().astype(int)
+            positions = np.sort(busiest_first[ranks])
+        mapped.append(positions.tolist())
+    return mapped
+
+
+def _scenario(scenario: Scenario) -> dict[str, str]:
+    return {"name": scenario.name, "chance": share(scenario.probability)}
 
 
 def _hub(parts: Breakdown, hub: Standing) -> dict[str, Any]:
@@ -145,12 +167,12 @@ def _view(parts: Breakdown, tree_node: int, position: int, most_links: int) -> d
     instance = parts.instance
     units = Units(instance.calendar)
     scenario = instance.scenarios_at(tree_node)[position]
-    routes = parts.plan.routes[tree_node, position]
+    sums = parts.sums[tree_node, position]
     hubs = parts.standing[tree_node]
     stage = int(instance.tree.stage[tree_node])
-    period_cost = routing_costs(scenario, routes).sum() / instance.calendar.daily(stage)
+    period_cost = sums.costs.sum() / instance.calendar.daily(stage)
     demand = scenario.demand.sum()
-    unmet = routes.flow[routes.unmet].sum()
+    unmet = sums.unmet_flow
     used = [parts.used(tree_node, hub)[position] for hub in hubs]
     working = {hub.node: scenario.availability[hub.node] for hub in hubs}
     links = parts.links(tree_node, position)

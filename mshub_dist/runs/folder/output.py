@@ -9,12 +9,15 @@ from mshub_dist.executor.shards.work import ShardWork
 from mshub_dist.problem.plan import COST_NAMES
 from mshub_dist.problem.result import Progress, RunResult
 from mshub_dist.runs.folder.parquet import integers, reals, strings, table_of, to_parquet
-from mshub_dist.runs.folder.plan_files import plan_files
+from mshub_dist.runs.folder.plan_files import PLAN_FILE, plan_file
+from mshub_dist.runs.folder.route_files import ROUTE_FILES, route_files, write_route_parts
 from mshub_dist.runs.folder.run_folder import (
     FIRST_FORMAT,
+    FIRST_FORMAT_WITH_PARTS,
     HISTORY_FILE,
     SUMMARY_FILE,
     TASKS_FILE,
+    is_stored_in_parts,
     run_format,
     to_json,
 )
@@ -23,13 +26,23 @@ from mshub_dist.version import VERSION
 
 
 def write_result(store: Store, result: RunResult, tasks: Sequence[TaskRecord]) -> None:
+    """The summary comes last, since it vouches for the other files."""
     files = {HISTORY_FILE: _history_file(result.history), TASKS_FILE: _tasks_file(tasks)}
-    version = run_format(result.instance, result.settings)
+    instance = result.instance
+    version = run_format(instance, result.settings)
+    summary = {"format": version} | _summary(result)
     if result.plan is not None:
-        files |= plan_files(result.instance, result.plan, extended=version > FIRST_FORMAT)
-    # The summary comes last, since it vouches for the others.
-    files[SUMMARY_FILE] = to_json({"format": version} | _summary(result))
-    store.write(files)
+        extended = version > FIRST_FORMAT
+        files[PLAN_FILE] = plan_file(instance, result.plan, extended)
+        if version >= FIRST_FORMAT_WITH_PARTS:
+            # A table may be a folder, which cannot be replaced at once. Meanwhile the run is unfinished.
+            for name in (SUMMARY_FILE, *ROUTE_FILES):
+                store.remove(name)
+        if is_stored_in_parts(instance, version):
+            summary["route_parts"] = write_route_parts(store, instance, result.plan.routes)
+        else:
+            files |= route_files(instance, result.plan.routes, extended)
+    store.write(files | {SUMMARY_FILE: to_json(summary)})
 
 
 def _summary(result: RunResult) -> dict[str, object]:

@@ -1,6 +1,7 @@
 """Arrow columns and Parquet bytes, made without `pyarrow.array`, which would import pandas, slowly."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 import pyarrow as pa
@@ -54,36 +55,87 @@ def table_of(columns: Mapping[str, pa.Array]) -> pa.Table:
     return pa.Table.from_arrays(list(columns.values()), names=list(columns))
 
 
-def to_parquet(table: pa.Table, metadata: Mapping[str, str] | None = None, *, opaque: bool = False) -> bytes:
-    """Dictionary columns are stored as plain strings. `opaque` skips the work that helps only queries."""
-    sink = pa.BufferOutputStream()
-    with pq.ParquetWriter(
-        sink,
-        table.schema,
-        store_schema=False,
-        write_page_checksum=True,
-        use_dictionary=not opaque,
-        write_statistics=not opaque,
-    ) as writer:
-        writer.write_table(table)
+class ParquetBuffer:
+    """A file in memory, with a row group for each table. Dictionary columns are stored as plain strings."""
+
+    def __init__(self, names: Sequence[str] | None = None, *, opaque: bool = False) -> None:
+        """Only the columns of `names`, if given, get dictionaries and statistics. With `opaque` none do."""
+        self._indexed = not opaque if names is None else list(names)
+        self._sink = pa.BufferOutputStream()
+        self._writer: pq.ParquetWriter | None = None
+
+    def add(self, table: pa.Table) -> None:
+        if self._writer is None:
+            self._writer = pq.ParquetWriter(
+                self._sink,
+                table.schema,
+                store_schema=False,
+                write_page_checksum=True,
+                use_dictionary=self._indexed,
+                write_statistics=self._indexed,
+            )
+        self._writer.write_table(table)
+
+    def close(self, metadata: Mapping[str, str] | None = None) -> bytes:
+        assert self._writer is not None
         if metadata:
-            writer.add_key_value_metadata(metadata)
-    return sink.getvalue().to_pybytes()
+            self._writer.add_key_value_metadata(metadata)
+        self._writer.close()
+        return self._sink.getvalue().to_pybytes()
+
+
+def to_parquet(
+    table: pa.Table,
+    metadata: Mapping[str, str] | None = None,
+    *,
+    names: Sequence[str] | None = None,
+    opaque: bool = False,
+) -> bytes:
+    file = ParquetBuffer(names, opaque=opaque)
+    file.add(table)
+    return file.close(metadata)
 
 
 def from_parquet(data: bytes) -> pa.Table:
     return pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True).read(use_threads=False)
 
 
-def read_table(store: Store, name: str) -> pa.Table:
-    """Raises InputError if the file is missing or damaged."""
+def tables_in(data: bytes, where: str, names: Sequence[str], rows: int) -> Iterator[pa.Table]:
+    """At least one, each of at most so many rows, with the columns of `names` dictionary-encoded."""
+    with _blaming(where):
+        footer = pq.ParquetFile(pa.BufferReader(data))
+        file = pq.ParquetFile(
+            pa.BufferReader(data),
+            metadata=footer.metadata,
+            read_dictionary=[name for name in names if name in footer.schema_arrow.names],
+            page_checksum_verification=True,
+        )
+        if not file.metadata.num_rows:
+            yield file.read(use_threads=False)
+        for batch in file.iter_batches(rows, use_threads=False):
+            yield pa.Table.from_batches([batch])
+
+
+def read_bytes(store: Store, name: str) -> bytes:
     data = store.read(name)
     if data is None:
         raise InputError(f"{name} is missing from {store.location}")
-    try:
+    return data
+
+
+def read_table(store: Store, name: str) -> pa.Table:
+    """Raises InputError if the file is missing or damaged."""
+    data = read_bytes(store, name)
+    with _blaming(f"{name} in {store.location}"):
         return from_parquet(data)
+
+
+@contextmanager
+def _blaming(where: str) -> Iterator[None]:
+    try:
+        yield
     except (pa.ArrowException, OSError, ValueError) as error:
-        raise InputError(f"{name} in {store.location} is damaged: {error}") from error
+        raise InputError(f"{where} is damaged: {error}") from error
 
 
 def metadata_of(data: bytes, key: str) -> bytes:

@@ -2,30 +2,32 @@
 
 import math
 import warnings
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from mshub_dist.executor.tasks import Context, PlainPool, Pool
 from mshub_dist.problem.alternatives import with_alternatives
 from mshub_dist.problem.errors import InputError, InputWarning
-from mshub_dist.problem.plan import COST_NAMES, Plan
+from mshub_dist.problem.packed_routes import Place
+from mshub_dist.problem.plan import COST_NAMES, Plan, Routes
 from mshub_dist.problem.result import Progress, RunResult, Shortfall, relative_gap
 from mshub_dist.problem.submodel import Problem
+from mshub_dist.runs.checking import BlockChecker
 from mshub_dist.runs.folder.alternatives import read_alternatives
-from mshub_dist.runs.folder.parquet import read_table
-from mshub_dist.runs.folder.plan_files import (
-    PLAN_FILE,
-    ROUTES_FILE,
-    UNMET_FILE,
-    plan_from_tables,
-    step_faults,
-)
+from mshub_dist.runs.folder.parquet import read_bytes, read_table
+from mshub_dist.runs.folder.plan_files import PLAN_FILE, modules_in, step_faults
+from mshub_dist.runs.folder.route_files import ROUTE_FILES, ROUTES_FILE
+from mshub_dist.runs.folder.route_reading import read_route_parts, routes_from_files
 from mshub_dist.runs.folder.run_folder import FIRST_FORMAT, HISTORY_FILE, SUMMARY_FILE, RunFolder, read_json
 from mshub_dist.runs.folder.snapshot import read_snapshot
-from mshub_dist.verifier.verdict import UNPRICED, Verdict, check_plan
+from mshub_dist.verifier.blocks import check_each_block
+from mshub_dist.verifier.verdict import UNPRICED, CheckBlocks, Verdict, check_plan
 
 GAP_TOLERANCE = 1e-9  # a gap that passes the asked one by no more than this is rounding
+_MOST_PARTS = 10**6  # a summary that claims more is damaged
 _TEXTS = ("status", "stop_reason", "message")
 _NUMBERS = ("seconds", "asked_gap")
 _NUMBERS_OR_NULL = ("cost", "lower_bound", "gap")
@@ -33,11 +35,11 @@ _NUMBERS_OR_NULL = ("cost", "lower_bound", "gap")
 _LATER_CLAIMS = ("objective", "tail_cost", "costs.running", "costs.closing", "costs.handling", "costs.unmet")
 
 
-def check_against(problem: Problem, plan: Plan) -> Verdict:
+def check_against(problem: Problem, plan: Plan, check_blocks: CheckBlocks = check_each_block) -> Verdict:
     """The verifier's verdict, with the run's own limits on hubs checked too."""
     instance = problem.instance
     limits = problem.limits
-    verdict = check_plan(instance, plan, problem.settings.risk)
+    verdict = check_plan(instance, plan, problem.settings.risk, check_blocks)
     if math.isnan(verdict.costs.total):
         return verdict
     # The verifier has spoken of the limits that the instance itself sets.
@@ -77,12 +79,16 @@ def read_summary(folder: RunFolder) -> dict[str, Any] | None:
         bad.append("costs")
     if not _are_shortfalls(summary.get("shortfalls", [])):
         bad.append("shortfalls")
+    parts = summary.get("route_parts", 1)
+    if type(parts) is not int or not 0 < parts <= _MOST_PARTS:
+        bad.append("route_parts")
     if bad:
         raise InputError(f"{folder.store.location}/{SUMMARY_FILE} is damaged: see its {', '.join(bad)}")
     return summary
 
 
-def verify_folder(folder: RunFolder) -> Verdict:
+def verify_folder(folder: RunFolder, pool: Pool | None = None) -> Verdict:
+    """With a `pool`, its workers read and check a large plan."""
     summary = read_summary(folder)
     if summary is None:
         raise InputError(
@@ -90,7 +96,7 @@ def verify_folder(folder: RunFolder) -> Verdict:
         )
     if not _claims_plan(summary):
         raise InputError(f"{folder.store.location}: there is no plan to verify. {summary['message']}")
-    return _stored_plan(folder, summary)[1]
+    return _stored_plan(folder, summary, pool)[1]
 
 
 def read_result(folder: RunFolder) -> RunResult:
@@ -138,8 +144,11 @@ def _finished_result(folder: RunFolder, summary: dict[str, Any]) -> RunResult:
 
 
 def _unfinished_result(folder: RunFolder) -> RunResult:
-    snapshot = read_snapshot(folder.checkpoints())
-    verdict = check_against(folder.problem, snapshot.plan) if snapshot.plan else None
+    checkpoints = folder.checkpoints()
+    snapshot = read_snapshot(checkpoints)
+    plan = folder.saved_plans(checkpoints, lambda text: None).newest()
+    checker = BlockChecker()
+    verdict = check_against(folder.problem, plan, checker) if plan else None
     passed = verdict if verdict and not verdict.violations else None
     settings = folder.problem.current_settings
     return RunResult(
@@ -148,7 +157,7 @@ def _unfinished_result(folder: RunFolder) -> RunResult:
         status=status_of(passed.objective if passed else None, snapshot.lower_bound, settings.gap),
         stop_reason="interrupted",
         message="The run is still going, or was killed; this is its last checkpoint.",
-        plan=snapshot.plan if passed else None,
+        plan=checker.with_sums(folder.problem.instance, plan) if plan and passed else None,
         costs=passed.costs if passed else None,
         tail_cost=passed.tail_cost if passed else None,
         lower_bound=snapshot.lower_bound,
@@ -185,22 +194,36 @@ def _history(folder: RunFolder) -> tuple[Progress, ...]:
         return read_snapshot(folder.checkpoints()).history
 
 
-def _stored_plan(folder: RunFolder, summary: dict[str, Any]) -> tuple[Plan | None, Verdict]:
+def _stored_plan(
+    folder: RunFolder, summary: dict[str, Any], pool: Pool | None = None
+) -> tuple[Plan | None, Verdict]:
     instance = folder.problem.instance
     extended = folder.record["format"] > FIRST_FORMAT
-    names = (PLAN_FILE, ROUTES_FILE, UNMET_FILE) if extended else (PLAN_FILE, ROUTES_FILE)
     try:
-        tables = {name: read_table(folder.store, name) for name in names}
-        plan = plan_from_tables(instance, tables)
+        hubs = read_table(folder.store, PLAN_FILE)
+        plan = Plan(modules_in(instance, hubs), _stored_routes(folder, summary, extended, pool))
     except InputError as error:
         return None, Verdict(error.faults, UNPRICED)
-    verdict = check_against(folder.problem, plan)
+    checker = BlockChecker(pool)
+    verdict = check_against(folder.problem, plan, checker)
     violations = (
         *verdict.violations,
-        *step_faults(instance, plan, tables[PLAN_FILE]),
+        *step_faults(instance, plan, hubs),
         *_summary_faults(summary, verdict, extended),
     )
-    return plan, replace(verdict, violations=violations)
+    return None if violations else checker.with_sums(instance, plan), replace(verdict, violations=violations)
+
+
+def _stored_routes(
+    folder: RunFolder, summary: dict[str, Any], extended: bool, pool: Pool | None
+) -> Mapping[Place, Routes]:
+    problem = folder.problem
+    store = folder.store
+    if "route_parts" in summary:
+        pool = pool or PlainPool(Context(problem.instance, problem.limits))
+        return read_route_parts(store, summary["route_parts"], pool)
+    files = {name: read_bytes(store, name) for name in ROUTE_FILES if extended or name == ROUTES_FILE}
+    return routes_from_files(problem.instance, files, store.location)
 
 
 def _summary_faults(summary: dict[str, Any], verdict: Verdict, extended: bool) -> list[str]:

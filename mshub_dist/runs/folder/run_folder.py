@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from typing import Any
@@ -14,14 +15,19 @@ from mshub_dist.inputs.instances.save import instance_files
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.features import format_of
 from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.packed_routes import has_large_plans
 from mshub_dist.problem.settings import RISK_NEUTRAL, Settings, flag
 from mshub_dist.problem.submodel import HubLimits, Problem
 from mshub_dist.runs.folder import checkpoints
-from mshub_dist.runs.folder.plan_files import PLAN_FILE, ROUTES_FILE, UNMET_FILE
+from mshub_dist.runs.folder.checkpoints import Checkpoints
+from mshub_dist.runs.folder.plan_files import PLAN_FILE
+from mshub_dist.runs.folder.route_files import ROUTES_FILE, UNMET_FILE
+from mshub_dist.runs.folder.saved_plans import SavedPlans
 from mshub_dist.runs.storage.lock_file import LOCK_FILE
 from mshub_dist.runs.storage.store import PARTIAL, Store, check_format
 
 FIRST_FORMAT = 1
+FIRST_FORMAT_WITH_PARTS = 3
 FORMAT = checkpoints.FORMAT
 RUN_FILE = "run.json"
 INSTANCE_FOLDER = "instance"
@@ -117,14 +123,23 @@ class RunFolder:
     def save_gaps(self, tighter_gaps: tuple[float, ...]) -> None:
         self.store.write({RUN_FILE: to_json(self.record | {"tighter_gaps": tighter_gaps})})
 
-    def checkpoints(self) -> checkpoints.Checkpoints:
-        return checkpoints.Checkpoints(self.store, self.record["fingerprints"], self.record["format"])
+    def checkpoints(self) -> Checkpoints:
+        return Checkpoints(self.store, self.record["fingerprints"], self.record["format"])
+
+    def saved_plans(self, files: Checkpoints, note: Callable[[str], None]) -> SavedPlans:
+        instance = self.problem.instance
+        return SavedPlans(files, instance, is_stored_in_parts(instance, self.record["format"]), note)
 
 
 def run_format(instance: Instance, settings: Settings) -> int:
     """The oldest that holds the run, so that an earlier release refuses just what it would misread."""
     is_first = format_of(instance) == 1 and settings.risk == RISK_NEUTRAL and settings.formulation is None
     return FIRST_FORMAT if is_first else max(2, format_of(instance))
+
+
+def is_stored_in_parts(instance: Instance, version: int) -> bool:
+    """Whether a plan is, in a run of this format."""
+    return version >= FIRST_FORMAT_WITH_PARTS and has_large_plans(instance)
 
 
 def check_vacant(store: Store, overwrite: bool, instance: Instance | None = None) -> None:

@@ -12,7 +12,7 @@ from mshub_dist.executor.shards.work import ShardWork
 from mshub_dist.runs.folder.checkpoints import Checkpoints
 from mshub_dist.runs.folder.saved_states import SavedStates
 
-_COMPUTING_PACKAGES = ("backends", "methods", "model", "solver")
+_COMPUTING_PACKAGES = ("backends", "methods", "model", "problem", "solver", "verifier")
 
 
 @cache

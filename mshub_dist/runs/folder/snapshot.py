@@ -1,17 +1,11 @@
-"""What a run has found so far, as two kinds of checkpoint that do not depend on how it was found."""
+"""What a run has found so far, whatever way it was found, and the checkpoints of its bound and history."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass
 
-import numpy as np
-
-from mshub_dist.executor.packing import pack, unpack
-from mshub_dist.problem.plan import Plan, Routes
+from mshub_dist.problem.plan import Plan
 from mshub_dist.problem.result import Progress
 from mshub_dist.runs.folder.checkpoints import Checkpoints
-from mshub_dist.runs.folder.plan_files import route_column
-
-_COLUMNS = [column.name for column in fields(Routes)]
 
 
 @dataclass(frozen=True)
@@ -21,20 +15,6 @@ class Snapshot:
     history: tuple[Progress, ...] = ()
     seconds: float = 0.0  # over all attempts
     attempt: int = 0  # 1 is the solve, and each resume adds one
-
-
-def save_plan(checkpoints: Checkpoints, plan: Plan) -> None:
-    blocks = plan.routes.values()
-    arrays = {
-        "modules": plan.modules,
-        "blocks": np.array(list(plan.routes), dtype=np.int64).reshape(-1, 2),
-        "ends": np.cumsum([len(block.flow) for block in blocks], dtype=np.int64),
-    }
-    for column in _COLUMNS:
-        values = route_column(blocks, column)
-        arrays[column] = values.astype(np.float64 if column == "flow" else np.int32)
-    checkpoints.write("plan", {}, {"plan": pack(arrays)})
-    checkpoints.drop_superseded("plan")
 
 
 def save_progress(checkpoints: Checkpoints, snapshot: Snapshot) -> None:
@@ -55,29 +35,11 @@ def _history_row(row: Progress) -> dict[str, object]:
     return stored
 
 
-def _read_plan(checkpoints: Checkpoints, note: Callable[[str], None]) -> Plan | None:
-    """The newest that is sound."""
-    names = [found.name for found in checkpoints.scan("plan", note)]
-    records = next(filter(None, map(checkpoints.records, names)), None)
-    if records is None:
-        return None
-    arrays = unpack(records["plan"])
-    columns: list[np.ndarray] = [
-        arrays[name].astype(np.float64 if name == "flow" else np.int64) for name in _COLUMNS
-    ]
-    ends = arrays["ends"].tolist()
-    routes = {
-        (tree_node, scenario): Routes(*(column[start:end] for column in columns))
-        for (tree_node, scenario), start, end in zip(arrays["blocks"].tolist(), [0, *ends], ends)
-    }
-    return Plan(arrays["modules"], routes)
-
-
 def read_snapshot(checkpoints: Checkpoints, note: Callable[[str], None] = lambda text: None) -> Snapshot:
-    plan = _read_plan(checkpoints, note)
+    """All but the plan, which `SavedPlans` has."""
     progress = list(checkpoints.scan("progress", note))
     if not progress:
-        return Snapshot(plan)
+        return Snapshot()
     about = progress[0].about
     history = tuple(Progress(**row) for row in about["history"])
-    return Snapshot(plan, about["lower_bound"], history, about["seconds"], about["sitting"])
+    return Snapshot(None, about["lower_bound"], history, about["seconds"], about["sitting"])

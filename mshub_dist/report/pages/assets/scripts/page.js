@@ -32,7 +32,15 @@ function drawChosen() {
   drawDetails(node, view);
   const hubs = node.hubs.map((hub) => data.nodes[hub.node].name).join(", ") || "none";
   byId("map").setAttribute("aria-label", `Map at ${node.name}. Hubs: ${hubs}.`);
-  byId("left-out").textContent = view.leftOut;
+  byId("left-out").textContent = [view.leftOut, scenariosLeftOut(node)].filter(Boolean).join(" ");
+}
+
+function scenariosLeftOut(node) {
+  const all = data.setSizes[node.set];
+  const mapped = node.views.length;
+  if (mapped === all) return "";
+  const which = mapped > 1 ? `${mapped} have a map, from the busiest to the quietest` : "the busiest has a map";
+  return `Of the ${all} scenarios here, ${which}. The other figures count them all.`;
 }
 
 function chooseTreeNode(index) {
