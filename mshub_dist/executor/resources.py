@@ -9,7 +9,7 @@ from pathlib import Path
 
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.instance import Instance
-from mshub_dist.problem.packed_routes import count_blocks
+from mshub_dist.problem.packed_routes import count_blocks, has_large_plans
 from mshub_dist.problem.settings import RULES
 from mshub_dist.problem.validation import TEXT, Rule, is_number, plain, whole
 
@@ -60,6 +60,8 @@ class Deadlines:
             return cls()
         pairs = len(instance.nodes) ** 2 * count_blocks(instance)
         writing = min(0.1 * limit, 0.3 + 4e-6 * pairs)  # seconds, as the routes' tables grow with the pairs
+        if has_large_plans(instance):  # quicker by the pair, but with a last plan to verify it takes seconds
+            writing = min(0.4 * limit, 0.3 + 1e-6 * pairs)
         handing_back = min(0.15 * limit, 0.5 + 0.02 * limit, 15)
         stragglers = resources.started + limit - writing
         return cls(stragglers - handing_back, stragglers)
