@@ -11,6 +11,7 @@ from mshub_dist.api import Result
 from mshub_dist.backends.choice import DIRECT_SOLVERS
 from mshub_dist.executor.resources import Resources
 from mshub_dist.methods.run import check_method
+from mshub_dist.methods.without import searches_take_turns
 from mshub_dist.problem.aliases import Arrays, Location
 from mshub_dist.problem.alternatives import Without, with_alternatives
 from mshub_dist.problem.errors import InputError, InputWarning, StorageError
@@ -33,16 +34,18 @@ def explain(
     workers: int | None = None,
     address: str | None = None,
     solver_seats: int | None = None,
+    memory_limit: int | None = None,
     on_progress: Callable[[Progress], None] | None = None,
     started: float | None = None,
 ) -> Result:
     """The run's result, with an entry in `alternatives` for each hub that its plan opens now.
 
     Each is solved to `gap`, by default the run's own. A run folder keeps the answers, so that its reports
-    show them and another call only adds to them. The other options are those of `solve`.
+    show them and another call only adds to them. The other options are those of `solve`, and
+    `memory_limit` is by default the run's own.
     """
     started = time.monotonic() if started is None else started
-    resources = Resources(started, time_limit, workers, address, solver_seats)
+    resources = Resources(started, time_limit, workers, address, solver_seats, memory_limit)
     folder, result = _open(run)
     if result.plan is None:
         raise InputError(f"{result.folder or 'run'}: there is no plan to explain. {result.message}")
@@ -51,7 +54,7 @@ def explain(
         method="exact",
         gap=own.gap if gap is None else gap,
         solver=own.solver if own.solver in DIRECT_SOLVERS else Settings.solver,
-        memory_limit=own.memory_limit,
+        memory_limit=resources.memory_limit or own.memory_limit,
         risk_weight=own.risk_weight,
         risk_tail=own.risk_tail,
     )
@@ -62,6 +65,7 @@ def explain(
     if folder is not None:
         with suppress(InputError):
             known = read_alternatives(folder)
+    if folder is not None and not searches_take_turns(result.instance):
         states = (state for state in read_states(folder) if "state_bound" in state)
         multipliers = max(states, key=lambda state: float(state["state_bound"]), default={})
     try:

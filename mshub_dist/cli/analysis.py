@@ -91,6 +91,7 @@ def explain(
     workers: options.Workers = None,
     address: options.Address = None,
     solver_seats: options.SolverSeats = None,
+    memory_limit: options.MemoryLimit = None,
     as_json: options.AsJson = False,
     verbose: options.Verbose = False,
 ) -> None:
@@ -106,6 +107,7 @@ def explain(
             workers=workers,
             address=address,
             solver_seats=solver_seats,
+            memory_limit=options.size_in_bytes(memory_limit),
             on_progress=on_progress,
             started=context.obj,
         )

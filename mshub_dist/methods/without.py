@@ -1,4 +1,7 @@
-"""Solves the whole tree again without one hub, as a task, from where a run has left off."""
+"""Solves the whole tree again without one hub, from where a run has left off.
+
+That is one task, unless the instance is so large that each search needs all the workers.
+"""
 
 import time
 from contextlib import suppress
@@ -6,14 +9,27 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mshub_dist.executor.tasks import Context, PlainPool, Stopped
+from mshub_dist.executor.tasks import Context, PlainPool, Pool, Stopped
+from mshub_dist.methods.submodels import Reporter, Submodels
+from mshub_dist.methods.whole import solve_whole
 from mshub_dist.problem.aliases import Arrays, Ints
+from mshub_dist.problem.instance import Instance
+from mshub_dist.problem.packed_routes import count_blocks, has_large_plans
 from mshub_dist.problem.settings import Settings
-from mshub_dist.problem.submodel import HubLimits, Submodel
+from mshub_dist.problem.submodel import HubLimits, Submodel, SubNode
 from mshub_dist.solver.blocks import blocks_of
 from mshub_dist.solver.routing.cut_pool import CutPool
 from mshub_dist.solver.routing.results import pack_solution
 from mshub_dist.solver.search import Search
+
+
+@dataclass(frozen=True)
+class WithoutTuning:
+    many_blocks: int = 100  # of a large plan; from here on, the searches take turns
+    sampled_blocks: int = 50  # on which the next site is then chosen; each tree node has at least one
+
+
+WITHOUT = WithoutTuning()
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +38,10 @@ class Start:
 
     modules: Ints
     bound: float
+
+
+def searches_take_turns(instance: Instance) -> bool:
+    return has_large_plans(instance) and count_blocks(instance) >= WITHOUT.many_blocks
 
 
 def limits_without(limits: HubLimits, hub: int, site: int | None = None) -> HubLimits:
@@ -67,3 +87,30 @@ def solve_without(
         "in_time": np.array(clock.remaining() > 0),
     }
     return pack_solution(search.incumbent.best) | chosen
+
+
+def solve_from(start: Start, settings: Settings, pool: Pool, reporter: Reporter) -> None:
+    """The method for one turn. The limits of the `pool` forbid the hub."""
+    submodels = Submodels(settings, pool, reporter)
+    search = submodels.search(submodels.whole_tree)
+    search.start = start.modules, {}
+    search.incumbent.raise_bound(start.bound)
+    solve_whole(submodels, settings.gap)
+
+
+def choose_site(start: Start, settings: Settings, pool: Pool) -> int | None:
+    """The site that does best, in a few scenarios, in place of the hub that the limits of `pool` forbid."""
+    instance = pool.context.instance
+    whole = Submodel.whole(instance, settings.risk)
+    count = max(1, WITHOUT.sampled_blocks // len(whole.nodes))
+    sampled = replace(whole, nodes=tuple(_sampled(node, count) for node in whole.nodes))
+    search = Search(pool, sampled, CutPool.empty(blocks_of(instance)), settings.memory_limit)
+    return search.relaxation.plans.best_substitute(start.modules)
+
+
+def _sampled(node: SubNode, count: int) -> SubNode:
+    """With the scenarios at `count` evenly spaced points of their cumulative probability."""
+    cumulative = np.cumsum(node.scenario_weights)
+    points = (np.arange(count) + 0.5) / count * cumulative[-1]
+    positions, hits = np.unique(np.searchsorted(cumulative, points), return_counts=True)
+    return replace(node, scenarios=tuple(positions.tolist()), scenario_weights=tuple((hits / count).tolist()))

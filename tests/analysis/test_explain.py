@@ -4,7 +4,7 @@ import math
 import pytest
 
 from mshub_dist import InputError, explain, load_run, resume, solve
-from mshub_dist.methods.without import limits_without
+from mshub_dist.methods.without import WITHOUT, limits_without
 from mshub_dist.problem.errors import InputWarning
 from mshub_dist.problem.submodel import HubLimits
 from mshub_dist.runs import explaining
@@ -13,8 +13,16 @@ from mshub_dist.solver.relaxation.search import RelaxationSearch
 from mshub_dist.solver.schedules.states import TooLarge
 from tests.business_case import instance
 from tests.command import mshub
+from tests.large_plans import treat_as_large
 from tests.oracle import solve_whole
 from tests.random_instances import mixed
+from tests.solving import tune
+
+
+def take_turns(monkeypatch):
+    treat_as_large(monkeypatch)
+    tune(monkeypatch, WITHOUT, many_blocks=0, sampled_blocks=1)
+    monkeypatch.setattr(explaining, "solve_without", None)
 
 
 def holds(found, truth):
@@ -32,12 +40,15 @@ def test_the_runner_up_and_its_extra_cost_by_hand(tmp_path):
 
 
 @pytest.mark.slow_after(1)
-@pytest.mark.parametrize("relaxed", [False, True])
+@pytest.mark.parametrize("way", ["enumerated", "relaxed", "in turns"])
 @pytest.mark.parametrize("seed", [12, 21, 24, 35])
-def test_the_ranges_hold_the_optima_of_the_pyomo_model(seed, relaxed, tmp_path, monkeypatch):
+def test_the_ranges_hold_the_optima_of_the_pyomo_model(seed, way, tmp_path, monkeypatch):
     def too_large(*arguments):
         raise TooLarge("for this test")
 
+    relaxed = way == "relaxed"
+    if way == "in turns":
+        take_turns(monkeypatch)
     warm, start_near = [], RelaxationSearch.start_near
     if relaxed:
         monkeypatch.setattr(search, "check_enumeration", too_large)
@@ -92,7 +103,10 @@ def test_hubs_that_are_needed_or_forced_say_so():
         assert found.extra_cost.low == math.inf and found.hubs_now is None and reason in found.reason
 
 
-def test_without_time_nothing_is_claimed_or_kept(tmp_path):
+@pytest.mark.parametrize("in_turns", [False, True])
+def test_without_time_nothing_is_claimed_or_kept(in_turns, tmp_path, monkeypatch):
+    if in_turns:
+        take_turns(monkeypatch)
     result = solve(instance(), tmp_path, workers=1)
     (found,) = explain(result, workers=1, time_limit=1, started=-1e9).alternatives
     assert (found.extra_cost.low, found.extra_cost.high) == (0, math.inf) and "in time" in found.reason
@@ -104,7 +118,10 @@ def test_a_run_without_a_plan_is_refused():
         explain(solve(instance(module_capacity=1), workers=1))
 
 
-def test_where_no_site_takes_its_place_the_next_is_priced_too(tmp_path):
+@pytest.mark.parametrize("in_turns", [False, True])
+def test_where_no_site_takes_its_place_the_next_is_priced_too(in_turns, tmp_path, monkeypatch):
+    if in_turns:
+        take_turns(monkeypatch)
     # Mid is dearer by 5,000, so without New it is best to keep Old: 12,924.
     solve(
         instance(build_cost={"Old": 9000, "New": 4000, "Mid": 8000}, budget=(9999, 0)),
