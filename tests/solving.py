@@ -65,6 +65,11 @@ def force_relaxation(monkeypatch):
     tune(monkeypatch, SIZING, most_sets=0)
 
 
+def without_local_search(monkeypatch):
+    """Large blocks are then routed by the narrowed LP."""
+    monkeypatch.setattr("mshub_dist.solver.routing.local_search.search.search_routing", lambda *_: None)
+
+
 def context_of(instance, limits=None, solver="highs", clock=None):
     return Context(instance, limits or HubLimits.free(instance), solver, clock or Clock())
 

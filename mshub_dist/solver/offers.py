@@ -222,6 +222,21 @@ class BlockOffers:
     def serves_all(self, ways: Ways) -> bool:
         return bool(np.bincount(ways.pair, minlength=len(self.demand)).all())
 
+    def loads_of(self, routes: Ways, shares: Floats | float) -> Floats:
+        """By hub, in its own modules, if these routes carry these shares of their pairs' demand."""
+        flow = shares * self.demand[routes.pair]
+        two_hubs = routes.first != routes.last
+        hubs = np.append(routes.first, routes.last[two_hubs])
+        loads = np.bincount(hubs, np.append(flow, flow[two_hubs]), minlength=len(self.hubs))
+        return loads / self.module_size
+
+    def routes_of(self, ways: Ways, shares: Floats | float) -> Routes:
+        """With network nodes for places, and flows in the instance's own unit."""
+        origin, destination = self.origin[ways.pair], self.destination[ways.pair]
+        node_at = np.append(self.hubs, [UNMET, NONSTOP])  # as indices, -2 and -1 give themselves
+        flow = shares * self.scenario.demand[origin, destination]
+        return Routes(origin, destination, node_at[ways.first], node_at[ways.last], flow)
+
     def _unit_costs(self, pair: Ints, first: Ints, last: Ints) -> Floats:
         """Of routes, by the places of their hubs. Infinite where any rule bars them."""
         origin, destination = self.origin[pair], self.destination[pair]

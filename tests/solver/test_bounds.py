@@ -22,7 +22,7 @@ from mshub_dist.solver.enumeration.tuning import ENUMERATION
 from mshub_dist.solver.incumbent import Incumbent
 from mshub_dist.solver.pricing.price import PricingRows, price_blocks
 from mshub_dist.solver.routing import block_solver
-from mshub_dist.solver.routing.tuning import NARROWING
+from mshub_dist.solver.routing.tuning import LARGE_BLOCKS
 from mshub_dist.solver.sizing import SIZING
 from tests.oracle import solve_whole
 from tests.random_instances import mixed
@@ -37,6 +37,7 @@ from tests.solving import (
     known,
     run,
     tune,
+    without_local_search,
 )
 
 
@@ -64,8 +65,9 @@ class Steering:
             return narrow(data, scenario, offers, wrong, 0.0)
 
         self.monkeypatch.setattr(blocks, "SMALL_WORK", 0)
-        tune(self.monkeypatch, NARROWING, many_routes=0)
+        tune(self.monkeypatch, LARGE_BLOCKS, many_routes=0)
         self.monkeypatch.setattr(block_solver, "narrow", badly)
+        without_local_search(self.monkeypatch)
 
     def overstate_plans_below(self, floor, gap):
         """This holds for as long as the search aims at `gap`."""

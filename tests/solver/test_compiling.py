@@ -13,7 +13,8 @@ from mshub_dist.solver.pricing.edges_kernel import bound_with_edges
 from mshub_dist.solver.relaxation.edges_kernel import choose_copies
 from mshub_dist.solver.relaxation.income_kernel import fill_incomes
 from mshub_dist.solver.relaxation.pairs_kernel import pass_origins
-from mshub_dist.solver.routing.tuning import NARROWING
+from mshub_dist.solver.routing.local_search.setups_kernel import improve_edges
+from mshub_dist.solver.routing.tuning import LARGE_BLOCKS
 from mshub_dist.solver.schedules.planner_kernel import plan_hubs
 from mshub_dist.solver.simd import load as load_vector
 from mshub_dist.solver.simd import total
@@ -25,10 +26,10 @@ def test_each_kernel_has_one_signature(monkeypatch):
     monkeypatch.setattr(blocks, "SMALL_WORK", 0)
     force_relaxation(monkeypatch)
     tune(monkeypatch, ENUMERATION, most_configurations=12)
-    tune(monkeypatch, NARROWING, many_routes=0)
+    tune(monkeypatch, LARGE_BLOCKS, many_routes=0)
     run(load(CASES / "plain"), gap=0.05)
     run(load(PLANNER_CASES / "all-together"), gap=0.1, risk_weight=0.5)
-    kernels = climb, bound_with_edges, choose_copies, pass_origins, fill_incomes, plan_hubs
+    kernels = climb, bound_with_edges, choose_copies, pass_origins, fill_incomes, plan_hubs, improve_edges
     assert [len(kernel.signatures) for kernel in kernels] == [1] * len(kernels)
 
 

@@ -13,11 +13,11 @@ import pytest
 from mshub_dist.problem.instance import Scenario
 from mshub_dist.solver import blocks
 from mshub_dist.solver.offers import BlockOffers, ScenarioOffers
-from mshub_dist.solver.routing.tuning import NARROWING
+from mshub_dist.solver.routing.tuning import LARGE_BLOCKS
 from mshub_dist.verifier.verdict import check_plan
 from tests.oracle import solve_whole
 from tests.random_instances import random_instance, with_scenarios
-from tests.solving import force_relaxation, run, tune
+from tests.solving import force_relaxation, run, tune, without_local_search
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,12 +67,14 @@ def check_obeyed(instance, plan):
 
 @pytest.mark.slow_after(3)
 @pytest.mark.parametrize("seed", [0, 1, 4, 5, 6, 7])
-@pytest.mark.parametrize("way", ["enumeration", "narrowed", "relaxation"])
+@pytest.mark.parametrize("way", ["enumeration", "searched", "narrowed", "relaxation"])
 def test_the_optimum_under_a_new_rule(seed, way, monkeypatch):
     instance, optimum = case(seed)
     if way != "enumeration":
         monkeypatch.setattr(blocks, "SMALL_WORK", 0)
-        tune(monkeypatch, NARROWING, many_routes=0, too_many_routes=0)
+        tune(monkeypatch, LARGE_BLOCKS, many_routes=0, too_many_routes=0)
+    if way == "narrowed":
+        without_local_search(monkeypatch)
     if way == "relaxation":
         force_relaxation(monkeypatch)
     heard = run(replace(instance), method="exact", gap=1e-6)  # a copy, of which no routing is recalled

@@ -11,7 +11,7 @@ from mshub_dist.methods.whole import find_multipliers
 from mshub_dist.problem.settings import Settings
 from mshub_dist.problem.submodel import HubLimits, Problem
 from mshub_dist.solver.enumeration.tuning import ENUMERATION
-from mshub_dist.solver.routing.tuning import NARROWING
+from mshub_dist.solver.routing.tuning import LARGE_BLOCKS
 from mshub_dist.verifier.bound import lagrangian_bound
 from tests.oracle import solve_whole
 from tests.random_instances import mixed
@@ -58,7 +58,7 @@ def test_mixed_features(seed):
 def test_mixed_features_as_if_the_instance_were_large(seed, monkeypatch):
     force_relaxation(monkeypatch)
     tune(monkeypatch, ENUMERATION, most_configurations=12)
-    tune(monkeypatch, NARROWING, many_routes=0)
+    tune(monkeypatch, LARGE_BLOCKS, many_routes=0)
     check(*known(seed), 1e-4)
 
 

@@ -14,10 +14,10 @@ from mshub_dist.solver.pricing.price import PricingRows, price_blocks
 from mshub_dist.solver.routing.block_solver import Request, route_block
 from mshub_dist.solver.routing.narrowing import narrow
 from mshub_dist.solver.routing.results import Block, pack_results, unpack_results
-from mshub_dist.solver.routing.tuning import NARROWING
+from mshub_dist.solver.routing.tuning import LARGE_BLOCKS
 from mshub_dist.solver.stacks import Stack
 from tests.random_instances import random_instance
-from tests.solving import context_of, known, run, tune
+from tests.solving import context_of, known, run, tune, without_local_search
 
 
 def all_sets(instance):
@@ -120,9 +120,12 @@ def test_results_survive_packing():
 
 @pytest.mark.slow_after(2)
 @pytest.mark.parametrize("seed", range(10))
-def test_compiled_pricing_and_narrowed_routing_leave_the_optimum_alone(seed, monkeypatch):
+@pytest.mark.parametrize("way", ["searched", "narrowed"])
+def test_compiled_pricing_and_quick_routing_leave_the_optimum_alone(seed, way, monkeypatch):
+    if way == "narrowed":
+        without_local_search(monkeypatch)
     monkeypatch.setattr("mshub_dist.solver.blocks.SMALL_WORK", 0)
-    tune(monkeypatch, NARROWING, many_routes=0)
+    tune(monkeypatch, LARGE_BLOCKS, many_routes=0)
     instance, optimum = random_instance(seed), known(seed)[1]  # a new one, whose blocks are not yet stacked
     heard = run(instance, method="exact", gap=1e-7)
     assert (heard.cost, heard.lower_bound) == pytest.approx((optimum, optimum), rel=1e-6)

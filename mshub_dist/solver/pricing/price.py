@@ -58,7 +58,12 @@ def split_into_tasks(blocks: Blocks, sets: Ints, scenarios: int, steps: int) -> 
 
 
 def price_blocks(
-    context: Context, rows: PricingRows, steps: int, tolerance: float = 0.0, only_upwards: bool = False
+    context: Context,
+    rows: PricingRows,
+    steps: int,
+    tolerance: float = 0.0,
+    only_upwards: bool = False,
+    with_edges: bool = True,
 ) -> Arrays:
     """Maximise, for each row and over pi, rho >= 0, the Lagrangian bound at its modules m:
 
@@ -67,7 +72,7 @@ def price_blocks(
     Wherever it ends, `constant` = L + pi . m does not depend on m, so constant - pi . m' bounds the block for
     any modules m'. With it come `capacity` (pi), `origins` (rho) and `loads`, by [row, hub]. A row stops when
     its next step is expected to gain less than the share `tolerance` of its value. With `only_upwards`, pi
-    stays above its start.
+    stays above its start. Without `with_edges`, the bound leaves out the edges that are not forced.
     """
     blocks = blocks_of(context.instance)
     width = max(1, int((rows.hubs != NO_HUB).any(axis=0).sum()))
@@ -86,7 +91,7 @@ def price_blocks(
             ascent_kernel.climb(stack.pricing_data, duals, steps, tolerance, best)
         else:
             climb(stack, duals, steps, tolerance, best)
-        if steps > PRICING.quick_steps and blocks.compiled and stack.optional_edges.size:
+        if with_edges and steps > PRICING.quick_steps and blocks.compiled and stack.optional_edges.size:
             _add_optional_edges(stack, duals, best)
         value[places] = best.value
         capacity[places, :width] = best.point[:, :width] * (1 + OVERLOAD)

@@ -1,4 +1,7 @@
-"""Routes one block: by LP and rounding first, and by MILP where that is not close enough."""
+"""Routes one block: by LP and rounding first, and by MILP where that is not close enough.
+
+A large block starts from its Lagrangian multipliers instead, with a local search or else a narrowed LP.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -30,7 +33,7 @@ from mshub_dist.solver.routing.results import (
     pack_results,
 )
 from mshub_dist.solver.routing.rounding import clean_and_fit, dive
-from mshub_dist.solver.routing.tuning import NARROWING, SOLVING
+from mshub_dist.solver.routing.tuning import EVALUATION, LARGE_BLOCKS, NARROWING, SOLVING
 
 # By block, solve level and solver.
 _recent: WeakKeyDictionary[Instance, dict[tuple[Block, int, str], BlockResult]] = WeakKeyDictionary()
@@ -74,23 +77,44 @@ def route_blocks(context: Context, requests: tuple[Request, ...]) -> Arrays:
 
 def route_block(context: Context, request: Request) -> BlockResult:
     block = request.block
-    blocks = blocks_of(context.instance)
-    offers = BlockOffers(context.instance, blocks.given[blocks.data_row[block.scenario]], block.hubs)
+    offers = _offers_of(context, block)
     if not len(offers.demand):
         none = np.empty(0, np.int64)
         routes = Routes(none, none, none, none, flow=np.empty(0))
         return BlockResult(block, request.solve_level, cost=0.0, needs=(0,) * len(block.hubs), routes=routes)
 
-    route_count = math.prod(offers.route_shape)
-    if request.solve_level != DIVE or route_count <= NARROWING.many_routes or not blocks.compiled:
+    if request.solve_level != DIVE or not _is_large(context, offers):
         return _solve(context, request, offers, offers.all_ways())
 
-    narrowed = _route_narrowed(context, request, offers)
-    is_huge = route_count > NARROWING.too_many_routes
-    if _is_close(blocks, narrowed) or (is_huge and narrowed.routes is not None):
-        return narrowed
+    priced, multipliers = _price(context, block)
+    if priced.bound == math.inf:
+        return priced
+    quick = _route_searched(context, offers, priced, multipliers)
+    if quick.routes is None:
+        quick = _route_narrowed(context, offers, priced, multipliers)
+    if _is_close(blocks_of(context.instance), quick) or (_is_huge(offers) and quick.routes is not None):
+        return quick
     full = _solve(context, request, offers, offers.all_ways())
-    return full if full.cost <= narrowed.cost else narrowed
+    return full if full.cost <= quick.cost else quick
+
+
+def route_day(context: Context, block: Block, start: Floats | None = None) -> BlockResult:
+    """A good routing at the least effort, with capacity multipliers. The bound and cut are true, but loose.
+
+    `start` holds the multipliers of a similar block, by hub. The result has no routes only if none exist, in
+    which case its bound is infinite, or if the solver gives up.
+    """
+    offers = _offers_of(context, block)
+    if _is_large(context, offers):
+        result = _route_searched(context, offers, *_price(context, block, start, is_rough=True))
+        if result.routes is not None or result.bound == math.inf:
+            return result
+    result = route_block(context, Request(block))
+    while result.routes is None and result.bound < math.inf and result.solve_level < HIGHEST_LEVEL:
+        context.clock.check()
+        tolerance = EVALUATION.first_milp_gap * result.bound
+        result = route_block(context, Request(block, result.solve_level + 1, tolerance))
+    return result
 
 
 def route_scenario(
@@ -138,30 +162,63 @@ def _route_or_recall(context: Context, request: Request) -> BlockResult:
     return result
 
 
-def _route_narrowed(context: Context, request: Request, offers: BlockOffers) -> BlockResult:
-    """A routing over the promising routes. Such a model bounds nothing, so the cut comes from pricing."""
-    block = request.block
+def _offers_of(context: Context, block: Block) -> BlockOffers:
     blocks = blocks_of(context.instance)
+    return BlockOffers(context.instance, blocks.given[blocks.data_row[block.scenario]], block.hubs)
+
+
+def _is_large(context: Context, offers: BlockOffers) -> bool:
+    return math.prod(offers.route_shape) > LARGE_BLOCKS.many_routes and blocks_of(context.instance).compiled
+
+
+def _is_huge(offers: BlockOffers) -> bool:
+    return math.prod(offers.route_shape) > LARGE_BLOCKS.too_many_routes
+
+
+def _price(
+    context: Context, block: Block, start: Floats | None = None, is_rough: bool = False
+) -> tuple[BlockResult, BlockMultipliers]:
+    """The block's Lagrangian bound and cut. A rough one is only good for its multipliers."""
     modules = np.array(block.modules, dtype=float)
     zero = np.zeros((1, len(block.hubs)))
-    rows = PricingRows(np.array([block.scenario]), offers.hubs[None], modules[None], zero, zero)
-    priced = price_blocks(context, rows, NARROWING.pricing_steps)
+    capacity = zero if start is None else start[None]
+    rows = PricingRows(np.array([block.scenario]), np.array([block.hubs]), modules[None], capacity, zero)
+    tolerance = LARGE_BLOCKS.rough_tolerance if is_rough else 0.0
+    priced = price_blocks(context, rows, LARGE_BLOCKS.pricing_steps, tolerance, with_edges=not is_rough)
     constant = priced["constant"][0]
     multipliers = BlockMultipliers(priced["capacity"][0], priced["origins"][0])
-    best = BlockResult(
-        block,
-        request.solve_level,
-        bound=float(constant - multipliers.capacity @ modules),
-        cut_constant=constant,
-        cut_multipliers=tuple(multipliers.capacity),
-    )
-    if best.bound >= blocks.ceiling[block.scenario]:
-        return replace(best, bound=math.inf)
+    bound = float(constant - multipliers.capacity @ modules)
+    if bound >= blocks_of(context.instance).ceiling[block.scenario]:
+        bound = math.inf
+    return BlockResult(block, DIVE, bound, constant, tuple(multipliers.capacity)), multipliers
+
+
+def _route_searched(
+    context: Context, offers: BlockOffers, priced: BlockResult, multipliers: BlockMultipliers
+) -> BlockResult:
+    """`priced` with the routing of the local search, if that finds one."""
+    from mshub_dist.solver.routing.local_search.search import search_routing
+
+    if priced.bound == math.inf or multipliers.origins.any():  # the search cannot keep an origins limit
+        return priced
+    block = priced.block
+    origins_limit = int(blocks_of(context.instance).origins_limit[block.scenario])
+    found = search_routing(offers, block.modules, origins_limit, multipliers.capacity)
+    return priced if found is None else _with_routing(priced, found.routes, found.cost, found.loads)
+
+
+def _route_narrowed(
+    context: Context, offers: BlockOffers, priced: BlockResult, multipliers: BlockMultipliers
+) -> BlockResult:
+    """`priced` with a routing over the promising routes, if they hold one. Such a model bounds nothing."""
+    blocks = blocks_of(context.instance)
+    best = priced
     for spread in NARROWING.spreads:
-        found = _solve(context, request, offers, narrow(blocks, block.scenario, offers, multipliers, spread))
+        ways = narrow(blocks, priced.block.scenario, offers, multipliers, spread)
+        found = _solve(context, Request(priced.block), offers, ways)
         if found.cost < best.cost:
             best = replace(best, cost=found.cost, needs=found.needs, routes=found.routes)
-        if _is_close(blocks, best) or math.prod(offers.route_shape) <= NARROWING.too_many_routes:
+        if _is_close(blocks, best) or not _is_huge(offers):
             break
     return best
 
@@ -169,7 +226,7 @@ def _route_narrowed(context: Context, request: Request, offers: BlockOffers) -> 
 def _is_close(blocks: Blocks, result: BlockResult) -> bool:
     """Optional edges loosen the Lagrangian bound, so twice the distance from it will do there."""
     stack, _ = blocks.stack_of(result.block.scenario)
-    close = 2 * NARROWING.close if stack.optional_edges.size else NARROWING.close
+    close = 2 * LARGE_BLOCKS.close if stack.optional_edges.size else LARGE_BLOCKS.close
     return result.cost <= result.bound * (1 + close)
 
 
@@ -212,7 +269,7 @@ def _solve_model(context: Context, request: Request, model: PathModel) -> tuple[
             result = replace(result, bound=max(result.bound, model.in_money(outcome.bound)))
             best = _cheaper(model, best, clean_and_fit(model, session, outcome.values))
     if best is not None:
-        result = _with_routing(result, model, best)
+        result = _with_routing(result, model.routes(best), model.cost(best), model.loads(best))
     return result, outcome.values
 
 
@@ -232,15 +289,14 @@ def _linear_cut(request: Request, model: PathModel, relaxed: Outcome) -> BlockRe
     )
 
 
-def _with_routing(result: BlockResult, model: PathModel, clean: Floats) -> BlockResult:
-    cost = model.cost(clean)
-    needs = np.minimum(np.ceil(model.loads(clean) * (1 - ROUNDING)), result.block.modules)
+def _with_routing(result: BlockResult, routes: Routes, cost: float, loads: Floats) -> BlockResult:
+    needs = np.minimum(np.ceil(loads * (1 - ROUNDING)), result.block.modules)
     return replace(
         result,
         bound=min(result.bound, cost),
         cost=cost,
         needs=tuple(needs.astype(int).tolist()),
-        routes=model.routes(clean),
+        routes=routes,
     )
 
 

@@ -78,7 +78,7 @@ class PathModel:
         builder.add_entries(self.row_of, builder.add_columns(self.ways.cost), 1.0)
         routes = self.ways.take(self.ways.first >= 0)  # they come first, so their places are their columns
         sure_routes = self.sure.take(self.sure.first >= 0)
-        self.sure_loads = self._loads_of(sure_routes)
+        self.sure_loads = offers.loads_of(sure_routes, 1.0)
         self.capacity_rows = self._add_capacities(builder, routes, modules)
         self._add_allocations(builder, routes, sure_routes, origins_limit)
         self._add_edges(builder, routes, sure_routes)
@@ -98,14 +98,6 @@ class PathModel:
             right_side=builder.right_side,
             equations=self.pair_count,
         )
-
-    def _loads_of(self, routes: Ways) -> Floats:
-        """By hub, in its own modules, if these routes carry the whole of their pairs' demand."""
-        flow = self.offers.demand[routes.pair]
-        two_hubs = routes.first != routes.last
-        hubs = np.append(routes.first, routes.last[two_hubs])
-        loads = np.bincount(hubs, np.append(flow, flow[two_hubs]), minlength=len(self.offers.hubs))
-        return loads / self.offers.module_size
 
     def _add_capacities(self, builder: SparseBuilder, routes: Ways, modules: tuple[int, ...]) -> Ints:
         """(18). Gives its rows."""
@@ -216,12 +208,12 @@ class PathModel:
     def routes(self, clean: Floats) -> Routes:
         used = np.flatnonzero(clean[: len(self.row_of)])
         shares = np.append(clean[used], np.ones(len(self.sure.pair)))
-        return self._as_routes(self.ways.take(used).joined(self.sure), shares)
+        return self.offers.routes_of(self.ways.take(used).joined(self.sure), shares)
 
     def values_of(self, routes: Routes) -> Floats | None:
         """The columns' values for a known routing, if this model has all its routes."""
         demand = self.offers.scenario.demand
-        own = _route_keys(self._as_routes(self.ways.joined(self.sure), 1.0), len(demand))
+        own = _route_keys(self.offers.routes_of(self.ways.joined(self.sure), 1.0), len(demand))
         given = _route_keys(routes, len(demand))
         _, in_own, in_given = np.intersect1d(own, given, return_indices=True)
         if len(in_given) < len(given):
@@ -231,14 +223,6 @@ class PathModel:
         values = np.ones(len(self.program.cost))  # cleaning drops the set-ups that are not used
         values[: len(self.row_of)] = shares[: len(self.row_of)]
         return self.clean(values)
-
-    def _as_routes(self, ways: Ways, shares: Floats | float) -> Routes:
-        """With network nodes for places, and flows in the instance's own unit."""
-        offers = self.offers
-        origin, destination = offers.origin[ways.pair], offers.destination[ways.pair]
-        node_at = np.append(offers.hubs, [UNMET, NONSTOP])  # as indices, -2 and -1 give themselves
-        flow = shares * offers.scenario.demand[origin, destination]
-        return Routes(origin, destination, node_at[ways.first], node_at[ways.last], flow)
 
 
 def _route_keys(routes: Routes, nodes: int) -> Ints:

@@ -19,13 +19,36 @@ class SolvingTuning:
 
 
 @dataclass(frozen=True)
-class NarrowingTuning:
-    """Of the first routing of a large block, which is sought among the promising routes only."""
+class LargeBlockTuning:
+    """Of the first routing of a large block, which starts from its multipliers and not from its LP."""
 
-    many_routes: int = 4000  # pairs x hubs x hubs, above which a block is narrowed
-    too_many_routes: int = 50_000  # above this, any routing is kept, and wider spreads are tried for it
+    many_routes: int = 4000  # pairs x hubs x hubs, above which a block is large
+    too_many_routes: int = 50_000  # above this, any routing is kept
     close: float = 0.003  # a routing within this share of its bound is kept
     pricing_steps: int = 150
+    rough_tolerance: float = 1e-4  # of pricing, where no bound is wanted
+
+
+@dataclass(frozen=True)
+class LocalSearchTuning:
+    """The *least cost* is that of the pairs' cheapest ways, and a *unit cost* is that for a unit of flow."""
+
+    penalty: float = 1e6  # unit costs, for demand that must be met and is not
+    noise: float = 1e-7  # unit costs, at most, are added to a route to break ties
+    first_reach: float = 1e-3  # unit costs; a line search first looks at the pairs so near to a tie
+    flow_tolerance: float = 1e-12  # a share of the whole demand
+    least_gain: float = 1e-5  # of a move that is tried, as a share of the least cost
+    least_sweep_gain: float = 2e-4  # likewise, of a sweep that earns another
+    most_sweeps: int = 8
+    most_failures: int = 2  # moves that one origin tries in vain, in one sweep
+    pivots_a_hub: int = 200  # the most in one solve
+    most_decisions: int = 40  # on non-stop services; a pair that is still split then goes non-stop
+
+
+@dataclass(frozen=True)
+class NarrowingTuning:
+    """Of the promising routes, among which a large block is routed if the local search fails."""
+
     spreads: tuple[float, ...] = (0.02, 0.15, 0.6)  # shares by which the multipliers are perturbed
     wide_spread: float = 0.1  # from this spread on, half the draws may use every edge
     draws: int = 16  # of the perturbation
@@ -46,5 +69,7 @@ class EvaluationTuning:
 
 
 SOLVING = SolvingTuning()
+LARGE_BLOCKS = LargeBlockTuning()
+LOCAL_SEARCH = LocalSearchTuning()
 NARROWING = NarrowingTuning()
 EVALUATION = EvaluationTuning()

@@ -1,0 +1,1 @@
+"""The compiled local search that routes a large block. Start at `search.py`."""
