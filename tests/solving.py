@@ -14,6 +14,7 @@ from mshub_dist.methods.run import run_method
 from mshub_dist.problem.errors import Infeasible
 from mshub_dist.problem.settings import RISK_NEUTRAL, Risk, Settings
 from mshub_dist.problem.submodel import HubLimits
+from mshub_dist.solver.days.tuning import MEAN_DAYS
 from mshub_dist.solver.sizing import SIZING
 from mshub_dist.verifier.verdict import check_plan
 from tests.oracle import solve_whole
@@ -68,6 +69,12 @@ def force_relaxation(monkeypatch):
 def without_local_search(monkeypatch):
     """Large blocks are then routed by the narrowed LP."""
     monkeypatch.setattr("mshub_dist.solver.routing.local_search.search.search_routing", lambda *_: None)
+
+
+def force_mean_days(monkeypatch):
+    """Start every instance from mean days, however few its scenarios."""
+    tune(monkeypatch, SIZING, many_days=0, many_days_work=0)
+    tune(monkeypatch, MEAN_DAYS, first_per_stage=1, growth=2, largest_share=math.inf)
 
 
 def context_of(instance, limits=None, solver="highs", clock=None):

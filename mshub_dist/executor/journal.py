@@ -5,6 +5,7 @@ import math
 import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, fields, is_dataclass
+from types import FunctionType
 from typing import NamedTuple
 
 import numpy as np
@@ -185,6 +186,8 @@ def _feed(update: Callable[[bytes], None], value: object) -> None:
         _feed(update, ("set", *sorted(value)))
     elif isinstance(value, Part):  # a replay may lack its arrays
         _feed(update, ("part", value.name))
+    elif isinstance(value, FunctionType):
+        _feed(update, ("function", value.__module__, value.__qualname__))
     elif is_dataclass(value):
         members = [getattr(value, field.name) for field in fields(value)]
         _feed(update, (type(value).__name__, *members))

@@ -31,7 +31,7 @@ from mshub_dist.solver.blocks import NO_HUB, blocks_of
 from mshub_dist.solver.pricing.price import PricingRows, price_blocks
 from mshub_dist.solver.routing.block_solver import try_licence
 from mshub_dist.solver.search import Aim
-from mshub_dist.solver.sizing import screen_work
+from mshub_dist.solver.sizing import has_many_days, screen_work
 from mshub_dist.solver.submodel_data import SubmodelData
 
 WHOLE_TREE_SEARCHES = ("auto", "exact")
@@ -68,8 +68,8 @@ def _run_sfr3(submodels: Submodels, settings: Settings) -> None:
 
 def _quick_plan(submodels: Submodels) -> SubmodelSolution | None:
     """The quick SFR3 pass of `auto`. On a deep tree, it has a plan before the whole tree's search does."""
-    if not submodels.search(submodels.whole_tree).can_enumerate:
-        return None  # past enumeration, that search is the quicker of the two
+    if has_many_days(submodels.instance) or not submodels.search(submodels.whole_tree).can_enumerate:
+        return None  # from mean days or past enumeration, that search is the quicker of the two
     instance = submodels.instance
     tree = instance.tree
     _, nodes = np.unique(blocks_of(instance).first_scenario, return_index=True)  # one for each scenario set

@@ -8,6 +8,9 @@ For each tree node of the first undecided stage, it takes four steps:
 4. Fix its decisions in the first stages. The tree nodes below those are decided next.
 
 Where a submodel has no solution, the decision above it is taken again with a wider look-ahead.
+
+On an instance of many days, the executions only choose hubs, on mean days. The real days are routed twice:
+for an early plan once the root is decided, and at the end wherever the modules have changed since.
 """
 
 import math
@@ -30,6 +33,7 @@ from mshub_dist.problem.settings import Settings
 from mshub_dist.problem.submodel import HubState, Submodel, SubmodelSolution
 from mshub_dist.solver.costing import plan_cost
 from mshub_dist.solver.search import Aim
+from mshub_dist.solver.sizing import has_many_days
 
 COMMON_SAMPLE = 0  # the number of the draw that executions are scored on; theirs count from 1
 
@@ -48,8 +52,24 @@ class Sfr3:
         self.modules = np.zeros((len(self.tree), len(self.instance.nodes)), np.int64)  # [tree node, node]
         self.routes: Mapping[tuple[int, int], Routes] = {}  # by (tree node, scenario)
         self.widened: dict[int, Parameters] = {}  # for the tree nodes whose decisions led into a dead end
+        self.routes_later = settings.decomposed and has_many_days(self.instance)
+        self.outlook: dict[int, Ints] = {}  # by tree node: the modules there of the latest winner to cover it
 
     def run(self) -> SubmodelSolution:
+        self._decide_all()
+        if self.routes_later:
+            solution = self._route_outlook()
+            if solution.modules is not None:
+                return solution
+            self.reporter.note(Detail("Some day does not fit the hubs: deciding again on the real days."))
+            self.routes_later = False
+            self._decide_all()
+        plan = Plan(self.modules, self.routes)
+        cost = plan_cost(self.submodels.pool.context, plan, self.settings.risk)
+        self.reporter.plan(plan, cost)
+        return SubmodelSolution(0.0, cost, plan.modules, self.routes)
+
+    def _decide_all(self) -> None:
         waiting = [0]  # the undecided tree nodes whose parents are decided
         while waiting:
             stage = int(self.tree.stage[waiting[0]])
@@ -65,10 +85,27 @@ class Sfr3:
 
             dead_ends = [root for root in roots if root not in winners]
             waiting = sorted(self._back_track(dead_ends, waiting))
-        plan = Plan(self.modules, self.routes)
-        cost = plan_cost(self.submodels.pool.context, plan, self.settings.risk)
-        self.reporter.plan(plan, cost)
-        return SubmodelSolution(0.0, cost, plan.modules, self.routes)
+            if self.routes_later and 0 in winners and waiting:
+                self._route_outlook()
+
+    def _route_outlook(self) -> SubmodelSolution:
+        """Routes the real days through the hubs that are decided or expected. Gives the best plan so far."""
+        search = self.submodels.search(self.submodels.whole_tree)
+        search.incumbent.gap = self.settings.gap
+        search.mean_days.route(self._expected_schedule(list(range(len(self.tree)))))
+        best = search.incumbent.best
+        if best.modules is not None:
+            self.reporter.plan(Plan(best.modules, best.routes), best.cost)
+        return best
+
+    def _expected_schedule(self, nodes: list[int]) -> Ints:
+        """By [entry of `nodes`, node]: the outlook. Where it has none, the parent's modules stay."""
+        rows = []
+        for node in nodes:
+            while node not in self.outlook:
+                node = int(self.tree.parent[node])
+            rows.append(self.outlook[node])
+        return np.array(rows)
 
     def _draw_executions(self, root: int) -> list[SubmodelJob]:
         """Step 1. Executions that draw the same submodel share one job."""
@@ -90,12 +127,34 @@ class Sfr3:
     def _draw(self, root: int, execution: int) -> Submodel:
         before = HubState.after(self.instance, self.modules[self.tree.path(root)[:-1]])
         parameters = self.widened.get(root, self.parameters)
-        return draw(
+        submodel = draw(
             self.instance, parameters, root, before, self.settings.seed, execution, self.settings.risk
         )
+        if not self.routes_later:
+            return submodel
+        return replace(submodel, nodes=tuple(replace(node, relaxed=True) for node in submodel.nodes))
+
+    def _from_outlook(self, job: SubmodelJob) -> SubmodelJob:
+        """The job, to start from the hubs that earlier executions expect at its tree nodes."""
+        if not self.routes_later or not self.outlook:
+            return job
+        return replace(job, start=self._expected_schedule([node.tree_node for node in job.submodel.nodes]))
+
+    def _expect(self, execution: Solved) -> None:
+        """Its modules become the outlook for the subtree of its root."""
+        if not self.routes_later or execution.solution.modules is None:
+            return
+        below = [execution.job.root]
+        while below:
+            node = below.pop()
+            self.outlook.pop(node, None)
+            below += self.tree.children[node]
+        nodes = [node.tree_node for node in execution.job.submodel.nodes]
+        self.outlook |= dict(zip(nodes, execution.solution.modules))
 
     def _solve(self, jobs: list[SubmodelJob], stage: int) -> list[Solved]:
         """Step 2. Raises Infeasible if a submodel proves that the instance has no plan."""
+        jobs = [self._from_outlook(job) for job in jobs]
         first, *others = jobs
         if not others:
             executions = [
@@ -107,7 +166,8 @@ class Sfr3:
             if first.root == 0 and self.settings.decomposed:
                 # The first execution goes ahead, so that the others start from the cuts that it finds.
                 executions = [Solved(first, self.submodels.solve_one(first))]
-                executions += self.submodels.solve_many(others)
+                self._expect(executions[0])
+                executions += self.submodels.solve_many([self._from_outlook(job) for job in others])
             else:
                 executions = self.submodels.solve_many(jobs)
         for execution in executions:
@@ -154,6 +214,7 @@ class Sfr3:
     def _fix(self, winner: Solved) -> list[int]:
         """Step 4. Takes over the hubs and routes of the fixed stages, and gives the tree nodes below them."""
         self.submodels.learn(winner)
+        self._expect(winner)
         fixed = self._nodes_to_fix(winner.job.submodel)
         self.modules[fixed] = self._decision(winner)
         is_fixed = set(fixed)
@@ -200,7 +261,8 @@ class Sfr3:
         if found.bound < math.inf and bounds_whole_instance(self.instance, submodel):
             if found.bound > 0:
                 self.reporter.bound(found.bound)
-            if found.modules is not None and len(self._nodes_to_fix(submodel)) == len(self.tree):
+            is_whole_plan = len(self._nodes_to_fix(submodel)) == len(self.tree) and not self.routes_later
+            if found.modules is not None and is_whole_plan:
                 self.reporter.plan(Plan(found.modules, found.routes), found.cost)
 
     def _share_before(self, stage: int) -> float:

@@ -44,10 +44,16 @@ class SubmodelJob:
     aim: Aim = Aim.PROVE
     pinned: Ints | None = None  # modules for the submodel's first nodes
     is_one_of_many: bool = False  # so that loading the compiled kernels pays, however small it is
+    start: Ints | None = None  # a schedule to begin near
 
     @property
     def root(self) -> int:
         return self.submodel.nodes[0].tree_node
+
+    def solve_by(self, search: Search) -> SubmodelSolution:
+        if self.start is not None:
+            search.start = self.start, {}
+        return search.solve(self.gap, self.aim)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +76,7 @@ def solve_job(
     context = replace(context, is_long=job.is_one_of_many)
     if decomposed:
         cut_pool = context.shared.copy()
-        solution = Search(PlainPool(context), job.submodel, cut_pool, memory_limit).solve(job.gap, job.aim)
+        solution = job.solve_by(Search(PlainPool(context), job.submodel, cut_pool, memory_limit))
         schedule = () if solution.modules is None else solution.modules
         sets = {tuple(np.flatnonzero(row).tolist()) for row in schedule}
         learned = cut_pool.learned_since(context.shared, sets)
@@ -112,7 +118,7 @@ class Submodels:
         if self.settings.decomposed:
             search = self.search(job.submodel)
             search.incumbent.listener = listener
-            solution = search.solve(job.gap, job.aim)
+            solution = job.solve_by(search)
         else:
             solution = self._fan_out([job])[0].solution
         if listener:

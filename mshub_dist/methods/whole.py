@@ -15,6 +15,7 @@ from mshub_dist.problem.submodel import HubState, Problem, Submodel, SubmodelSol
 from mshub_dist.solver.blocks import blocks_of
 from mshub_dist.solver.routing.cut_pool import CutPool
 from mshub_dist.solver.search import Search
+from mshub_dist.solver.sizing import has_many_days
 
 
 @dataclass
@@ -66,7 +67,8 @@ def solve_whole(submodels: Submodels, gap: float, start: SubmodelSolution | None
 def bound_by_relaxation(submodels: Submodels, gap: float) -> None:
     """The paper's bound: strategy 3's submodel at the root, which samples nothing."""
     instance = submodels.instance
-    gap = min(gap, METHODS.bound_gap)
+    if not has_many_days(instance):  # there, that would take the multipliers of every day
+        gap = min(gap, METHODS.bound_gap)
     parameters = Parameters.of_strategy(3, instance.tree.stages)
     submodel = draw(
         instance,
@@ -89,8 +91,11 @@ def find_multipliers(problem: Problem, cost: float) -> Arrays:
     pool = PlainPool(Context(instance, problem.limits))
     cut_pool = CutPool.empty(blocks_of(instance))
     search = Search(pool, Submodel.whole(instance, problem.settings.risk), cut_pool, None)
-    search.incumbent.gap = 0.0
     search.incumbent.best = SubmodelSolution(0.0, cost)
+    if has_many_days(instance):
+        search.incumbent.gap = problem.current_settings.gap
+        return search.mean_days.find_multipliers()
+    search.incumbent.gap = 0.0
     while not search.relaxation.advance_root():
         pass
     return search.relaxation.root.result

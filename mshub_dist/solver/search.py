@@ -24,12 +24,14 @@ from mshub_dist.solver.sizing import (
     beyond_hub_sets,
     check_enumeration,
     count_sets,
+    has_many_days,
     screen_work,
     table_entries,
 )
 from mshub_dist.solver.submodel_data import SubmodelData
 
 if TYPE_CHECKING:
+    from mshub_dist.solver.days.search import MeanDaySearch
     from mshub_dist.solver.relaxation.search import RelaxationSearch
 
 
@@ -64,8 +66,12 @@ class Search:
             self._stop_enumerating(reason)
 
     def solve(self, gap: float, aim: Aim = Aim.PROVE) -> SubmodelSolution:
-        """Take the first way that is within reach: hub sets, hub configurations, or the relaxation."""
+        """Take the first way that suffices: mean days, hub sets, hub configurations, or the relaxation."""
         self.incumbent.gap = gap
+        if has_many_days(self.data.instance) and len(self.data.hubs):
+            self.mean_days.run(needs_bound=aim == Aim.PROVE)
+            if self.incumbent.proven or (self.incumbent.has_plan and aim != Aim.PROVE):
+                return self.incumbent.best
         if not self._solve_by_hub_sets(aim) and not self._solve_by_configurations():
             self._solve_by_relaxation(aim)
         return self.incumbent.best
@@ -115,6 +121,15 @@ class Search:
     def enumeration(self) -> Enumeration:
         self.note(Detail(f"Enumerating all {count_sets(self.data):,} hub sets."))
         return Enumeration(self.pool, self.data, self.cut_pool, self.incumbent, self.table_entries)
+
+    @cached_property
+    def mean_days(self) -> "MeanDaySearch":
+        from mshub_dist.solver.days.search import MeanDaySearch  # which loads numba
+
+        search = MeanDaySearch(self.pool, self.data, self.cut_pool, self.incumbent, self.note)
+        if self.start is not None:
+            search.start, _ = self.start
+        return search
 
     @cached_property
     def relaxation(self) -> "RelaxationSearch":

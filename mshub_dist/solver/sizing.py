@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from math import comb, inf, prod
 
+from mshub_dist.problem.instance import Instance
+from mshub_dist.solver.blocks import blocks_of
 from mshub_dist.solver.schedules.states import TooLarge, own_states
 from mshub_dist.solver.submodel_data import SubmodelData
 
@@ -24,6 +26,8 @@ class SizingTuning:
     most_work_for_plan: float = 1e10  # of screening those
     greedy_first: float = 2_000  # hub sets x hubs / network nodes above which a greedy plan comes first
     relaxation_first: float = 10_000  # in that unit; above it the relaxation tries to prove that plan first
+    many_days: int = 100  # distinct scenarios, from which an instance starts from mean days
+    many_days_work: float = 1e7  # if its scenarios x pairs x candidates reach this too: 0.1 s for a pass
     finest_relaxed_gap: float = 0.002  # for a tighter gap it does not try
 
 
@@ -35,6 +39,13 @@ def table_entries(memory_limit: int | None) -> float:
     if memory_limit is None:
         return SIZING.table_bytes / 8
     return SIZING.table_share * max(0, memory_limit - SIZING.program_bytes) / 8
+
+
+def has_many_days(instance: Instance) -> bool:
+    """Whether its submodels are solved from mean days."""
+    days = len(blocks_of(instance).data_row)
+    work = days * len(instance.nodes) ** 2 * len(instance.candidates)
+    return days >= SIZING.many_days and work >= SIZING.many_days_work
 
 
 def count_sets(data: SubmodelData) -> int:

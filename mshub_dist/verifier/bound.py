@@ -4,7 +4,7 @@ Whatever the multipliers are, as long as none is negative, the result is a lower
 A *hub* axis runs over the candidates in `state_hubs`.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,13 +14,15 @@ from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.settings import Risk
 from mshub_dist.problem.submodel import HubLimits
 from mshub_dist.verifier.costs import growth_cost, shrinking_cost
-from mshub_dist.verifier.cuts import ScenarioCut, forced_edges, require_multipliers, stored_multipliers
+from mshub_dist.verifier.cuts import PACKED, CutBatch, expected_cuts, require_multipliers
 from mshub_dist.verifier.offers import nonstop_costs, own_hub_rule_holds
 
 # Where the recheck gives way. Each allowance can only lower the bound.
 BUDGET_TOLERANCE = 1e-9  # the share by which a budget may be passed
 LOAD_TOLERANCE = 1e-8  # the share of a hub's own demand that needs no capacity
 MOST_STATES = 400  # of one hub; with more, its expansions may repeat
+
+BATCH_SCENARIOS = 16  # about a second of work at 80 nodes
 
 
 class _ModuleState(NamedTuple):
@@ -29,14 +31,75 @@ class _ModuleState(NamedTuple):
 
 
 def lagrangian_bound(instance: Instance, limits: HubLimits, risk: Risk, stored: Arrays) -> float:
-    """Raises ValueError, KeyError or IndexError if `stored` holds no multipliers for this instance."""
-    hubs = stored["state_hubs"]
-    possible = _possible_modules(instance, limits)
-    if len(set(hubs.tolist())) < len(hubs) or np.delete(possible[:, :, 1:], hubs, axis=1).any():
-        raise ValueError("they do not cover each candidate once")
-    possible = possible[:, hubs]
-    constants, costs, edges = _expected_cuts(instance, stored, possible)
+    """For a state that holds its shards' arrays itself. It raises what `Recheck` does."""
+    recheck = Recheck(instance, limits, risk, stored)
+    cuts = []
+    for batch in recheck.batches():
+        prefix = f"state_{batch.shard}_"
+        packed = {name: stored[prefix + name] for name in PACKED if prefix + name in stored}
+        cuts.append(expected_cuts(instance, batch, packed))
+    return recheck.bound(cuts)
 
+
+class Recheck:
+    """Lists the scenarios' cuts in batches, which `expected_cuts` may work out anywhere, and adds them up.
+
+    All three steps raise ValueError, KeyError or IndexError if `stored` has no multipliers for the instance.
+    """
+
+    def __init__(self, instance: Instance, limits: HubLimits, risk: Risk, stored: Arrays) -> None:
+        self.instance = instance
+        self.risk = risk
+        self.stored = stored
+        self.hubs = hubs = stored["state_hubs"]
+        possible = _possible_modules(instance, limits)
+        if len(set(hubs.tolist())) < len(hubs) or np.delete(possible[:, :, 1:], hubs, axis=1).any():
+            raise ValueError("they do not cover each candidate once")
+        self.possible = possible[:, hubs]  # [tree node, hub, modules]
+
+    def batches(self) -> Iterator[CutBatch]:
+        # A scenario that is listed twice counts once.
+        shards = {(node, position): shard for node, position, shard in self.stored["state_blocks"].tolist()}
+        places: dict[int, dict[tuple[int, int], list[tuple[int, int]]]] = {}  # by shard, then by scenario
+        for (node, position), shard in shards.items():
+            if min(node, position, shard) < 0:
+                raise ValueError("they name a scenario that does not exist")
+            scenario = int(self.instance.tree.scenario_set[node]), position
+            places.setdefault(shard, {}).setdefault(scenario, []).append((node, position))
+        for shard, by_scenario in places.items():
+            alike = list(by_scenario.values())
+            for first in range(0, len(alike), BATCH_SCENARIOS):
+                rows = np.concatenate(alike[first : first + BATCH_SCENARIOS])
+                unit = float(self.stored["state_units"][shard])
+                yield CutBatch(shard, unit, self.hubs, rows, self.possible[rows[:, 0]])
+
+    def bound(self, cuts: Iterable[Arrays]) -> float:
+        """`cuts` holds the `expected_cuts` of each batch."""
+        instance = self.instance
+        hubs = self.hubs
+        modules = np.arange(self.possible.shape[2])
+        costs = instance.maintenance_cost[:, hubs, None] * modules
+        costs = costs + instance.running_cost[:, hubs, None] * (modules > 0)
+        constants = np.zeros(len(instance.tree))
+        edges = np.zeros((len(instance.tree), len(hubs), len(hubs)))
+        for found in cuts:
+            constants[found["nodes"]] += found["constants"]
+            costs[found["nodes"]] -= found["incomes"]
+            edges[found["nodes"]] += found["edges"]
+        return _hubs_bound(instance, self.risk, self.stored, self.possible, constants, costs, edges)
+
+
+def _hubs_bound(
+    instance: Instance,
+    risk: Risk,
+    stored: Arrays,
+    possible: Bools,
+    constants: Floats,
+    costs: Floats,
+    edges: Floats,
+) -> float:
+    """Steps 6 to 8, given by tree node its cuts' constant, its hubs' upkeep less income, and forced edges."""
+    hubs = stored["state_hubs"]
     budgets = instance.max_investment[instance.tree.stage - 1] * (1 + BUDGET_TOLERANCE)
     weights, budget_prices = _weights(instance, risk, stored["state_coupling"][0])
     budget_prices[np.isinf(budgets)] = 0
@@ -53,39 +116,6 @@ def lagrangian_bound(instance: Instance, limits: HubLimits, risk: Risk, stored: 
         _least_cost(instance, hub, costs[:, h], investment_weights, budgets) for h, hub in enumerate(hubs)
     ]
     return float(bound + sum(by_hub))
-
-
-def _expected_cuts(instance: Instance, stored: Arrays, possible: Bools) -> tuple[Floats, Floats, Floats]:
-    """Steps 4 and 5, averaged over each tree node's scenarios: constants, upkeep less income, forced edges.
-
-    They are by [tree node], by [tree node, hub, modules] as `possible` is, and by [tree node, hub, hub].
-    """
-    hubs = stored["state_hubs"]
-    modules = np.arange(possible.shape[2])
-    costs = instance.maintenance_cost[:, hubs, None] * modules
-    costs = costs + instance.running_cost[:, hubs, None] * (modules > 0)
-    constants = np.zeros(len(instance.tree))
-    edges = np.zeros((len(instance.tree), len(hubs), len(hubs)))
-    known = {}  # tree nodes that share a shard mostly share its cut
-    # A scenario that is listed twice counts once.
-    shards = {(node, position): shard for node, position, shard in stored["state_blocks"].tolist()}
-    for (node, position), shard in shards.items():
-        scenario = instance.scenarios_at(node)[position]
-        if min(node, position) < 0:
-            raise ValueError("they name a scenario that does not exist")
-        max_origins = instance.max_origins_at(node)
-        must_open = ~possible[node, :, 0]
-        may_open = np.count_nonzero(possible[node, :, 1:], axis=1) > 0
-        key = (shard, scenario, max_origins, must_open.tobytes(), may_open.tobytes())
-        if key not in known:
-            multipliers = stored_multipliers(instance, stored, shard)
-            cut = ScenarioCut(instance, scenario, multipliers, hubs, must_open=must_open, may_open=may_open)
-            known[key] = cut.constant(), cut.income(modules, max_origins)
-        constant, income = known[key]
-        constants[node] += scenario.probability * constant
-        costs[node] -= scenario.probability * income
-        edges[node] += scenario.probability * forced_edges(instance, scenario)[np.ix_(hubs, hubs)]
-    return constants, costs, edges
 
 
 def _weights(instance: Instance, risk: Risk, values: Floats) -> tuple[Floats, Floats]:

@@ -16,6 +16,18 @@ from mshub_dist.verifier.offers import HubRoutes, is_offered, nonstop_costs, own
 
 STORED_PADDING = 8  # destinations are stored padded to a multiple of this
 OWN_HUB_RULES = 3  # (24), (25) and (20)
+PACKED = ("kept", "centre", "named", "discount")  # what is read of a shard's arrays; the last is optional
+
+
+@dataclass(frozen=True, eq=False)
+class CutBatch:
+    """Scenarios at tree nodes that all have the multipliers of one shard."""
+
+    shard: int
+    unit: float  # of money, in which that shard's multipliers are stored
+    hubs: Ints  # [hub]: node numbers
+    places: Ints  # [place, (tree node, position in its scenario set)]
+    possible: Bools  # [place, hub, modules]: what some best plan may have there
 
 
 class StoredMultipliers(NamedTuple):
@@ -27,6 +39,7 @@ class StoredMultipliers(NamedTuple):
     own: Floats  # a, b and c: [origin, rule, destination]
     capacity: Floats  # pi: [hub]
     primary_hub: Ints  # [origin], -1 for none; empty if every edge is forced
+    discount: Floats  # [hub, hub]: the most that is refunded of the price of unmet flow between them
 
 
 class OwnHubCharges(NamedTuple):
@@ -43,27 +56,57 @@ def require_multipliers(values: Floats, signed: Floats) -> None:
         raise ValueError("one is negative or no number")
 
 
-def stored_multipliers(instance: Instance, stored: Arrays, shard: int) -> StoredMultipliers:
+def expected_cuts(instance: Instance, batch: CutBatch, packed: Arrays) -> Arrays:
+    """Steps 4 and 5, and the forced edges, weighted by probability and added up for each of the `nodes`."""
+    multipliers = _stored_multipliers(instance, batch, packed)
+    nodes, rows = np.unique(batch.places[:, 0], return_inverse=True)
+    modules = np.arange(batch.possible.shape[2])
+    constants = np.zeros(len(nodes))
+    incomes = np.zeros((len(nodes), len(batch.hubs), len(modules)))
+    edges = np.zeros((len(nodes), len(batch.hubs), len(batch.hubs)))
+    known = {}  # tree nodes that share a scenario mostly share its cut
+    for row, (node, position), possible in zip(rows, batch.places.tolist(), batch.possible):
+        scenario = instance.scenarios_at(node)[position]
+        max_origins = instance.max_origins_at(node)
+        must_open = ~possible[:, 0]
+        may_open = np.count_nonzero(possible[:, 1:], axis=1) > 0
+        key = (scenario, max_origins, must_open.tobytes(), may_open.tobytes())
+        if key not in known:
+            cut = ScenarioCut(instance, scenario, multipliers, batch.hubs, must_open, may_open)
+            known[key] = cut.constant(), cut.income(modules, max_origins), cut.edges.forced
+        constant, income, forced = known[key]
+        constants[row] += scenario.probability * constant
+        incomes[row] += scenario.probability * income
+        edges[row] += scenario.probability * forced
+    return {"nodes": nodes, "constants": constants, "incomes": incomes, "edges": edges}
+
+
+def _stored_multipliers(instance: Instance, batch: CutBatch, packed: Arrays) -> StoredMultipliers:
+    if not packed:
+        raise ValueError(f"those of shard {batch.shard} are damaged or missing")
     size = len(instance.nodes)
-    hubs = len(stored["state_hubs"])
+    hubs = len(batch.hubs)
     width = math.ceil(size / STORED_PADDING) * STORED_PADDING
-    primary_hub = stored[f"state_{shard}_named"]
+    primary_hub = packed["named"]
     rows = [hubs, hubs, hubs if len(primary_hub) else 0, OWN_HUB_RULES]  # of link, entry, edge and own
     ends = size * width * np.cumsum(rows)
     values = np.zeros(ends[-1] + hubs)
-    values[np.unpackbits(stored[f"state_{shard}_kept"])[: len(values)] > 0] = stored[f"state_{shard}_centre"]
-    values *= stored["state_units"][shard] / instance.module_capacity
+    values[np.unpackbits(packed["kept"])[: len(values)] > 0] = packed["centre"]
+    values *= batch.unit / instance.module_capacity
     require_multipliers(values, signed=values)
+    discount = packed.get("discount", np.zeros((hubs, hubs))) * (batch.unit / instance.module_capacity)
+    require_multipliers(discount, signed=discount)
     *by_pair, capacity = np.split(values, ends)
     link, entry, edge, own = (part.reshape(size, n, width)[:, :, :size] for part, n in zip(by_pair, rows))
-    return StoredMultipliers(link, entry, edge, own, capacity, primary_hub)
+    return StoredMultipliers(link, entry, edge, own, capacity, primary_hub, discount.reshape(hubs, hubs))
 
 
-def forced_edges(instance: Instance, scenario: Scenario) -> Floats:
-    """By [node, node]: the set-ups that two open hubs cannot avoid."""
-    ruled = own_hub_rule_holds(instance, scenario)
-    must_cross = ruled[:, None] & ruled & (scenario.demand > 0) & np.isinf(scenario.unmet_cost)
-    return scenario.edge_setup * (must_cross | must_cross.T)
+class EdgeCharges(NamedTuple):
+    """How the edges' set-ups are paid. All are [hub, hub]."""
+
+    forced: Floats  # whenever both hubs are open
+    refund: Floats  # of that, to a pair of hubs' nodes whose whole demand is unmet
+    optional: Floats  # by the routes that take the edge
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +120,25 @@ class ScenarioCut:
     must_open: Bools  # [hub]
     may_open: Bools  # [hub]
 
+    @cached_property
+    def edges(self) -> EdgeCharges:
+        """Two open hubs that do without their edge leave all demand between them unmet, if they may."""
+        scenario = self.scenario
+        between = np.ix_(self.hubs, self.hubs)
+        ruled = own_hub_rule_holds(self.instance, scenario)[self.hubs] & self.may_open
+        crossing = scenario.demand[between] * (ruled[:, None] & ruled & ~np.eye(len(ruled), dtype=bool))
+        unmet_cost = scenario.unmet_cost[between]
+        must_cross = (crossing > 0) & np.isinf(unmet_cost)
+        must_cross = must_cross | must_cross.T
+        setup = scenario.edge_setup[between]
+
+        refundable = np.where(must_cross, 0, crossing * np.minimum(self.multipliers.discount, unmet_cost))
+        both_ways = refundable + refundable.T
+        charged = np.minimum(setup, both_ways)
+        refund = charged * np.divide(refundable, both_ways, out=np.zeros(setup.shape), where=both_ways > 0)
+        forced = np.where(must_cross, setup, charged)
+        return EdgeCharges(forced, refund, setup - forced)
+
     def constant(self) -> float:
         """Step 4: each pair takes its cheapest way, whatever the others do."""
         scenario = self.scenario
@@ -84,6 +146,8 @@ class ScenarioCut:
         collects, receives, joins = self._charges
         between_hubs = self._keeps_own[:, None] & self._keeps_own
         nonstop = np.where(between_hubs, np.inf, nonstop_costs(self.instance, scenario))
+        unmet = scenario.demand * np.where(scenario.demand > 0, scenario.unmet_cost, 0)
+        unmet[np.ix_(self.hubs, self.hubs)] -= self.edges.refund
         paid_to_edges = np.zeros((len(self.hubs), len(self.hubs)))  # [first hub, last hub]
         constant = -float(collects.sum() + receives.sum() + 2 * joins.sum())
         for i, demand in enumerate(scenario.demand):
@@ -95,10 +159,10 @@ class ScenarioCut:
                 charge = flow * self.multipliers.edge[i][:, j] * (self.hubs != self.hubs[k])[:, None]
                 routes[k] += charge
                 paid_to_edges[k] += charge.sum(axis=1)
-            without_hubs = np.minimum(flow * nonstop[i, j] + joins[i, j], flow * scenario.unmet_cost[i, j])
+            without_hubs = np.minimum(flow * nonstop[i, j] + joins[i, j], unmet[i, j])
             constant += np.minimum(routes.min(axis=(0, 1), initial=np.inf), without_hubs).sum()
-        optional = (scenario.edge_setup - forced_edges(self.instance, scenario))[np.ix_(self.hubs, self.hubs)]
-        overpaid = np.maximum(paid_to_edges + paid_to_edges.T - optional, 0)
+        overpaid = np.maximum(paid_to_edges + paid_to_edges.T - self.edges.optional, 0)
+        overpaid *= self.may_open[:, None] & self.may_open
         return constant - np.triu(overpaid, 1).sum()
 
     def income(self, modules: Ints, max_origins: int | None) -> Floats:
@@ -157,7 +221,7 @@ class ScenarioCut:
 
     @cached_property
     def _charges(self) -> OwnHubCharges:
-        ruled = self._ruled_among(self.hubs)
+        ruled = self._ruled_among(self.hubs[self.may_open])
         collects, receives, joins = self.multipliers.own.swapaxes(0, 1) * self.scenario.demand
         two_hubs = ruled[:, None] & ruled & ~np.eye(len(ruled), dtype=bool)
         return OwnHubCharges(collects * ruled[:, None], receives * ruled, joins * two_hubs)

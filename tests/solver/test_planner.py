@@ -71,7 +71,7 @@ def test_the_recheck_proves_what_the_relaxation_claims_and_no_more_than_the_opti
     if optimum < math.inf:
         rechecked = lagrangian_bound(instance, problem.limits, problem.settings.risk, state)
         assert 0.7 * optimum <= state["bound"] <= rechecked * (1 + 1e-9) <= optimum * (1 + 1e-7)
-        rng, names = np.random.default_rng(seed), ("centre", "edges", "coupling")
+        rng, names = np.random.default_rng(seed), ("centre", "discount", "edges", "coupling")
         moved = {key: own * rng.uniform(0, 2, own.shape) for key, own in state.items() if key.endswith(names)}
         assert lagrangian_bound(instance, problem.limits, problem.settings.risk, state | moved) <= optimum * (
             1 + 1e-7

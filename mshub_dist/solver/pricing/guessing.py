@@ -5,6 +5,7 @@ So that cost is split over the scenarios, on one reference set of hubs.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,11 +44,15 @@ class MultiplierGuess:
     modules: float  # of all hubs together, at which these multipliers are right
 
 
-def guess_multipliers(
-    pool: Pool, data: SubmodelData
-) -> tuple[dict[WeightedScenarios, MultiplierGuess], Ints]:
-    """The guesses, and the chain of growing hub sets on which they were fitted."""
-    chain = _reference_chain(pool, data)
+class Guesses(NamedTuple):
+    by_set: dict[WeightedScenarios, MultiplierGuess]
+    chain: Ints  # the growing hub sets on which they were fitted: row h holds h greedy hubs
+
+
+def guess_multipliers(pool: Pool, data: SubmodelData, chain: Ints | None = None) -> Guesses:
+    """`chain` may be that of a similar submodel."""
+    if chain is None:
+        chain = _reference_chain(pool, data)
     module_costs = _module_costs(data)
     tasks = []
     for each in data.scenario_sets:
@@ -59,7 +64,7 @@ def guess_multipliers(
     for each, found in zip(data.scenario_sets, pool.map(tasks)):
         slope = each.weights @ found["capacity"]
         guesses[each] = MultiplierGuess(found["capacity"], found["origins"], slope, float(found["modules"]))
-    return guesses, chain
+    return Guesses(guesses, chain)
 
 
 def module_earnings(data: SubmodelData, guesses: dict[WeightedScenarios, MultiplierGuess]) -> Floats:

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mshub_dist.problem.aliases import Bools, Floats
-from mshub_dist.solver.kernel_data import ROUNDING
+from mshub_dist.problem.aliases import Bools, Floats, Ints
+from mshub_dist.solver.blocks import Blocks
+from mshub_dist.solver.kernel_data import ROUNDING, UNREACHABLE
 from mshub_dist.solver.relaxation.edges_kernel import choose_copies
 from mshub_dist.solver.relaxation.multipliers_kernel import STEP_SCALES
 from mshub_dist.solver.submodel_data import SubmodelData
@@ -41,12 +42,12 @@ class EdgeSolution(NamedTuple):
 class EdgeRelaxation:
     """Its methods take the multipliers as one array, which `views` takes apart."""
 
-    def __init__(self, data: SubmodelData, may_open: Bools, money_scale: Floats) -> None:
-        """`may_open` is [node, hub]. `money_scale` is by node: about what its routing costs."""
+    def __init__(self, data: SubmodelData, may_open: Bools, money_scale: Floats, forced: Floats) -> None:
+        """By node: the hubs that may open, about what its routing costs, and the expected `ForcedEdges`."""
         count = len(data.hubs)
         self.may_open = may_open
         self.may_join = may_open[:, :, None] & may_open[:, None] & ~np.eye(count, dtype=bool)
-        setup = np.minimum(_expected_setups(data), LARGEST_SETUP * money_scale[:, None, None])
+        setup = np.minimum(forced, LARGEST_SETUP * money_scale[:, None, None])
         self.setup = np.where(self.may_join, setup, np.inf)  # [node, hub, hub]
         self.max_hubs = np.minimum(data.max_hubs, min(data.blocks.width, count))  # [node]
         self.step_scale = self._step_scales(setup, money_scale, data.blocks.width).flat()
@@ -119,12 +120,41 @@ class EdgeRelaxation:
         ).flat()
 
 
-def _expected_setups(data: SubmodelData) -> Floats:
-    """By [node, hub, hub]: the set-ups of the forced edges, over the node's scenarios."""
-    by_set = {}
-    for each in data.scenario_sets:
-        by_set[each] = np.zeros((len(data.hubs), len(data.hubs)))
-        for stack, places, rows in data.blocks.by_stack(each.scenarios, keep=False):
-            between = stack.forced_edges[np.ix_(rows, data.hubs, data.hubs)]
-            by_set[each] += np.tensordot(each.weights[places], between, 1)
-    return np.array([by_set[each] for each in data.scenario_set_at])
+class ForcedEdges(NamedTuple):
+    """What two open hubs pay for their edge in one scenario, whatever the routes. All are [hub, hub].
+
+    Their demand for each other takes that edge, or is unmet. If it may be unmet, they are charged all the
+    same, and unmet demand between them earns a refund, which is the whole charge if all of it is unmet.
+    """
+
+    setup: Floats
+    refund: Floats  # off the cost of leaving the pair's whole demand unmet
+    rest: Floats  # of the edge's set-up, which is paid only if some route takes it
+
+
+def forced_edges(blocks: Blocks, scenario: int, hubs: Ints, discount: Floats) -> ForcedEdges:
+    """`discount` is by [hub, hub], or empty: the most that is refunded for a module of unmet flow."""
+    stack, row = blocks.stack_of(scenario)
+    between = np.ix_(hubs, hubs)
+    setup = stack.forced_edges[row][between]
+    rest = np.where(np.eye(len(hubs), dtype=bool), 0, stack.edge_setup[row][between] - setup)
+    if not discount.size:
+        return ForcedEdges(setup, np.zeros(setup.shape), rest)
+    keeps_own = stack.keeps_own[row, hubs]
+    most = np.minimum(stack.demand[row][between] * discount, stack.unmet[row][between])
+    most *= keeps_own[:, None] & keeps_own
+    both_ways = most + most.T
+    added = np.minimum(rest, both_ways)
+    return ForcedEdges(setup + added, added * (most / np.maximum(both_ways, 1e-300)), rest - added)
+
+
+def first_discount(blocks: Blocks, scenario: int, hubs: Ints, usual_price: float) -> Floats:
+    """It leaves unmet flow at least `usual_price` for a module. Empty if no edge would gain from it."""
+    stack, row = blocks.stack_of(scenario)
+    between = np.ix_(hubs, hubs)
+    if not stack.optional_edges.size:
+        return np.empty((0, 0))
+    unmet_cost = stack.offers[row].unmet_cost[between]
+    can_gain = (unmet_cost < UNREACHABLE) & (stack.optional_edges[row][between] > 0)
+    discount = np.where(can_gain, np.maximum(unmet_cost - usual_price, 0), 0)
+    return discount if discount.any() else np.empty((0, 0))

@@ -9,7 +9,8 @@ import numpy as np
 from mshub_dist.executor.tasks import Context, Split
 from mshub_dist.problem.aliases import Arrays, Bools, Floats, Singles
 from mshub_dist.problem.plan import NONSTOP
-from mshub_dist.solver.blocks import blocks_of
+from mshub_dist.solver.blocks import NO_HUB, Blocks, blocks_of
+from mshub_dist.solver.relaxation.edges import ForcedEdges, first_discount, forced_edges
 from mshub_dist.solver.relaxation.income_kernel import HubSums, fill_incomes
 from mshub_dist.solver.relaxation.multipliers_kernel import (
     OWN_RULES,
@@ -23,12 +24,15 @@ from mshub_dist.solver.relaxation.pairs_kernel import pass_origins
 from mshub_dist.solver.relaxation.scenario_data import (
     SCENARIO_TUNING,
     Candidates,
+    HubData,
+    PairData,
     hub_data,
     money_unit,
     pair_data,
     primary_hubs,
     single,
 )
+from mshub_dist.solver.simd import SINGLES
 
 _LARGEST_HALF = 6e4  # that half precision holds
 
@@ -39,8 +43,8 @@ ScenarioCut = tuple[float, Floats]  # the constant and the income, both in the s
 class FlatMultipliers:
     """A centre or a direction over all the candidates, in one array that is laid out as it is stored."""
 
-    def __init__(self, pairs_shape: tuple[int, ...], may_open: Bools, has_edges: bool) -> None:
-        origins, destinations = pairs_shape
+    def __init__(self, origins: int, may_open: Bools, has_edges: bool) -> None:
+        destinations = origins + -origins % SINGLES
         shapes = {
             "link": (origins, len(may_open), destinations),
             "entry": (origins, len(may_open), destinations),
@@ -86,13 +90,21 @@ class ScenarioRelaxation:
     ) -> None:
         blocks = blocks_of(context.instance)
         unit = money_unit(blocks, scenario, candidates.nodes)
+        self.unit = unit
+        self.flow = float(blocks.flow[scenario])
+        self.candidate_nodes = candidates.nodes
+        self.discount = _discount(blocks, scenario, candidates, unit, guess, packed)
+        edges = forced_edges(blocks, scenario, candidates.nodes, self.discount * unit)
+        self.forced = edges.setup
         self.primary = primary_hubs(blocks, scenario, candidates, earlier=packed.get("named"))
-        self.pairs = pair_data(context.instance, scenario, candidates, unit, self.primary)
+        if self.discount.size and _is_negligible(edges, candidates.frequency):
+            self.primary[:] = NO_HUB
+        self.pairs = pair_data(blocks, scenario, candidates, unit, self.primary, edges.refund, edges.rest)
         self.hubs = hub_data(blocks, scenario, candidates, unit)
 
         has_edges = len(self.primary) > 0
-        self.centre = FlatMultipliers(self.pairs.demand.shape, candidates.may_open, has_edges)
-        self.direction = FlatMultipliers(self.pairs.demand.shape, candidates.may_open, has_edges)
+        self.centre = FlatMultipliers(blocks.size, candidates.may_open, has_edges)
+        self.direction = FlatMultipliers(blocks.size, candidates.may_open, has_edges)
         if packed:
             self._unpack(packed)
         else:
@@ -101,31 +113,19 @@ class ScenarioRelaxation:
             by_flow = guess / unit / module_size  # the guess is for a module
             self.centre.views.capacity[:] = np.minimum(by_flow, SCENARIO_TUNING.largest_value)
         centre = self.centre.for_kernels()
-        latest = _before_any_pass(centre, candidates.most_modules)
+        latest = before_any_pass(centre, candidates.most_modules)
         self.state = ScenarioState(centre, self.direction.for_kernels(), latest)
 
-        parts = math.ceil(centre.link.size / SCENARIO_TUNING.part_size)
-        parts = max(1, min(parts, blocks.size))
-        self.origin_ranges = list(pairwise(blocks.size * part // parts for part in range(parts + 1)))
+    def constants(self) -> tuple[float, Floats]:
+        """What `Master` is built from, in the scenario's money unit."""
+        return self.flow, self.forced / self.unit
 
     def run(self, shares: Singles, move: Move) -> Split:
         """One pass, whose answer is a `ScenarioCut`. Ranges of origins may be passed over side by side.
 
         `shares` is what the hubs chose after the latest pass, by [candidate, modules].
         """
-        arguments = (self.pairs, self.hubs, self.state, shares.take(self.hubs.candidate, axis=0), move)
-
-        def join(parts: list[tuple[float, HubSums]]) -> ScenarioCut:
-            paid, sums = parts[0]
-            for more_paid, more_sums in parts[1:]:
-                paid += more_paid
-                for total, more in zip(sums, more_sums):
-                    total += more
-            income = np.zeros(shares.shape)
-            deducted, terms_size = fill_incomes(*arguments, sums, income)
-            return paid - deducted - SCENARIO_TUNING.rounding * (paid + terms_size), income
-
-        return Split([partial(pass_origins, *arguments, *origins) for origins in self.origin_ranges], join)
+        return take_pass(self.pairs, self.hubs, self.state, shares, move)
 
     def pack(self, accepted_step: float) -> Arrays:
         """End the shard's work, and give the centre's multipliers above 0 with their directions. Most are 0.
@@ -140,12 +140,17 @@ class ScenarioRelaxation:
         kept = self.centre.flat > 0
         places = np.flatnonzero(kept)
         directions = np.clip(self.direction.flat[places], -_LARGEST_HALF, _LARGEST_HALF)
-        return {
+        packed = {
             "kept": np.packbits(kept),
             "centre": self.centre.flat[places],
             "direction": directions.astype(np.float16),
             "named": self.primary,
         }
+        if self.discount.size:
+            between = np.ix_(self.candidate_nodes, self.candidate_nodes)
+            packed["discount"] = self.discount
+            packed["unmet"] = (self.state.latest.first[between] < 0) & (self.pairs.demand[between] > 0)
+        return packed
 
     def _unpack(self, packed: Arrays) -> None:
         places = np.flatnonzero(np.unpackbits(packed["kept"]).view(bool))
@@ -168,7 +173,49 @@ class ScenarioRelaxation:
         centre.capacity[:] += step * capacity_scale * direction.capacity
 
 
-def _before_any_pass(centre: Multipliers, most_modules: int) -> PassSolution:
+def take_pass(pairs: PairData, hubs: HubData, state: ScenarioState, shares: Singles, move: Move) -> Split:
+    """As `ScenarioRelaxation.run`."""
+    arguments = (pairs, hubs, state, shares.take(hubs.candidate, axis=0), move)
+    origins = len(pairs.demand)
+    count = max(1, min(math.ceil(state.centre.link.size / SCENARIO_TUNING.part_size), origins))
+    ranges = pairwise(origins * piece // count for piece in range(count + 1))
+
+    def join(pieces: list[tuple[float, HubSums]]) -> ScenarioCut:
+        paid, sums = pieces[0]
+        for more_paid, more_sums in pieces[1:]:
+            paid += more_paid
+            for total, more in zip(sums, more_sums):
+                total += more
+        income = np.zeros(shares.shape)
+        deducted, terms_size = fill_incomes(*arguments, sums, income)
+        return paid - deducted - SCENARIO_TUNING.rounding * (paid + terms_size), income
+
+    return Split([partial(pass_origins, *arguments, *each) for each in ranges], join)
+
+
+def _discount(
+    blocks: Blocks, scenario: int, candidates: Candidates, unit: float, guess: Floats, packed: Arrays
+) -> Floats:
+    """That of `forced_edges`, in the money unit.
+
+    A pair gets its refund whether or not its hubs are open, which lowers the bound once it takes it. So one
+    that chose to be unmet at the end of the last segment loses most of its discount.
+    """
+    if "discount" in packed:
+        discount = packed["discount"] * np.where(packed["unmet"], SCENARIO_TUNING.discount_kept, 1)
+    else:
+        usual_price = SCENARIO_TUNING.usual_price * unit + 2 * float(np.median(guess) if len(guess) else 0)
+        discount = first_discount(blocks, scenario, candidates.nodes, usual_price) / unit
+    return discount * np.outer(candidates.may_open, candidates.may_open) if discount.size else discount
+
+
+def _is_negligible(edges: ForcedEdges, frequency: Floats) -> bool:
+    """Whether next to nothing is optional of the edges between the hubs that are mostly open."""
+    optional = frequency @ edges.rest @ frequency
+    return bool(optional <= SCENARIO_TUNING.negligible_edges * (frequency @ edges.setup @ frequency))
+
+
+def before_any_pass(centre: Multipliers, most_modules: int) -> PassSolution:
     origins, hubs, destinations = centre.link.shape
     return PassSolution(
         first=np.full((origins, destinations), NONSTOP, single),

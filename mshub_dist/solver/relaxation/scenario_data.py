@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mshub_dist.problem.aliases import Bools, Floats, Ints, Singles
-from mshub_dist.problem.instance import Instance
-from mshub_dist.solver.blocks import NO_HUB, Blocks, blocks_of
+from mshub_dist.solver.blocks import NO_HUB, Blocks
 from mshub_dist.solver.kernel_data import UNREACHABLE
 from mshub_dist.solver.simd import SINGLES
 from mshub_dist.solver.stacks import Stack, padded, whole_cost
@@ -34,6 +33,9 @@ class ScenarioTuning:
     rounding: float = 1e-6  # the share of its terms' sizes that a cut gives up for single precision
     primary_frequency: float = 0.4  # a hub must be open this often to become an origin's primary hub
     kept_primary_frequency: float = 0.2  # and this often to stay it
+    usual_price: float = 3.0  # times the money unit: about the most that a route pays, but for capacity
+    discount_kept: float = 0.25  # the share of its discount that a pair keeps, if it chose to be unmet
+    negligible_edges: float = 0.02  # of the open hubs' edges; if no more is optional, it gets no multipliers
     part_size: float = 3e5  # pairs x hubs that one thread takes at a time: about a millisecond
 
 
@@ -127,10 +129,15 @@ def primary_hubs(blocks: Blocks, scenario: int, candidates: Candidates, earlier:
 
 
 def pair_data(
-    instance: Instance, scenario: int, candidates: Candidates, unit: float, primary: Ints
+    blocks: Blocks,
+    scenario: int,
+    candidates: Candidates,
+    unit: float,
+    primary: Ints,
+    refund: Floats,
+    optional_edges: Floats,
 ) -> PairData:
-    """`unit` is the scenario's `money_unit`, and `primary` its `primary_hubs`."""
-    blocks = blocks_of(instance)
+    """`primary` holds `primary_hubs`. The last two are of `ForcedEdges`, by [candidate, candidate]."""
     stack, row = blocks.stack_of(scenario)
     hubs = candidates.hubs
     is_counted = stack.demand[row] > SCENARIO_TUNING.least_demand * max(blocks.flow[scenario], 1)
@@ -143,7 +150,9 @@ def pair_data(
     collect = _unit_costs(legs.collect, unit)
     flow = np.where(is_counted, demand, 1)
     nonstop = _unit_costs(whole_cost(stack.demand[row], offers.nonstop_cost_given(is_open)), unit, flow)
-    unmet = _unit_costs(stack.unmet[row], unit, flow)
+    refunded = stack.unmet[row].copy()
+    refunded[np.ix_(candidates.nodes, candidates.nodes)] -= refund
+    unmet = _unit_costs(np.maximum(refunded, 0), unit, flow)
 
     # A pair's steps go by what it pays for a unit of flow, so that small and large pairs converge alike.
     sent = np.maximum(demand.sum(axis=1), SCENARIO_TUNING.least_demand)
@@ -151,9 +160,10 @@ def pair_data(
     step_scale = np.minimum(step_scale, SCENARIO_TUNING.largest_value)
 
     if len(primary):
-        edge_setup = stack.optional_edges[row][np.ix_(hubs, hubs)]
+        edge_setup = optional_edges[np.ix_(candidates.may_open, candidates.may_open)]
         hub_of_candidate = np.cumsum(candidates.may_open) - 1
-        primary_hub = np.where(primary != NO_HUB, hub_of_candidate[primary], NO_HUB)
+        may_be_primary = (primary != NO_HUB) & candidates.may_open[primary]
+        primary_hub = np.where(may_be_primary, hub_of_candidate[primary], NO_HUB)
     else:
         edge_setup = np.empty((0, 0))
         primary_hub = np.full(blocks.size, NO_HUB)

@@ -10,6 +10,7 @@ from mshub_dist.executor.tasks import STATE, Pool, Task
 from mshub_dist.problem.aliases import Arrays, Ints
 from mshub_dist.problem.submodel import HubLimits
 from mshub_dist.solver.incumbent import Incumbent
+from mshub_dist.solver.pricing.guessing import guess_multipliers
 from mshub_dist.solver.relaxation.branching import (
     BRANCHING,
     fix_by_reduced_cost,
@@ -18,6 +19,7 @@ from mshub_dist.solver.relaxation.branching import (
     split,
 )
 from mshub_dist.solver.relaxation.primal.local_search import LocalSearch
+from mshub_dist.solver.relaxation.shards import BORROWED
 from mshub_dist.solver.relaxation.volume import VOLUME, Segment, run_segment
 from mshub_dist.solver.routing.cut_pool import CutPool
 from mshub_dist.solver.submodel_data import Prices, SubmodelData
@@ -57,7 +59,7 @@ class RelaxationSearch:
         self.data = data
         self.incumbent = incumbent
         self.enumerate_within = enumerate_within
-        self.plans = LocalSearch(pool, data, cut_pool, incumbent)
+        self.plans = LocalSearch(pool, data, cut_pool, incumbent, guess_multipliers(pool, data))
         self.guesses = tuple(guess.capacity for guess in self.plans.evaluator.guesses.values())
         self.ceiling = _ceiling(data)
         self.segment_passes = _segment_passes(data)
@@ -73,7 +75,7 @@ class RelaxationSearch:
     def start_near(self, schedule: Ints, state: Arrays) -> None:
         """Begin at the plan and the root's multipliers of this submodel under looser limits on hubs."""
         self.plans.start_near(schedule)
-        if np.array_equal(state.get(STATE + "hubs", ()), self.data.hubs):
+        if BORROWED not in state and np.array_equal(state.get(STATE + "hubs", ()), self.data.hubs):
             is_chosen = schedule[:, self.data.hubs, None] == self.data.module_counts
             self.root = replace(self.root, result=state | {"frequency": is_chosen.astype(float)})
             self.is_warm = True
@@ -84,7 +86,7 @@ class RelaxationSearch:
         Unless `branch`, stop once the root has stalled, and branch only for want of any plan.
         """
         self.plans.find_first()
-        self._bound_root()
+        self.bound_root()
         if not self.incumbent.proven:
             self.plans.close_slack()
         if not self._is_done(any_plan_will_do=not branch):
@@ -95,7 +97,7 @@ class RelaxationSearch:
 
     # The root
 
-    def _bound_root(self) -> None:
+    def bound_root(self) -> None:
         """Raise the root's bound until it stalls, and look for plans at growing intervals."""
         self._raise_bound(self.root.bound)
         next_look = BRANCHING.passes

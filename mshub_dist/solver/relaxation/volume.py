@@ -13,9 +13,10 @@ import numpy as np
 from mshub_dist.executor.tasks import STATE, Context, Shards, state_bytes
 from mshub_dist.problem.aliases import Arrays, Floats
 from mshub_dist.problem.submodel import HubLimits, Submodel
-from mshub_dist.solver.relaxation.master import Master, MasterMultipliers
+from mshub_dist.solver.relaxation.master import Master, MasterMultipliers, stored_multipliers
 from mshub_dist.solver.relaxation.multipliers_kernel import Move
 from mshub_dist.solver.relaxation.scenario import ScenarioRelaxation
+from mshub_dist.solver.relaxation.shards import ScenarioShards, description
 from mshub_dist.solver.submodel_data import SubmodelData
 
 
@@ -61,10 +62,14 @@ def run_segment(context: Context, segment: Segment, position: int) -> Arrays:
     one to go on with, and `bytes` the size of the multipliers, whose names begin with STATE.
     """
     start = context.shared[position]
-    master = Master(SubmodelData(context, segment.submodel), segment.limits)
-    volume = VolumeAlgorithm(master, segment, start)
-    arguments = master.shard_arguments(segment.guesses, volume.frequency, start)
+    data = SubmodelData(context, segment.submodel)
+    layout = ScenarioShards(data)
+    frequency = start.get("frequency", _first_frequency(data, segment.first_hubs))
+    arguments = layout.arguments(segment.limits, segment.guesses, frequency, start)
     with context.open_shards(context, ScenarioRelaxation, arguments) as shards:
+        money_scale, forced = shards.add_up("constants", [()] * len(layout), layout.weights, layout.firsts)
+        master = Master(data, segment.limits, money_scale, forced)
+        volume = VolumeAlgorithm(master, layout, segment, start, frequency)
         for _ in range(segment.passes):
             volume.take_pass(shards)
             if volume.best.bound >= segment.enough or not context.clock.remaining():
@@ -77,23 +82,30 @@ def run_segment(context: Context, segment: Segment, position: int) -> Arrays:
         "step": np.array(volume.step),
         "bytes": np.array(state_bytes(state)),
         **state,
-        **master.description(volume.best.bound),
+        **description(data, segment.limits, volume.best.bound, np.arange(len(layout)), layout.units),
     }
+
+
+def _first_frequency(data: SubmodelData, open_hubs: tuple[int, ...]) -> Floats:
+    """By [node, hub, modules]: one module everywhere at these network nodes, and none at the others."""
+    modules = np.where(np.isin(data.hubs, open_hubs), 1, 0)
+    return np.tile(modules[:, None] == data.module_counts, (len(data), 1, 1)) * 1.0
 
 
 class VolumeAlgorithm:
     """It holds the master's multipliers. The shards hold the scenarios', and move them as `move` says."""
 
-    def __init__(self, master: Master, segment: Segment, start: Arrays) -> None:
+    def __init__(
+        self, master: Master, layout: ScenarioShards, segment: Segment, start: Arrays, frequency: Floats
+    ) -> None:
         self.master = master
-        if STATE + "edges" in start:
-            centres, directions = zip(*(start[STATE + name] for name in MasterMultipliers._fields))
-            self.centre = MasterMultipliers(*centres)
-            self.direction = MasterMultipliers(*directions)
+        self.layout = layout
+        if stored := stored_multipliers(start):
+            self.centre, self.direction = stored
         else:
             self.centre = master.first_centre()
             self.direction = MasterMultipliers._make(map(np.zeros_like, self.centre))
-        self.frequency = start.get("frequency", master.first_frequency(segment.first_hubs))
+        self.frequency = frequency
         self.best = self.latest = master.first_solution()
         self.age = segment.age
         self.step = segment.step
@@ -103,8 +115,9 @@ class VolumeAlgorithm:
     def take_pass(self, shards: Shards) -> None:
         """Evaluate the trial point that `move` leads to, and decide on the next."""
         master = self.master
-        arguments = [(shares, self.move) for shares in master.shares(self.latest)]
-        cuts = shards.add_up("run", arguments, master.chances * master.units, master.first_shards)
+        shares = master.shares(self.latest)  # one object for all the shards of a set, so it is sent once
+        arguments = [(shares[number], self.move) for number in self.layout.scenario_set.tolist()]
+        cuts = shards.add_up("run", arguments, self.layout.weights, self.layout.firsts)
         taken = float(self.move.step)
         trial = master.moved(self.centre, self.direction, taken)
         self.latest, subgradient = master.solve(cuts, trial)
@@ -129,7 +142,7 @@ class VolumeAlgorithm:
 
     def pack(self, shards: Shards) -> Arrays:
         """All centres and directions, as a working state. Those of the scenarios stay with their owners."""
-        state = shards.keep("pack", [(float(self.move.accepted_step),)] * len(self.master.shards))
+        state = shards.keep("pack", [(float(self.move.accepted_step),)] * len(self.layout))
         for name, centre, direction in zip(MasterMultipliers._fields, self.centre, self.direction):
             state[STATE + name] = np.array([centre, direction])
         return state

@@ -278,6 +278,8 @@ class BlockEvaluator:
 
     def _has_idle_edge(self, block: Block) -> bool:
         """Between hubs that exchange no demand, pricing may leave out the edge, so the LP can be tighter."""
+        if (self.blocks.size * len(block.hubs)) ** 2 > EVALUATION.most_linear_routes:
+            return False
         scenario = self.blocks.given[self.blocks.data_row[block.scenario]]
         demand = scenario.demand
         setup = scenario.edge_setup

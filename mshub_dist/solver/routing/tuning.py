@@ -64,6 +64,7 @@ class EvaluationTuning:
     slack_worth_a_dive: float = 0.25  # of a known routing, as a share of the gap
     first_milp_gap: float = 0.005  # the least gap asked of a MILP that only has to find a routing
     slack_target: float = 0.85  # MILPs aim at this share of the slack that is allowed
+    most_linear_routes: int = 100_000  # a relaxed block with more is only priced, as its LP takes seconds
     routes_per_task: int = 25_000  # LPs are batched until they have about this many columns together
     blocks_per_task: int = 32  # the most in such a batch
 

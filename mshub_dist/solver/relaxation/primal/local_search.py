@@ -13,7 +13,7 @@ from mshub_dist.executor.tasks import Pool
 from mshub_dist.problem.aliases import Bools, Floats, Ints
 from mshub_dist.solver.blocks import NO_HUB
 from mshub_dist.solver.incumbent import Incumbent
-from mshub_dist.solver.pricing.guessing import guess_multipliers
+from mshub_dist.solver.pricing.guessing import Guesses
 from mshub_dist.solver.relaxation.primal.modules import ModuleChooser
 from mshub_dist.solver.relaxation.primal.patterns import Neighbourhood
 from mshub_dist.solver.relaxation.primal.ranking import PatternRanking
@@ -26,11 +26,13 @@ from mshub_dist.solver.submodel_data import SubmodelData
 class LocalSearch:
     """A schedule's *estimate* is its cost with every block at its Lagrangian bound."""
 
-    def __init__(self, pool: Pool, data: SubmodelData, cut_pool: CutPool, incumbent: Incumbent) -> None:
+    def __init__(
+        self, pool: Pool, data: SubmodelData, cut_pool: CutPool, incumbent: Incumbent, guesses: Guesses
+    ) -> None:
         self.data = data
         self.incumbent = incumbent
-        guesses, self.chain = guess_multipliers(pool, data)  # row h of the chain holds h greedy hubs
-        self.evaluator = BlockEvaluator(pool, data, cut_pool, guesses)
+        self.chain = guesses.chain
+        self.evaluator = BlockEvaluator(pool, data, cut_pool, guesses.by_set)
         self.neighbourhood = Neighbourhood(data)
         self.chooser = ModuleChooser(self.evaluator)
         self.ranking = PatternRanking(self.chooser)
@@ -103,6 +105,17 @@ class LocalSearch:
         if thorough or self._is_worth_routing():
             self._route()
         self._close_gap_by_milps()
+
+    def fit_modules(self, schedule: Ints, rounds: int) -> None:
+        """Try the hubs of a schedule that was made for other scenarios, with modules near its own."""
+        pattern = schedule > 0
+        if np.array_equal(pattern, self.schedule > 0):  # the modules in hand were fitted to these scenarios
+            schedule = self.schedule
+        self._try([pattern], schedule.astype(float), rounds)
+
+    def route_if_promising(self) -> None:
+        if self._is_worth_routing():
+            self._route()
 
     def close_slack(self) -> None:
         """Bring the best schedule's routings to within a fraction of the gap."""

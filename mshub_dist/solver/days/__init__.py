@@ -1,0 +1,1 @@
+"""Solves a submodel of many scenarios from a few mean days. Start at `search.py`."""
