@@ -1,21 +1,28 @@
 """Rechecks a run's lower bound, as far as multipliers can show it."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import islice
+
+import numpy as np
 
 from mshub_dist.executor.resources import Resources
-from mshub_dist.executor.tasks import Pool
+from mshub_dist.executor.tasks import Context, Pool, Task
 from mshub_dist.methods.whole import find_multipliers
+from mshub_dist.problem.aliases import Arrays
 from mshub_dist.runs.folder.reading import read_summary, verify_folder
 from mshub_dist.runs.folder.run_folder import SUMMARY_FILE, RunFolder
 from mshub_dist.runs.folder.saved_states import WithParts, read_states
 from mshub_dist.runs.folder.snapshot import read_snapshot
 from mshub_dist.runs.workers import run_where_it_pays
-from mshub_dist.verifier.bound import lagrangian_bound
+from mshub_dist.verifier.bound import Recheck
+from mshub_dist.verifier.cuts import CutBatch, expected_cuts
 from mshub_dist.verifier.verdict import UNPRICED, Verdict
 
 RECHECK_TOLERANCE = 1e-9
+BATCHES_AT_ONCE = 64
 
 
 def verify_with_bound(folder: RunFolder, resources: Resources) -> Verdict:
@@ -38,11 +45,12 @@ def _verify_with_bound(folder: RunFolder, pool: Pool) -> Verdict:
         faults.append(
             f"{SUMMARY_FILE}: lower_bound is {claim!r}, and the run's checkpoints record {recorded!r}"
         )
-    rechecked = _recheck(folder, math.inf if math.isnan(verdict.objective) else verdict.objective, faults)
+    objective = math.inf if math.isnan(verdict.objective) else verdict.objective
+    rechecked = _recheck(folder, pool, objective, faults)
     return replace(verdict, violations=tuple(faults), lower_bound=claim, rechecked_bound=rechecked)
 
 
-def _recheck(folder: RunFolder, objective: float, faults: list[str]) -> float | None:
+def _recheck(folder: RunFolder, pool: Pool, objective: float, faults: list[str]) -> float | None:
     """The bound that the run's best multipliers prove, or new ones if it has none. Adds to `faults`."""
 
     def note(text: str) -> None:
@@ -57,7 +65,8 @@ def _recheck(folder: RunFolder, objective: float, faults: list[str]) -> float | 
         state = find_multipliers(problem, objective)
     state = WithParts(state, folder)
     try:
-        proven = max(0.0, lagrangian_bound(problem.instance, problem.limits, problem.settings.risk, state))
+        recheck = Recheck(problem.instance, problem.limits, problem.settings.risk, state)
+        proven = max(0.0, recheck.bound(_cuts(pool, recheck.batches())))
         stated = float(state["state_bound"])
     except (ValueError, KeyError, IndexError) as error:
         note(str(error))
@@ -65,3 +74,20 @@ def _recheck(folder: RunFolder, objective: float, faults: list[str]) -> float | 
     if not proven >= stated * (1 - RECHECK_TOLERANCE):
         faults.append(f"the multipliers are said to prove {stated!r}, and prove only {proven!r}")
     return proven
+
+
+def _cuts(pool: Pool, batches: Iterator[CutBatch]) -> Iterator[Arrays]:
+    """A few batches at a time, so that the multipliers are never all in memory."""
+    while some := list(islice(batches, BATCHES_AT_ONCE)):
+        tasks = [Task("recheck the bound", _cuts_or_fault, (batch,), threaded=True) for batch in some]
+        for found in pool.map(tasks):
+            if "fault" in found:
+                raise ValueError(str(found["fault"]))
+            yield found
+
+
+def _cuts_or_fault(context: Context, batch: CutBatch) -> Arrays:
+    try:
+        return expected_cuts(context.instance, batch)
+    except (ValueError, KeyError, IndexError) as error:
+        return {"fault": np.array(str(error))}

@@ -5,6 +5,7 @@ A *hub* axis runs over the candidates in `state_hubs`.
 """
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.settings import Risk
 from mshub_dist.problem.submodel import HubLimits
 from mshub_dist.verifier.costs import growth_cost, shrinking_cost
-from mshub_dist.verifier.cuts import PACKED, CutBatch, expected_cuts, require_multipliers
+from mshub_dist.verifier.cuts import CutBatch, expected_cuts, require_multipliers
 from mshub_dist.verifier.offers import nonstop_costs, own_hub_rule_holds
 
 # Where the recheck gives way. Each allowance can only lower the bound.
@@ -31,14 +32,9 @@ class _ModuleState(NamedTuple):
 
 
 def lagrangian_bound(instance: Instance, limits: HubLimits, risk: Risk, stored: Arrays) -> float:
-    """For a state that holds its shards' arrays itself. It raises what `Recheck` does."""
+    """In this thread. It raises what `Recheck` does."""
     recheck = Recheck(instance, limits, risk, stored)
-    cuts = []
-    for batch in recheck.batches():
-        prefix = f"state_{batch.shard}_"
-        packed = {name: stored[prefix + name] for name in PACKED if prefix + name in stored}
-        cuts.append(expected_cuts(instance, batch, packed))
-    return recheck.bound(cuts)
+    return recheck.bound(expected_cuts(instance, batch) for batch in recheck.batches())
 
 
 class Recheck:
@@ -68,10 +64,17 @@ class Recheck:
             places.setdefault(shard, {}).setdefault(scenario, []).append((node, position))
         for shard, by_scenario in places.items():
             alike = list(by_scenario.values())
+            unit = float(self.stored["state_units"][shard])
+            packed = self._packed(shard)
             for first in range(0, len(alike), BATCH_SCENARIOS):
                 rows = np.concatenate(alike[first : first + BATCH_SCENARIOS])
-                unit = float(self.stored["state_units"][shard])
-                yield CutBatch(shard, unit, self.hubs, rows, self.possible[rows[:, 0]])
+                yield CutBatch(packed, unit, self.hubs, rows, self.possible[rows[:, 0]])
+
+    def _packed(self, shard: int) -> Arrays:
+        packed = {name: self.stored[f"state_{shard}_{name}"] for name in ("kept", "centre", "named")}
+        with suppress(KeyError):  # only a scenario with unmet demand between candidates has one
+            packed["discount"] = self.stored[f"state_{shard}_discount"]
+        return packed
 
     def bound(self, cuts: Iterable[Arrays]) -> float:
         """`cuts` holds the `expected_cuts` of each batch."""

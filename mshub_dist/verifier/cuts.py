@@ -16,15 +16,14 @@ from mshub_dist.verifier.offers import HubRoutes, is_offered, nonstop_costs, own
 
 STORED_PADDING = 8  # destinations are stored padded to a multiple of this
 OWN_HUB_RULES = 3  # (24), (25) and (20)
-PACKED = ("kept", "centre", "named", "discount")  # what is read of a shard's arrays; the last is optional
 
 
 @dataclass(frozen=True, eq=False)
 class CutBatch:
     """Scenarios at tree nodes that all have the multipliers of one shard."""
 
-    shard: int
-    unit: float  # of money, in which that shard's multipliers are stored
+    packed: Arrays  # the shard's stored arrays
+    unit: float  # of money, in which they are stored
     hubs: Ints  # [hub]: node numbers
     places: Ints  # [place, (tree node, position in its scenario set)]
     possible: Bools  # [place, hub, modules]: what some best plan may have there
@@ -56,9 +55,9 @@ def require_multipliers(values: Floats, signed: Floats) -> None:
         raise ValueError("one is negative or no number")
 
 
-def expected_cuts(instance: Instance, batch: CutBatch, packed: Arrays) -> Arrays:
+def expected_cuts(instance: Instance, batch: CutBatch) -> Arrays:
     """Steps 4 and 5, and the forced edges, weighted by probability and added up for each of the `nodes`."""
-    multipliers = _stored_multipliers(instance, batch, packed)
+    multipliers = _stored_multipliers(instance, batch)
     nodes, rows = np.unique(batch.places[:, 0], return_inverse=True)
     modules = np.arange(batch.possible.shape[2])
     constants = np.zeros(len(nodes))
@@ -81,9 +80,8 @@ def expected_cuts(instance: Instance, batch: CutBatch, packed: Arrays) -> Arrays
     return {"nodes": nodes, "constants": constants, "incomes": incomes, "edges": edges}
 
 
-def _stored_multipliers(instance: Instance, batch: CutBatch, packed: Arrays) -> StoredMultipliers:
-    if not packed:
-        raise ValueError(f"those of shard {batch.shard} are damaged or missing")
+def _stored_multipliers(instance: Instance, batch: CutBatch) -> StoredMultipliers:
+    packed = batch.packed
     size = len(instance.nodes)
     hubs = len(batch.hubs)
     width = math.ceil(size / STORED_PADDING) * STORED_PADDING

@@ -139,9 +139,8 @@ class MeanDaySearch:
         return days
 
     def _fine_mean_days(self) -> MeanDays:
-        return self._mean_days(
-            min(MEAN_DAYS.fitting_days, MEAN_DAYS.largest_share * self.data.scenario_count)
-        )
+        most = MEAN_DAYS.largest_share * self.data.scenario_count
+        return self._mean_days(min(MEAN_DAYS.fitting_days, most))
 
     def _choose_hubs(self, days: MeanDays) -> RelaxationSearch:
         """Step 1."""
