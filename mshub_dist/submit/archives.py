@@ -9,11 +9,11 @@ import re
 import tempfile
 import tomllib
 import zipfile
-from collections.abc import Callable, Mapping
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from mshub_dist.executor.ray.bootstrap import PACKAGE, package_folder, sources
 from mshub_dist.inputs.fix import read_limits
@@ -27,6 +27,8 @@ from mshub_dist.runs.storage.store import PARTIAL, open_store
 from mshub_dist.submit import head
 
 HEAD_PROGRAM = "mshub_job.py"
+
+Files = Mapping[str, bytes | Path]  # by name; what is on a disk is read when its turn comes
 
 
 def code_files() -> dict[str, bytes]:
@@ -44,9 +46,28 @@ def requirements() -> list[str]:
     return ["ray"]  # so that its version, at least, is checked
 
 
-def job_archive(instructions: Mapping[str, Any], files: Mapping[str, bytes]) -> bytes:
+def job_archive(instructions: Mapping[str, Any], files: Files) -> bytes:
     program = Path(head.__file__).read_bytes()
-    return _archive({**files, HEAD_PROGRAM: program, "job.json": json.dumps(instructions).encode()})
+    archive = io.BytesIO()
+    _write_zip(archive, {**files, HEAD_PROGRAM: program, "job.json": json.dumps(instructions).encode()})
+    return archive.getvalue()
+
+
+def fits_in_one_job(files: Files) -> bool:
+    sizes = (each.stat().st_size if isinstance(each, Path) else len(each) for each in files.values())
+    return sum(sizes) <= head.PIECE_BYTES
+
+
+def send_pieces(files: Files, send: Callable[[int, Files], object]) -> str:
+    """Has their archive sent piece by piece, and gives its checksum."""
+    checksum = hashlib.sha256()
+    with tempfile.TemporaryFile() as archive:
+        _write_zip(archive, files)
+        archive.seek(0)
+        for number, piece in enumerate(iter(lambda: archive.read(head.PIECE_BYTES), b"")):
+            checksum.update(piece)
+            send(number, {head.PIECE_FILE: piece})
+    return checksum.hexdigest()
 
 
 def solve_inputs(
@@ -65,16 +86,17 @@ def solve_inputs(
     return instance.name, files | {fix_name: Path(fix).read_bytes()}, fix_name
 
 
-def read_run(folder: Path) -> dict[str, bytes]:
-    """The files of a sound run that nobody is working on."""
+@contextmanager
+def holding_run(folder: Path) -> Iterator[Files]:
+    """The files of a sound run, on which nobody can work meanwhile."""
     store = open_store(folder)
     run_folder.RunFolder.open(store)
     with closing(acquire(store)):
-        return _run_files(folder)
+        yield _run_files(folder)
 
 
-def digest(files: Mapping[str, bytes]) -> str:
-    hashes = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
+def digest(files: Files) -> str:
+    hashes = {name: hashlib.sha256(_content(each)).hexdigest() for name, each in files.items()}
     return hashlib.sha256(json.dumps(hashes, sort_keys=True).encode()).hexdigest()
 
 
@@ -91,22 +113,25 @@ def check_destination(folder: Path, overwrite: bool, sent_digest: str = "", run:
     run_folder.check_vacant(store, overwrite)
 
 
-def join_pieces(log_of: Callable[[int], str]) -> bytes:
-    """The archive that the head prints, piece by piece, into the logs that `log_of` gives."""
-    pieces: list[bytes] = []
+def join_pieces(log_of: Callable[[int], str], archive: IO[bytes]) -> None:
+    """Writes the archive that the head prints, piece by piece, into the logs that `log_of` gives."""
+    received = 0
+    checksum = hashlib.sha256()
     pattern = re.compile(rf"^{head.PIECE}(\d+) (\w+) ((?:[A-Za-z0-9+/=]{{4}})*+)$", re.MULTILINE)
-    while found := pattern.search(log_of(len(pieces))):
-        count, checksum, text = found.groups()
-        pieces.append(base64.b64decode(text))
-        if len(pieces) >= int(count):
-            archive = b"".join(pieces)
-            if hashlib.sha256(archive).hexdigest() == checksum:
-                return archive
+    while found := pattern.search(log_of(received)):
+        count, expected, text = found.groups()
+        piece = base64.b64decode(text)
+        archive.write(piece)
+        checksum.update(piece)
+        received += 1
+        if received >= int(count):
+            if checksum.hexdigest() == expected:
+                return
             break
     raise MshubError("the run folder was damaged on its way back. It is still on the cluster: fetch it again")
 
 
-def write_run(archive: bytes, folder: Path, overwrite: bool, sent_digest: str, run: str = "") -> None:
+def write_run(archive: IO[bytes], folder: Path, overwrite: bool, sent_digest: str, run: str = "") -> None:
     check_destination(folder, overwrite, sent_digest, run)
     store = open_store(folder)
     with (
@@ -114,7 +139,7 @@ def write_run(archive: bytes, folder: Path, overwrite: bool, sent_digest: str, r
         tempfile.TemporaryDirectory(dir=folder, prefix=".fetching-") as staging,
     ):
         # Everything is on this disk before anything is replaced.
-        with zipfile.ZipFile(io.BytesIO(archive)) as packed:
+        with zipfile.ZipFile(archive) as packed:
             packed.extractall(staging)
         run_folder.clear(store)
         for name in reversed(run_folder.RUN_PARTS):  # what makes a folder a run comes last
@@ -124,21 +149,23 @@ def write_run(archive: bytes, folder: Path, overwrite: bool, sent_digest: str, r
         store.write({run_folder.FETCHED_FILE: run_folder.to_json(fetched)})
 
 
-def _run_files(folder: Path) -> dict[str, bytes]:
+def _run_files(folder: Path) -> Files:
     paths = [path for name in run_folder.RUN_PARTS for path in (folder / name, *(folder / name).rglob("*"))]
     return {
-        path.relative_to(folder).as_posix(): path.read_bytes()
+        path.relative_to(folder).as_posix(): path
         for path in paths
         if path.is_file() and not path.name.endswith(PARTIAL)
     }
 
 
-def _archive(files: Mapping[str, bytes]) -> bytes:
+def _content(file: bytes | Path) -> bytes:
+    return file.read_bytes() if isinstance(file, Path) else file
+
+
+def _write_zip(archive: IO[bytes], files: Files) -> None:
     """The same files give the same bytes, so a cluster that has them is not sent them again."""
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as packed:
+    with zipfile.ZipFile(archive, "w") as packed:
         for name in sorted(files):
             entry = zipfile.ZipInfo(name)
             entry.external_attr = 0o100644 << 16
-            packed.writestr(entry, files[name], zipfile.ZIP_DEFLATED)
-    return buffer.getvalue()
+            packed.writestr(entry, _content(files[name]), head.compression(name))

@@ -1,22 +1,26 @@
 """Runs on a Ray cluster through its Jobs API, with no shared file system.
 
-A job is `mshub solve` or `mshub resume` on the head. Code and input go up as a zip archive. The run folder
-stays on the head, where later jobs can resume it, and comes back through the log of a short job of its own.
+A job is `mshub solve` or `mshub resume` on the head. Code and input go up as a zip archive, and a large
+input goes ahead in pieces. The run folder stays on the head, where later jobs can resume it, and comes back
+through the logs of short jobs.
 """
 
 import json
 import os
 import re
 import secrets
+import tempfile
 import time
 import urllib.parse
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from mshub_dist.api import Result, load_run
 from mshub_dist.executor.resources import Resources
-from mshub_dist.problem.errors import InputError, MshubError
+from mshub_dist.problem.errors import InputError, MshubError, StorageError
 from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.settings import Settings, flags, settings_flags
 from mshub_dist.runs.folder.run_folder import RunFolder, check_vacant
@@ -81,10 +85,10 @@ class Cluster:
         if isinstance(source, Job) or (is_job_id(source) and not os.path.exists(source)):
             job = self._ended_job(source if isinstance(source, Job) else str(source))
             return self._start("resume", words, {}, name=job.name, run=job.run, sent=job.sent_digest)
-        files = archives.read_run(Path(source).expanduser())
-        sent = {f"run/{name}": content for name, content in files.items()}
-        name = Path(source).resolve().name
-        return self._start("resume", words, sent, name=name, run=None, sent=archives.digest(files))
+        with archives.holding_run(Path(source).expanduser()) as files:
+            sent = {f"run/{name}": file for name, file in files.items()}
+            name = Path(source).resolve().name
+            return self._start("resume", words, sent, name=name, run=None, sent=archives.digest(files))
 
     def jobs(self) -> list[Job]:
         """The jobs sent by mshub, oldest first, with those that Ray has forgotten but whose runs are kept."""
@@ -158,8 +162,9 @@ class Cluster:
             raise InputError(f"--out must name a local folder for the run of job {job.id}")
         folder = Path(out).expanduser()
         archives.check_destination(folder, overwrite, job.sent_digest, job.run)
-        archive = archives.join_pieces(lambda piece: self._short_job("send", job.run, piece))
-        archives.write_run(archive, folder, overwrite, job.sent_digest, job.run)
+        with _scratch_space(), tempfile.TemporaryFile() as archive:
+            archives.join_pieces(lambda piece: self._short_job("send", job.run, piece), archive)
+            archives.write_run(archive, folder, overwrite, job.sent_digest, job.run)
         return load_run(out)
 
     def delete(self, job: Job | str) -> None:
@@ -174,7 +179,7 @@ class Cluster:
         self,
         action: str,
         words: list[str],
-        files: Mapping[str, bytes],
+        files: archives.Files,
         name: str,
         run: str | None,
         sent: str = "",
@@ -190,6 +195,9 @@ class Cluster:
             "requirements": archives.requirements(),
             "ray_version": self._ray_version,
         }
+        if not archives.fits_in_one_job(files):
+            instructions["pieces_checksum"] = self._send_ahead(job_id, files)
+            files = {}
         labels = {"mshub_format": FORMAT, "mshub_name": name, "mshub_run": run, "mshub_sent": sent}
         self._launch(job_id, archives.job_archive(instructions, {**files, **archives.code_files()}), labels)
         # Waiting for the head's checks lets a caller who detaches hear of a cluster that cannot run the job.
@@ -218,6 +226,16 @@ class Cluster:
         last_lines = "\n".join((details.get("message") or log).strip().split("\n")[-15:])
         return MshubError(f"job {_id(job)} ended with status {details['status']}:\n{last_lines}")
 
+    def _send_ahead(self, job_id: str, files: archives.Files) -> str:
+        """Leaves a job's files on the head, with a short job for each piece. Gives their checksum."""
+        try:
+            with _scratch_space():
+                return archives.send_pieces(files, partial(self._short_job, "receive", job_id))
+        except BaseException:
+            with suppress(MshubError):
+                self._short_job("delete", job_id)
+            raise
+
     def _reported(self) -> list[Job]:
         details = sorted(self._server.ask("GET", "/api/jobs/"), key=lambda each: each.get("start_time") or 0)
         return [reported_job(each) for each in details if _is_ours(each)]
@@ -228,10 +246,13 @@ class Cluster:
             raise MshubError(f"the list of runs from {self.address} was damaged on its way back; ask again")
         return sorted(json.loads(found[1]), key=lambda each: each["started"])
 
-    def _short_job(self, action: str, run: str = "", piece: int = 0) -> str:
+    def _short_job(
+        self, action: str, run: str = "", piece: int = 0, files: archives.Files | None = None
+    ) -> str:
         """Runs a short job on the head, and gives what it printed."""
         job_id = _new_id(f"mshub-{action}")
-        self._launch(job_id, archives.job_archive({"action": action, "run": run, "piece": piece}, {}), {})
+        instructions = {"action": action, "run": run, "piece": piece}
+        self._launch(job_id, archives.job_archive(instructions, files or {}), {})
         succeeded = self._await(job_id, action) == "SUCCEEDED"
         try:
             if not succeeded:
@@ -276,6 +297,16 @@ class Cluster:
 
     def _log(self, job_id: str) -> str:
         return str(self._server.ask("GET", f"{_path(job_id)}/logs")["logs"])
+
+
+@contextmanager
+def _scratch_space() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise StorageError(
+            f"cannot pack or unpack the files: {error}. They pass through {tempfile.gettempdir()} (TMPDIR)"
+        ) from error
 
 
 def is_job_id(text: object) -> bool:

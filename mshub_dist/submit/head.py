@@ -27,7 +27,8 @@ JOB_ID = r"mshub-[0-9a-f]{10}"
 RECORDS = "jobs"  # a folder beside the runs. Ray forgets its own records when the head restarts.
 LISTING = "mshub-jobs "
 PIECE = "mshub-piece "
-PIECE_BYTES = 32 * 2**20  # a log is the only way back, and it is read whole
+PIECE_BYTES = 32 * 2**20  # an upload may have 100 MiB, and a log, the only way back, is read whole
+PIECE_FILE = "piece"
 OLDEST_PYTHON = (3, 11)
 
 
@@ -41,6 +42,8 @@ def main() -> None:
             print(f"{LISTING}{json.dumps(stored_jobs(runs))}", flush=True)
         elif job["action"] == "send":
             send_piece(runs / job["run"], job["piece"])
+        elif job["action"] == "receive":
+            receive_piece(here, runs, job["run"], job["piece"])
         elif job["action"] == "delete":
             delete(runs, job["run"])
         else:
@@ -52,6 +55,8 @@ def main() -> None:
 def start(here: Path, job: dict, runs: Path) -> None:
     # The block outlasts `exec`. A stop is thus put off until the run can be saved.
     signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTERM})
+    if job.get("pieces_checksum"):
+        unpack_pieces(runs / f"{job['record']['id']}.zip", job["pieces_checksum"], here)
     found = faults(job["requirements"], job["ray_version"])
     if found:
         refuse(
@@ -63,7 +68,7 @@ def start(here: Path, job: dict, runs: Path) -> None:
         runs.mkdir(parents=True, exist_ok=True)
         run = str(runs / run)
     if (here / "run").is_dir():
-        shutil.copytree(here / "run", run)
+        shutil.move(str(here / "run"), run)
     elif job["action"] == "resume" and "://" not in run:
         require(Path(run))
     with suppress(OSError):  # a run on S3 needs no disk here
@@ -104,20 +109,53 @@ def faults(requirements: list[str], ray_version: str) -> list[str]:
     return found
 
 
+def receive_piece(here: Path, runs: Path, job_id: str, piece: int) -> None:
+    """Adds one piece to the archive of a job that is still to start."""
+    runs.mkdir(parents=True, exist_ok=True)
+    with open(runs / f"{job_id}.zip", "ab" if piece else "wb") as archive:
+        archive.write((here / PIECE_FILE).read_bytes())
+    (here / PIECE_FILE).unlink()  # Ray keeps a job's folder for a while
+
+
+def unpack_pieces(archive: Path, expected_checksum: str, folder: Path) -> None:
+    try:
+        if checksum(archive) != expected_checksum:
+            refuse("the input was damaged on its way to the cluster; submit it again.", 1)
+        with zipfile.ZipFile(archive) as packed:
+            packed.extractall(folder)
+    finally:
+        archive.unlink(missing_ok=True)
+
+
 def send_piece(run: Path, piece: int) -> None:
-    """Prints one piece of the zipped run, after the number of pieces and the checksum of the whole."""
+    """Prints one piece of the zipped run, after their number. The last has the checksum of the whole."""
     archive = run.with_name(run.name + ".zip")
     require(run)
     if piece == 0:
-        with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as packed:
+        with zipfile.ZipFile(archive, "w", strict_timestamps=False) as packed:
             for path in sorted(run.rglob("*")):
-                packed.write(path, path.relative_to(run))
-    content = archive.read_bytes()
-    pieces = math.ceil(len(content) / PIECE_BYTES)
-    text = base64.b64encode(content[piece * PIECE_BYTES : (piece + 1) * PIECE_BYTES]).decode()
-    print(f"{PIECE}{pieces} {hashlib.sha256(content).hexdigest()} {text}", flush=True)
-    if piece == pieces - 1:
+                packed.write(path, path.relative_to(run), compression(path.name))
+    pieces = math.ceil(archive.stat().st_size / PIECE_BYTES)
+    with archive.open("rb") as file:
+        file.seek(piece * PIECE_BYTES)
+        text = base64.b64encode(file.read(PIECE_BYTES)).decode()
+    is_last = piece == pieces - 1
+    print(f"{PIECE}{pieces} {checksum(archive) if is_last else 'more'} {text}", flush=True)
+    if is_last:
         archive.unlink()
+
+
+def compression(name: str) -> int:
+    """Parquet is compressed already, and trying again would take minutes for a large run."""
+    return zipfile.ZIP_STORED if name.endswith(".parquet") or name == PIECE_FILE else zipfile.ZIP_DEFLATED
+
+
+def checksum(path: Path) -> str:
+    digest = hashlib.sha256()
+    with path.open("rb") as file:
+        while data := file.read(2**20):
+            digest.update(data)
+    return digest.hexdigest()
 
 
 def stored_jobs(runs: Path) -> list[dict]:

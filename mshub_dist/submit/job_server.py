@@ -28,7 +28,6 @@ class SubmitTuning:
 
 
 SUBMIT = SubmitTuning()
-UPLOAD_LIMIT = 100 * 2**20  # the job server's
 WHERE_THE_TOKEN_IS = (
     "Run `ray get-auth-token` on the head, and put the token in RAY_AUTH_TOKEN, in the file that "
     "RAY_AUTH_TOKEN_PATH names, or in ~/.ray/auth_token."
@@ -76,11 +75,6 @@ class JobServer:
 
     def upload(self, archive: bytes) -> str:
         """Stores a zip archive on the cluster, unless it is there already, and gives its URI."""
-        if len(archive) > UPLOAD_LIMIT:
-            raise InputError(
-                f"{len(archive) / 2**20:.0f} MiB would have to be sent, and Ray's job server takes "
-                f"{UPLOAD_LIMIT // 2**20} MiB. Put the run on s3://, or run `mshub` on the head."
-            )
         name = f"_ray_pkg_{hashlib.sha256(archive).hexdigest()[:32]}.zip"
         try:
             self._call("GET", f"/api/packages/gcs/{name}")  # this also keeps it from being collected

@@ -7,7 +7,7 @@ import subprocess
 import sys
 import threading
 import zipfile
-from contextlib import closing
+from contextlib import closing, nullcontext
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from importlib import metadata
 from pathlib import Path
@@ -130,6 +130,30 @@ def test_a_bare_python_on_the_head_gets_a_message(tmp_path):
     assert (done.returncode, "Ray is missing. Install mshub-dist" in done.stderr) == (2, True)
 
 
+def read_run(folder):
+    with archives.holding_run(folder) as files:
+        return {name: path.read_bytes() for name, path in files.items()}
+
+
+@pytest.mark.parametrize("lost_piece", [None, 1])
+def test_a_large_input_goes_up_in_pieces_and_damage_is_noticed(finished, monkeypatch, tmp_path, lost_piece):
+    monkeypatch.setattr(head, "PIECE_BYTES", 4000)
+
+    def send(number, files):
+        order = io.BytesIO(archives.job_archive({}, files))
+        zipfile.ZipFile(order).extractall(tmp_path / "job")
+        if number != lost_piece:
+            head.receive_piece(tmp_path / "job", tmp_path / "runs", "id", number)
+
+    with archives.holding_run(finished) as files:
+        assert not archives.fits_in_one_job(files)
+        checksum = archives.send_pieces(files, send)
+    with pytest.raises(SystemExit) if lost_piece else nullcontext():
+        head.unpack_pieces(tmp_path / "runs" / "id.zip", checksum, tmp_path / "there")
+        assert read_run(tmp_path / "there") == read_run(finished)
+    assert not list((tmp_path / "runs").iterdir())
+
+
 def test_a_run_comes_back_in_pieces_and_damage_is_noticed(finished, monkeypatch, capsys, tmp_path):
     monkeypatch.setattr(head, "PIECE_BYTES", 4000)
     logs = []
@@ -139,19 +163,21 @@ def test_a_run_comes_back_in_pieces_and_damage_is_noticed(finished, monkeypatch,
         logs.append(f"Ray's own line\n{capsys.readouterr().out}")
         return logs[-1]
 
-    archives.write_run(archives.join_pieces(log_of), tmp_path / "back", False, "")
+    archive = io.BytesIO()
+    archives.join_pieces(log_of, archive)
+    archives.write_run(archive, tmp_path / "back", False, "")
     assert len(logs) > 2
-    assert archives.read_run(tmp_path / "back") == archives.read_run(finished)
+    assert read_run(tmp_path / "back") == read_run(finished)
     assert api.verify(tmp_path / "back").violations == ()
     for damaged in (logs[1][:-101], logs[1][:-102], logs[0], ""):
         with pytest.raises(MshubError, match="damaged"):
-            archives.join_pieces([logs[0], damaged, *logs[2:]].__getitem__)
+            archives.join_pieces([logs[0], damaged, *logs[2:]].__getitem__, io.BytesIO())
 
 
 def test_only_a_run_that_is_as_it_was_sent_is_replaced_unasked(finished, tmp_path):
     run = shutil.copytree(finished, tmp_path / "run")
-    files = archives.read_run(run)
-    archive, sent = archives.job_archive({}, files), archives.digest(files)
+    files = read_run(run)
+    archive, sent = io.BytesIO(archives.job_archive({}, files)), archives.digest(files)
     (run / "notes.txt").write_text("mine")
     archives.write_run(archive, run, False, sent)
     assert (run / "notes.txt").read_text() == "mine"
@@ -165,6 +191,6 @@ def test_only_a_run_that_is_as_it_was_sent_is_replaced_unasked(finished, tmp_pat
 def test_a_live_run_is_neither_sent_nor_replaced(finished):
     with closing(acquire(open_store(finished))):
         with pytest.raises(InputError, match="in use"):
-            archives.read_run(finished)
+            read_run(finished)
         with pytest.raises(InputError, match="in use"):
-            archives.write_run(b"", finished, True, "")
+            archives.write_run(io.BytesIO(), finished, True, "")

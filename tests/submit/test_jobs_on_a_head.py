@@ -1,6 +1,7 @@
 """`mshub submit` against a real head with token authentication."""
 
 import json
+import os
 import re
 import shutil
 from pathlib import Path
@@ -49,6 +50,18 @@ def test_a_run_stopped_here_is_finished_on_the_cluster(head, tmp_path):
     assert head.token not in done.stdout + done.stderr
     assert api.verify("run").violations == ()
     assert api.load_run("run").cost == pytest.approx(353)
+
+
+@pytest.mark.slow
+def test_a_run_past_the_job_servers_100_mib_goes_up_and_comes_back(head):
+    api.solve(CASES / "myopic-trap", "run", workers=1)
+    ballast = os.urandom(105 * 2**20)
+    Path("run/checkpoints/ballast.parquet").write_bytes(ballast)
+    cluster = Cluster()
+    job = cluster.wait(cluster.resume("run", workers=1))
+    assert cluster.fetch(job, "back").cost == api.load_run("run").cost
+    assert Path("back/checkpoints/ballast.parquet").read_bytes() == ballast
+    assert not list(head.runs.glob("*.zip"))
 
 
 @pytest.mark.slow
