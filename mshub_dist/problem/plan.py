@@ -39,7 +39,8 @@ class Routes:
 
     @classmethod
     def joined(cls, parts: Sequence["Routes"]) -> "Routes":
-        none = cls(*np.zeros((4, 0), np.int64), flow=np.zeros(0))
+        no_nodes = np.zeros(0, np.int64)
+        none = cls(no_nodes, no_nodes, no_nodes, no_nodes, np.zeros(0))
         return cls(*map(np.concatenate, zip(*(vars(part).values() for part in (none, *parts)))))
 
     def take(self, rows: Ints | Bools | slice) -> "Routes":

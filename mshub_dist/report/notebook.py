@@ -25,7 +25,7 @@ def data_frame(case: Case, name: str) -> Any:
     table = find_table(name, case)
     pandas = optional("pandas")
     rows = table.rows(case)
-    pieces = []
+    pieces: list[Any] = []
     while (piece := list(islice(rows, REPORT.frame_rows))) or not pieces:
         pieces.append(pandas.DataFrame(piece, columns=list(table.columns)))
     frame = pandas.concat(pieces, ignore_index=True)

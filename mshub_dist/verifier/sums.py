@@ -96,7 +96,11 @@ def _by_time(instance: Instance, used: UsedRoutes) -> tuple[Floats, Floats, floa
     by_mark = np.bincount(np.searchsorted(marks * (1 + PLAN_TIME_TOLERANCE), times), flows)
     reached = np.flatnonzero(by_mark)
     is_known = times < np.inf
-    return marks[reached], by_mark[reached], float((times[is_known] * flows[is_known]).sum())
+    return (
+        marks[reached],
+        by_mark[reached].astype(np.float64),
+        float((times[is_known] * flows[is_known]).sum()),
+    )
 
 
 def _time_marks(instance: Instance) -> Floats:

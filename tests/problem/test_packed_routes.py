@@ -42,7 +42,7 @@ def test_routes_through_the_usual_hubs_take_far_less_than_a_byte_each():
     assert len(pack_block(routes, demand)) < len(origin) / 10
 
 
-@pytest.mark.parametrize("method", ["sfr3", "auto"])
+@pytest.mark.parametrize("method", [pytest.param("sfr3", marks=pytest.mark.slow), "auto"])
 def test_a_solve_gives_the_same_plan_packed(method, monkeypatch):
     instance = mshub.load(CASE)
     plain = mshub.solve(instance, method=method, workers=1)

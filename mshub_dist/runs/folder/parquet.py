@@ -58,22 +58,15 @@ def table_of(columns: Mapping[str, pa.Array]) -> pa.Table:
 class ParquetBuffer:
     """A file in memory, with a row group for each table. Dictionary columns are stored as plain strings."""
 
-    def __init__(self, names: Sequence[str] | None = None, *, opaque: bool = False) -> None:
-        """Only the columns of `names`, if given, get dictionaries and statistics. With `opaque` none do."""
-        self._indexed = not opaque if names is None else list(names)
+    def __init__(self, **options: object) -> None:
+        """`options` are those of `ParquetWriter`."""
+        self._options = {"store_schema": False, "write_page_checksum": True, **options}
         self._sink = pa.BufferOutputStream()
         self._writer: pq.ParquetWriter | None = None
 
     def add(self, table: pa.Table) -> None:
         if self._writer is None:
-            self._writer = pq.ParquetWriter(
-                self._sink,
-                table.schema,
-                store_schema=False,
-                write_page_checksum=True,
-                use_dictionary=self._indexed,
-                write_statistics=self._indexed,
-            )
+            self._writer = pq.ParquetWriter(self._sink, table.schema, **self._options)
         self._writer.write_table(table)
 
     def close(self, metadata: Mapping[str, str] | None = None) -> bytes:
@@ -84,14 +77,9 @@ class ParquetBuffer:
         return self._sink.getvalue().to_pybytes()
 
 
-def to_parquet(
-    table: pa.Table,
-    metadata: Mapping[str, str] | None = None,
-    *,
-    names: Sequence[str] | None = None,
-    opaque: bool = False,
-) -> bytes:
-    file = ParquetBuffer(names, opaque=opaque)
+def to_parquet(table: pa.Table, metadata: Mapping[str, str] | None = None, *, opaque: bool = False) -> bytes:
+    """`opaque` skips the work that helps only queries."""
+    file = ParquetBuffer(use_dictionary=not opaque, write_statistics=not opaque)
     file.add(table)
     return file.close(metadata)
 

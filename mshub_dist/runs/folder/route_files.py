@@ -10,7 +10,7 @@ from mshub_dist.executor.resources import default_workers
 from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.packed_routes import Place
 from mshub_dist.problem.plan import Routes
-from mshub_dist.runs.folder.parquet import ParquetBuffer, named, reals, table_of, to_parquet
+from mshub_dist.runs.folder.parquet import ParquetBuffer, named, reals, table_of
 from mshub_dist.runs.storage.store import Store
 from mshub_dist.runs.tuning import PARTS
 
@@ -28,7 +28,7 @@ def part_name(number: int) -> str:
 
 def route_files(instance: Instance, routes: Mapping[Place, Routes], extended: bool) -> dict[str, bytes]:
     """Each table as one file. Only with `extended` is there one for the demand that is left unserved."""
-    files = {name: ParquetBuffer(NAME_COLUMNS) for name in ROUTE_FILES if extended or name == ROUTES_FILE}
+    files = {name: _new_file() for name in ROUTE_FILES if extended or name == ROUTES_FILE}
     for places in _parts(instance, routes):
         tables = _tables(instance, routes, places)
         for name, file in files.items():
@@ -40,10 +40,12 @@ def write_route_parts(store: Store, instance: Instance, routes: Mapping[Place, R
     """Writes each table as a new folder of parts, and says how many each has."""
 
     def encode(number: int, places: list[Place]) -> dict[str, bytes]:
-        tables = _tables(instance, routes, places).items()
-        return {
-            f"{name}/{part_name(number)}": to_parquet(table, names=NAME_COLUMNS) for name, table in tables
-        }
+        files = {}
+        for name, table in _tables(instance, routes, places).items():
+            file = _new_file()
+            file.add(table)
+            files[f"{name}/{part_name(number)}"] = file.close()
+        return files
 
     parts = _parts(instance, routes)
     threads = min(default_workers(), PARTS.writing_threads)
@@ -56,6 +58,13 @@ def write_route_parts(store: Store, instance: Instance, routes: Mapping[Place, R
         for encoded in waiting:
             store.write(encoded.result())
     return len(parts)
+
+
+def _new_file() -> ParquetBuffer:
+    """Flows seldom repeat, and only blocks can be found by statistics. The defaults are far slower."""
+    return ParquetBuffer(
+        use_dictionary=list(NAME_COLUMNS), write_statistics=["tree_node", "scenario"], write_batch_size=2**14
+    )
 
 
 def _parts(instance: Instance, routes: Mapping[Place, Routes]) -> list[list[Place]]:
@@ -78,18 +87,19 @@ def _tables(instance: Instance, routes: Mapping[Place, Routes], places: list[Pla
         columns = {
             "tree_node": named(tree_node.repeat(counts), instance.tree.names),
             "scenario": named(scenario.repeat(counts), list(number)),
-            **{name: named(route_column(own, name, np.int32), instance.nodes) for name in node_columns},
-            "flow": reals(route_column(own, "flow", np.float64)),
+            **{name: named(_column(own, name, np.int32), instance.nodes) for name in node_columns},
+            "flow": reals(_column(own, "flow", np.float64)),
         }
         return table_of(columns)
 
+    served = [block.take(~block.unmet) if block.unmet.any() else block for block in blocks]
     return {
-        ROUTES_FILE: table([block.take(~block.unmet) for block in blocks], PAIR_COLUMNS + HUB_COLUMNS),
-        UNMET_FILE: table([block.take(block.unmet) for block in blocks], PAIR_COLUMNS),
+        ROUTES_FILE: table(served, PAIR_COLUMNS + HUB_COLUMNS),
+        UNMET_FILE: table([block.take(np.flatnonzero(block.unmet)) for block in blocks], PAIR_COLUMNS),
     }
 
 
-def route_column(blocks: list[Routes], column: str, dtype: type) -> np.ndarray:
+def _column(blocks: list[Routes], column: str, dtype: type) -> np.ndarray:
     """One column of Routes, for one block after another."""
     parts = [np.zeros(0), *(getattr(block, column) for block in blocks)]
     return np.concatenate(parts, dtype=dtype, casting="unsafe")

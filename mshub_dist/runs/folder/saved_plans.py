@@ -101,8 +101,9 @@ def _columns(routes: Mapping[Place, Routes]) -> Arrays:
 
 def _from_columns(instance: Instance, arrays: Arrays) -> Mapping[Place, Routes]:
     def block(start: int, end: int) -> Routes:
-        kinds = {name: np.float64 if name == "flow" else np.int64 for name in _TYPES}
-        return Routes(**{name: arrays[name][start:end].astype(kind) for name, kind in kinds.items()})
+        *nodes, flow = (arrays[name][start:end] for name in _TYPES)
+        origin, destination, first, last = np.array(nodes, dtype=np.int64)
+        return Routes(origin, destination, first, last, flow.copy())
 
     spans = dict(zip(map(tuple, arrays["blocks"].tolist()), pairwise([0, *arrays["ends"].tolist()])))
     if not has_large_plans(instance):

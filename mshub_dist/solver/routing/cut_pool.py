@@ -1,7 +1,7 @@
 """The cuts and routings that are known for blocks. They are true of the instance, whoever found them."""
 
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, cached_property
 from operator import le
 from typing import NamedTuple
 
@@ -63,12 +63,20 @@ class HubSetCuts:
 
     def routing(self, block: Block) -> BlockResult | None:
         """The cheapest known routing that fits the block."""
-        own = [each for each in self.results if each.block.scenario == block.scenario]
+        own = self._by_scenario.get(block.scenario, [])
         fitting = [each for each in own if each.cost < np.inf and all(map(le, each.needs, block.modules))]
         return min(fitting, key=lambda result: result.cost, default=None)
 
     def solve_level(self, block: Block) -> int:
-        return max((each.solve_level for each in self.results if each.block == block), default=UNSOLVED)
+        own = self._by_scenario.get(block.scenario, [])
+        return max((each.solve_level for each in own if each.block == block), default=UNSOLVED)
+
+    @cached_property
+    def _by_scenario(self) -> dict[int, list[BlockResult]]:
+        results: dict[int, list[BlockResult]] = {}
+        for result in self.results:
+            results.setdefault(result.block.scenario, []).append(result)
+        return results
 
 
 def _matrix_columns(width: int) -> int:
