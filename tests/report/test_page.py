@@ -11,6 +11,7 @@ from mshub_dist.report.pages import page_data
 from mshub_dist.report.tuning import ReportTuning
 from mshub_dist.verifier.costs import mean_costs, tree_node_costs
 from tests.carrier import carrier
+from tests.large_plans import treat_as_large
 from tests.report.examples import ODD_NAMES, of_size, on_paper, without_plan
 
 
@@ -137,6 +138,14 @@ def test_every_shape_fits_a_phone_and_its_last_leaf_can_be_reached(show, size):
     assert {title.partition(":")[0] for title in titles(page, ".hub")} == hubs
     assert page.locator("#map circle").count() == size[0]
     assert not overflows(page)
+
+
+def test_scenarios_left_out_are_owned_up_to(show, monkeypatch):
+    treat_as_large(monkeypatch)
+    monkeypatch.setattr(page_data, "REPORT", ReportTuning(maps_in_page=1))
+    page = show(on_paper())
+    assert page.locator("#scenario option").all_inner_texts() == ["busy (25%)"]
+    assert "Of the 2 scenarios here, the busiest has a map" in page.inner_text("#left-out")
 
 
 def test_links_left_out_are_owned_up_to(show, monkeypatch):
