@@ -176,7 +176,9 @@ class MeanDaySearch:
     @cached_property
     def _router(self) -> BlockEvaluator:
         """It prices nothing, so it needs no guesses."""
-        return BlockEvaluator(self.pool, self.data, self.cut_pool, guesses={})
+        router = BlockEvaluator(self.pool, self.data, self.cut_pool, guesses={})
+        router.routes_roughly = True
+        return router
 
     @cached_property
     def _plans(self) -> LocalSearch:
@@ -189,6 +191,7 @@ class MeanDaySearch:
             guess = lent.by_set[mean_set]
             by_set[each] = replace(guess, capacity=guess.capacity[mean_day], origins=guess.origins[mean_day])
         plans = LocalSearch(self.pool, self.data, self.cut_pool, self.incumbent, Guesses(by_set, lent.chain))
+        plans.evaluator.routes_roughly = True
         if self.incumbent.best.modules is not None:
             plans.fit_modules(self.incumbent.best.modules, rounds=0)
             plans.route_if_promising()  # it is routed already; this tells the search what it has to beat

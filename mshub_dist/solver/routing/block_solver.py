@@ -45,6 +45,7 @@ class Request:
     solve_level: int = DIVE
     tolerance: float = 0.0  # in money: the MILP stops this close to its bound
     start: Routes | None = None
+    is_rough: bool = False  # at the level DIVE: the routing is all that is wanted, and a loose bound will do
 
     def no_routing_exists(self) -> BlockResult:
         return BlockResult(self.block, self.solve_level, bound=math.inf)
@@ -65,7 +66,7 @@ class RoutedScenario:
 def route_blocks(context: Context, requests: tuple[Request, ...]) -> Arrays:
     results = []
     for request in requests:
-        result = _route_or_recall(context, request)
+        result = route_day(context, request.block) if request.is_rough else _route_or_recall(context, request)
         results.append(result)
         largest = _with_most_modules(context.instance, request.block.scenario, request.block.hubs)
         if result.bound == math.inf and request.block != largest:

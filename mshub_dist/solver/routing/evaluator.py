@@ -67,6 +67,7 @@ class BlockEvaluator:
         self.guesses = guesses
         self.blocks = data.blocks
         self.tolerance = 0.0  # of pricing, as a share of each block's cost
+        self.routes_roughly = False  # whether first routings skip the work on their bounds
         self.priced: set[Configuration] = set()
 
     def configurations(self, schedule: Ints) -> list[Configuration]:
@@ -194,7 +195,7 @@ class BlockEvaluator:
                 if each.solve_level < LINEAR and self._has_idle_edge(each.block):
                     requests.append(Request(each.block, LINEAR))
             elif each.solve_level < DIVE and each.slack > gap * EVALUATION.slack_worth_a_dive * each.lower:
-                requests.append(Request(each.block, DIVE))
+                requests.append(Request(each.block, DIVE, is_rough=self.routes_roughly))
             elif each.routing is None and each.solve_level < HIGHEST_LEVEL:
                 tolerance = max(gap, EVALUATION.first_milp_gap) * each.lower
                 requests.append(Request(each.block, each.solve_level + 1, tolerance))
@@ -222,7 +223,8 @@ class BlockEvaluator:
     def route(self, requests: list[Request]) -> None:
         """Each MILP is a task, and the quicker requests go in batches."""
         routes = (self.blocks.size * self.blocks.width) ** 2
-        size = max(1, min(EVALUATION.blocks_per_task, EVALUATION.routes_per_task // routes))
+        most = EVALUATION.rough_routes_per_task if self.routes_roughly else EVALUATION.routes_per_task
+        size = max(1, min(EVALUATION.blocks_per_task, most // routes))
         quick = [request for request in requests if request.solve_level <= DIVE]
         batches = [[request] for request in requests if request.solve_level > DIVE]
         batches += [quick[start : start + size] for start in range(0, len(quick), size)]

@@ -66,6 +66,7 @@ class EvaluationTuning:
     slack_target: float = 0.85  # MILPs aim at this share of the slack that is allowed
     most_linear_routes: int = 100_000  # a relaxed block with more is only priced, as its LP takes seconds
     routes_per_task: int = 25_000  # LPs are batched until they have about this many columns together
+    rough_routes_per_task: int = 5_000_000  # the same for rough routings, which need no LP
     blocks_per_task: int = 32  # the most in such a batch
 
 
