@@ -6,6 +6,8 @@ from mshub_dist.executor.memory import Footprint
 from mshub_dist.executor.tasks import Context
 from mshub_dist.methods.sampling import Parameters, draw
 from mshub_dist.problem.factors import held_bytes
+from mshub_dist.problem.features import format_of
+from mshub_dist.problem.fields import FACTORS_FORMAT
 from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.packed_routes import count_blocks, keeps_routes_packed
 from mshub_dist.problem.settings import Settings
@@ -17,12 +19,17 @@ from mshub_dist.solver.submodel_data import SubmodelData
 
 @dataclass(frozen=True)
 class FootprintTuning:
-    """In bytes."""
+    """Sizes are in bytes."""
 
     packed_pair: float = 2  # of one block, in the best plan and the next
     unpacked_pair: float = 200  # in the best plan, the known routings and the tables that are written
     block_route: float = 20  # for each pair and two hubs, while one block is routed
     shard_copies: float = 2  # of a shard at work, which is woken or packed
+    # In a format without parts, the coordinator holds all packed multipliers, and copies them to save them.
+    packed_share: float = 0.13  # of the shards' bytes
+    state_copies: float = 4.5
+    most_shards: int = 250  # a larger submodel is solved from no more mean days than these
+    most_shards_in_task: int = 50  # likewise for a submodel of SFR3, which needs no bound
     paper_flow: float = 2500  # a variable with its rows, in Pyomo and in the solver
     path_flow: float = 8000
 
@@ -40,12 +47,20 @@ def footprint_of(instance: Instance, settings: Settings) -> Footprint:
         )
     routing = routing_footprint(instance)
     data = SubmodelData(Context(instance, HubLimits.free(instance)), largest)
+    shards = data.scenario_count * shard_bytes(data)
+    packed = FOOTPRINT.packed_share * min(data.scenario_count, FOOTPRINT.most_shards) * shard_bytes(data)
+    is_in_parts = format_of(instance) >= FACTORS_FORMAT
+    states = 0.0 if is_in_parts else FOOTPRINT.state_copies * packed
+    tables = search_bytes(data, table_entries(settings.memory_limit))
+    task = max(routing.task, FOOTPRINT.shard_copies * shard_bytes(data))
+    if settings.method == "sfr3" and not tables:  # its tasks solve submodels by the relaxation
+        task += _shards_in_task(instance, settings) * shard_bytes(data)
     return Footprint(
         process=routing.process,
-        coordinator=routing.coordinator + tree_bytes(data),
-        task=max(routing.task, FOOTPRINT.shard_copies * shard_bytes(data)),
-        tables=search_bytes(data, table_entries(settings.memory_limit)),
-        shards=data.scenario_count * shard_bytes(data),
+        coordinator=routing.coordinator + tree_bytes(data) + states,
+        task=task,
+        tables=tables,
+        shards=shards,
     )
 
 
@@ -62,15 +77,21 @@ def routing_footprint(instance: Instance) -> Footprint:
 def _largest_submodel(instance: Instance, settings: Settings) -> Submodel:
     if settings.method != "sfr3" or settings.bound or settings.bound_only:
         return Submodel.whole(instance, settings.risk)
-    return draw(
-        instance,
-        Parameters.of_settings(settings, instance.tree.stages),
-        root=0,
-        before=HubState.after(instance),
-        seed=settings.seed,
-        execution=1,
-        risk=settings.risk,
-    )
+    return _first_draw(instance, settings, root=0)
+
+
+def _shards_in_task(instance: Instance, settings: Settings) -> int:
+    """A lone submodel at the root is not a task, so the largest is then one of the second stage."""
+    is_lone = Parameters.of_settings(settings, instance.tree.stages).executions == 1
+    if is_lone and len(instance.tree) == 1:
+        return 0
+    submodel = _first_draw(instance, settings, root=1 if is_lone else 0)
+    return min(sum(len(node.scenarios) for node in submodel.nodes), FOOTPRINT.most_shards_in_task)
+
+
+def _first_draw(instance: Instance, settings: Settings, root: int) -> Submodel:
+    parameters = Parameters.of_settings(settings, instance.tree.stages)
+    return draw(instance, parameters, root, HubState.after(instance), settings.seed, 1, settings.risk)
 
 
 def _routes_bytes(instance: Instance) -> float:

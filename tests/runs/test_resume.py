@@ -11,9 +11,12 @@ import pytest
 
 from mshub_dist import api
 from mshub_dist.executor.journal import TaskKeys
+from mshub_dist.executor.packing import pack
 from mshub_dist.executor.tasks import Stopped, Task
 from mshub_dist.problem.errors import InputError, MshubError
 from mshub_dist.problem.submodel import HubLimits, HubState
+from mshub_dist.runs.folder import checkpoints
+from mshub_dist.runs.storage.store import open_store
 from tests.runs import scripted
 from tests.runs.scripted import CASE, launch, marked, use, wait_until
 
@@ -74,6 +77,15 @@ def test_a_resume_keeps_to_another_memory_limit_and_loses_nothing(stopped, marks
     assert (result.stop_reason, result.lower_bound) == ("finished", BOUND)
     assert marked(marks) == ONCE
     assert (run / "run.json").read_bytes() == record
+
+
+def test_a_checkpoint_in_many_row_groups_is_read_back_whole(tmp_path, monkeypatch):
+    monkeypatch.setattr(checkpoints, "_GROUP_BYTES", 100)
+    files = checkpoints.Checkpoints(open_store(tmp_path), {}, 1)
+    packed = pack({f"array {length}": np.arange(length) for length in range(11)})
+    name = files.write("state", {}, {"state": packed})
+    assert pq.ParquetFile(tmp_path / "checkpoints" / name).num_row_groups > 3
+    assert files.records(name) == {"state": packed}
 
 
 def test_a_moved_run_goes_on_without_solving_anything_twice(stopped, marks, run, tmp_path):

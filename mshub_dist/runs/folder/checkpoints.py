@@ -7,13 +7,23 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import pyarrow as pa
+
 from mshub_dist.executor.packing import Packed, PackedArray
-from mshub_dist.runs.folder.parquet import blobs, from_parquet, metadata_of, strings, table_of, to_parquet
+from mshub_dist.runs.folder.parquet import (
+    ParquetBuffer,
+    blobs,
+    from_parquet,
+    metadata_of,
+    strings,
+    table_of,
+)
 from mshub_dist.runs.storage.store import PARTIAL, Store, check_format
 
 FORMAT = 3  # the newest of a run. A checkpoint has the format of its run.
 PARTS_FORMAT = 3  # the first in which working states are in parts
 FOLDER = "checkpoints"
+_GROUP_BYTES = 8 * 2**20
 _NAME = re.compile(r"(?P<number>\d+)-(?P<kind>[a-z]+)-(?P<checksum>[0-9a-f]{16})\.parquet")
 
 
@@ -39,15 +49,17 @@ class Checkpoints:
 
     def write(self, kind: str, about: Mapping[str, Any], records: Mapping[str, Packed]) -> str:
         rows = [(record, array) for record, packed in records.items() for array in packed]
-        columns = {
-            "record": strings([record for record, _ in rows]),
-            "name": strings([array.name for _, array in rows]),
-            "dtype": strings([array.dtype for _, array in rows]),
-            "shape": strings([",".join(map(str, array.shape)) for _, array in rows]),
-            "data": blobs([array.data for _, array in rows]),
-        }
+        file = ParquetBuffer(opaque=True)
+        # A row group is copied several times as it is encoded, so a large state gets many.
+        size = sum(len(array.data) for _, array in rows)
+        height = max(1, len(rows) // (1 + size // _GROUP_BYTES))
+        for first in range(0, max(1, len(rows)), height):
+            file.add(_table_of(rows[first : first + height]))
         header = {"format": self.format, "fingerprints": self._fingerprints, **about}
-        data = to_parquet(table_of(columns), {"mshub": json.dumps(header)}, opaque=True)
+        data = file.close({"mshub": json.dumps(header)})
+        if size > _GROUP_BYTES:
+            del file
+            pa.default_memory_pool().release_unused()  # or Arrow keeps its copies from the shards
         self._count += 1
         name = f"{self._count:06d}-{kind}-{_checksum(data)}.parquet"
         self.store.write({f"{FOLDER}/{name}": data})
@@ -104,6 +116,17 @@ class Checkpoints:
     def _sound_bytes(self, name: str) -> bytes | None:
         data = self.store.read(f"{FOLDER}/{name}")
         return data if data is not None and name.endswith(f"-{_checksum(data)}.parquet") else None
+
+
+def _table_of(rows: list[tuple[str, PackedArray]]) -> pa.Table:
+    columns = {
+        "record": strings([record for record, _ in rows]),
+        "name": strings([array.name for _, array in rows]),
+        "dtype": strings([array.dtype for _, array in rows]),
+        "shape": strings([",".join(map(str, array.shape)) for _, array in rows]),
+        "data": blobs([array.data for _, array in rows]),
+    }
+    return table_of(columns)
 
 
 def _checksum(data: bytes) -> str:
