@@ -11,7 +11,6 @@ from mshub_dist.api import Result
 from mshub_dist.backends.choice import DIRECT_SOLVERS
 from mshub_dist.executor.resources import Resources
 from mshub_dist.methods.run import check_method
-from mshub_dist.methods.without import searches_take_turns
 from mshub_dist.problem.aliases import Arrays, Location
 from mshub_dist.problem.alternatives import Without, with_alternatives
 from mshub_dist.problem.errors import InputError, InputWarning, StorageError
@@ -24,6 +23,7 @@ from mshub_dist.runs.folder.reading import read_result
 from mshub_dist.runs.folder.run_folder import RunFolder
 from mshub_dist.runs.folder.saved_states import read_states
 from mshub_dist.runs.storage.store import open_store
+from mshub_dist.solver.sizing import has_many_days
 
 
 def explain(
@@ -65,7 +65,7 @@ def explain(
     if folder is not None:
         with suppress(InputError):
             known = read_alternatives(folder)
-    if folder is not None and not searches_take_turns(result.instance):
+    if folder is not None and not has_many_days(result.instance):
         states = (state for state in read_states(folder) if "state_bound" in state)
         multipliers = max(states, key=lambda state: float(state["state_bound"]), default={})
     try:

@@ -1,6 +1,6 @@
 """Solves the whole tree again without one hub, from where a run has left off.
 
-That is one task, unless the instance is so large that each search needs all the workers.
+That is one task, unless the instance has so many days that each search needs all the workers.
 """
 
 import time
@@ -13,8 +13,6 @@ from mshub_dist.executor.tasks import Context, PlainPool, Pool, Stopped
 from mshub_dist.methods.submodels import Reporter, Submodels
 from mshub_dist.methods.whole import solve_whole
 from mshub_dist.problem.aliases import Arrays, Ints
-from mshub_dist.problem.instance import Instance
-from mshub_dist.problem.packed_routes import count_blocks, has_large_plans
 from mshub_dist.problem.settings import Settings
 from mshub_dist.problem.submodel import HubLimits, Submodel, SubNode
 from mshub_dist.solver.blocks import blocks_of
@@ -25,8 +23,9 @@ from mshub_dist.solver.search import Search
 
 @dataclass(frozen=True)
 class WithoutTuning:
-    many_blocks: int = 100  # of a large plan; from here on, the searches take turns
-    sampled_blocks: int = 50  # on which the next site is then chosen; each tree node has at least one
+    sampled_blocks: int = (
+        50  # on which the next site is chosen among many days; each tree node has at least one
+    )
 
 
 WITHOUT = WithoutTuning()
@@ -38,10 +37,6 @@ class Start:
 
     modules: Ints
     bound: float
-
-
-def searches_take_turns(instance: Instance) -> bool:
-    return has_large_plans(instance) and count_blocks(instance) >= WITHOUT.many_blocks
 
 
 def limits_without(limits: HubLimits, hub: int, site: int | None = None) -> HubLimits:

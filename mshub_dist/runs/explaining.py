@@ -18,7 +18,6 @@ from mshub_dist.methods.without import (
     Start,
     choose_site,
     limits_without,
-    searches_take_turns,
     solve_from,
     solve_without,
 )
@@ -33,6 +32,7 @@ from mshub_dist.runs.coordinator import Listener, RunMethod, open_attempt
 from mshub_dist.runs.folder.reading import GAP_TOLERANCE, check_against
 from mshub_dist.runs.folder.run_folder import RunFolder
 from mshub_dist.solver.routing.results import unpack_solution
+from mshub_dist.solver.sizing import has_many_days
 
 FORCED = "the run forces this hub"
 NOT_FOUND = "no plan without it was found in time, and none was ruled out"
@@ -63,7 +63,7 @@ def find_alternatives(
     search = _AlternativeSearch(result, problem, known, multipliers, resources)
     if not search.without_proof() and not search.without_next_site():
         return "finished"
-    if searches_take_turns(instance):
+    if has_many_days(instance):
         return _Turns(search, listener).take_all()
     with open_attempt(problem, resources, listener, _needs_of_tasks(problem)) as attempt:
         if folder is not None:

@@ -13,15 +13,14 @@ from mshub_dist.solver.relaxation.search import RelaxationSearch
 from mshub_dist.solver.schedules.states import TooLarge
 from tests.business_case import instance
 from tests.command import mshub
-from tests.large_plans import treat_as_large
 from tests.oracle import solve_whole
 from tests.random_instances import mixed
 from tests.solving import tune
 
 
 def take_turns(monkeypatch):
-    treat_as_large(monkeypatch)
-    tune(monkeypatch, WITHOUT, many_blocks=0, sampled_blocks=1)
+    monkeypatch.setattr(explaining, "has_many_days", lambda instance: True)
+    tune(monkeypatch, WITHOUT, sampled_blocks=1)
     monkeypatch.setattr(explaining, "solve_without", None)
 
 
