@@ -70,7 +70,7 @@ def solve_without(
     site = None
     with suppress(Stopped):
         if needs_site:
-            site = search.relaxation.plans.best_substitute(start.modules)
+            site = search.best_substitute(start.modules)
         if site is not None:
             search = search_with(site)
         if site is not None or not needs_site:
@@ -100,7 +100,7 @@ def choose_site(start: Start, settings: Settings, pool: Pool) -> int | None:
     count = max(1, WITHOUT.sampled_blocks // len(whole.nodes))
     sampled = replace(whole, nodes=tuple(_sampled(node, count) for node in whole.nodes))
     search = Search(pool, sampled, CutPool.empty(blocks_of(instance)), settings.memory_limit)
-    return search.relaxation.plans.best_substitute(start.modules)
+    return search.best_substitute(start.modules)
 
 
 def _sampled(node: SubNode, count: int) -> SubNode:

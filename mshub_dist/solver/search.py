@@ -68,13 +68,23 @@ class Search:
     def solve(self, gap: float, aim: Aim = Aim.PROVE) -> SubmodelSolution:
         """Take the first way that suffices: mean days, hub sets, hub configurations, or the relaxation."""
         self.incumbent.gap = gap
-        if has_many_days(self.data.instance) and len(self.data.hubs):
+        if self._starts_from_mean_days:
             self.mean_days.run(needs_bound=aim == Aim.PROVE)
             if self.incumbent.proven or (self.incumbent.has_plan and aim != Aim.PROVE):
                 return self.incumbent.best
         if not self._solve_by_hub_sets(aim) and not self._solve_by_configurations():
             self._solve_by_relaxation(aim)
         return self.incumbent.best
+
+    def best_substitute(self, schedule: Ints) -> int | None:
+        """The new hub that does best in the place of those in `schedule` that are forbidden."""
+        if self._starts_from_mean_days:
+            return self.mean_days.best_substitute(schedule)
+        return self.relaxation.plans.best_substitute(schedule)
+
+    @property
+    def _starts_from_mean_days(self) -> bool:
+        return has_many_days(self.data.instance) and len(self.data.hubs) > 0
 
     def _solve_by_hub_sets(self, aim: Aim) -> bool:
         """False if enumeration is out of reach, which may show only on the way."""

@@ -54,6 +54,10 @@ class MeanDays(NamedTuple):
         mean_set = self.grouping.sets[self.grouping.set_of[int(self.data.tree_nodes[node])]]
         return self.data.scenario_set_at[node], mean_set.group
 
+    def local_search(self, chain: Ints | None = None) -> LocalSearch:
+        guesses = guess_multipliers(self.pool, self.data, chain)
+        return LocalSearch(self.pool, self.data, self.cut_pool, self.incumbent, guesses)
+
 
 class MeanDaySearch:
     def __init__(
@@ -111,6 +115,13 @@ class MeanDaySearch:
             self._plans.fit_modules(schedule, LOCAL_SEARCH.first_rounds)
             self._plans.route_if_promising()
 
+    def best_substitute(self, schedule: Ints) -> int | None:
+        """That of `LocalSearch`, on the first round's mean days."""
+        if self.limits is None:
+            return None
+        days = self._mean_days(self.count)
+        return days.local_search().best_substitute(schedule)
+
     # Mean days
 
     @cached_property
@@ -157,9 +168,7 @@ class MeanDaySearch:
 
     def _first_plan(self, schedule: Ints, chain: Ints, needs_bound: bool) -> None:
         """Steps 2 and 3, in the first round that has a schedule."""
-        fine = self._fine_mean_days()
-        guesses = guess_multipliers(fine.pool, fine.data, chain)
-        fitting = LocalSearch(fine.pool, fine.data, fine.cut_pool, fine.incumbent, guesses)
+        fitting = self._fine_mean_days().local_search(chain)
         fitting.fit_modules(schedule, MEAN_DAYS.module_rounds)
         if fitting.estimate == math.inf:  # the next round sees the peaks, and may choose other hubs
             return
