@@ -23,9 +23,7 @@ from mshub_dist.solver.search import Search
 
 @dataclass(frozen=True)
 class WithoutTuning:
-    sampled_blocks: int = (
-        50  # on which the next site is chosen among many days; each tree node has at least one
-    )
+    sampled_blocks: int = 50  # of many days, on which the next site is chosen; at least one a tree node
 
 
 WITHOUT = WithoutTuning()

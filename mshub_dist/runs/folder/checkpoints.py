@@ -49,7 +49,7 @@ class Checkpoints:
 
     def write(self, kind: str, about: Mapping[str, Any], records: Mapping[str, Packed]) -> str:
         rows = [(record, array) for record, packed in records.items() for array in packed]
-        file = ParquetBuffer(opaque=True)
+        file = ParquetBuffer(use_dictionary=False, write_statistics=False)
         # A row group is copied several times as it is encoded, so a large state gets many.
         size = sum(len(array.data) for _, array in rows)
         height = max(1, len(rows) // (1 + size // _GROUP_BYTES))
