@@ -15,6 +15,9 @@ spec:
   ttlSecondsAfterFinished: 60
   rayClusterSpec:
     rayVersion: "2.61.0"  # RAY_VERSION in the Dockerfile
+    enableInTreeAutoscaling: true  # workers are added while tasks or shards want CPUs, and removed when idle
+    autoscalerOptions:
+      idleTimeoutSeconds: 60
     authOptions:
       mode: token
     headGroupSpec:
@@ -38,9 +41,9 @@ spec:
               persistentVolumeClaim: {claimName: mshub-data}
     workerGroupSpecs:
       - groupName: workers
-        replicas: 4
+        replicas: 1
         minReplicas: 1
-        maxReplicas: 4
+        maxReplicas: 8
         rayStartParams: {}
         template:
           spec:

@@ -6,7 +6,6 @@ import queue
 import tempfile
 import time
 from collections.abc import Callable, Generator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, replace
 from pathlib import Path
 
@@ -17,9 +16,9 @@ from mshub_dist.benchmark.measure import BENCHMARK
 from mshub_dist.benchmark.record import Row
 from mshub_dist.executor.outcomes import Failed, Finished, Halted, Raised, TaskFailure
 from mshub_dist.executor.packing import unpack
-from mshub_dist.executor.placement import Placement, Venue
+from mshub_dist.executor.placement import Needs, Placement, Venue
 from mshub_dist.executor.ray.bootstrap import PACKAGE, package_folder
-from mshub_dist.executor.ray.link import RayLink
+from mshub_dist.executor.ray.link import Job, RayLink
 from mshub_dist.executor.ray.messages import Broken, Message, Notice, Ready
 from mshub_dist.executor.tasks import Context, Task
 from mshub_dist.inputs.instances.save import save
@@ -45,9 +44,9 @@ def solve_on_cluster(
     tasks = [Task(f"{run.instance}, {run.name}", _solve_on_worker, (run,)) for run in runs]
     messages: queue.SimpleQueue[Message] = queue.SimpleQueue()
     first = instances[runs[0].instance]  # a context must have one; the tasks take theirs from the broadcast
-    context = Context(first, HubLimits.free(first))
+    job = Job(Context(first, HubLimits.free(first)), Needs(is_long=True), at_once)
     # A pool would answer only when all have ended, and an interruption would then lose them all.
-    link = RayLink(Placement(Venue.CLUSTER, at_once, address), context, None, messages.put)
+    link = RayLink(Placement(Venue.CLUSTER, at_once, address), job, messages.put)
     left = len(runs)
     try:
         link.submit(list(enumerate(tasks)), {run.instance: instances[run.instance] for run in runs})
@@ -87,20 +86,14 @@ def _solve_on_worker(context: Context, run: Run) -> Arrays:
     with tempfile.TemporaryDirectory(prefix="mshub-benchmark-") as name:
         scratch = Path(name)
         save(context.shared[run.instance], scratch / "instance", tables="parquet")
-        import_path = _import_path(scratch)
-        with ThreadPoolExecutor(1) as thread:
-            row = thread.submit(
-                solve, run, scratch / "instance", scratch, context.clock.cancelled, import_path
-            )
-            while not row.done():  # Ray's cancel is heard only while the main thread runs Python
-                time.sleep(0.05)
+        row = solve(run, scratch / "instance", scratch, context.clock.cancelled, _import_path(scratch))
         context.clock.check()
         files = {
             path.relative_to(scratch).as_posix(): np.frombuffer(path.read_bytes(), np.uint8)
             for path in (scratch / "runs").rglob("*")
             if path.is_file()
         }
-    return {_ROW: np.array(json.dumps(asdict(row.result()))), **files}
+    return {_ROW: np.array(json.dumps(asdict(row))), **files}
 
 
 def _import_path(scratch: Path) -> str:

@@ -4,7 +4,7 @@ import hashlib
 import math
 import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass
 from types import FunctionType
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from mshub_dist.executor.packing import Packed
 from mshub_dist.executor.shards.states import States
 from mshub_dist.executor.shards.work import ShardWork
 from mshub_dist.executor.tasks import STATE_OWNER, Part, Task
+from mshub_dist.executor.traffic import Traffic
 from mshub_dist.problem.aliases import Arrays
 
 
@@ -31,6 +32,7 @@ class TaskRecord:
     map_start: float
     received: float
     shard_work: ShardWork | None = None  # of a sharded task
+    traffic: Traffic = field(default_factory=Traffic)
 
 
 class Entry(NamedTuple):
@@ -65,6 +67,10 @@ class Journal:
         if has_state:
             self._with_state.add(key)
         self.records.append(record)
+
+    def count_checkpoint(self, size: int) -> None:
+        if self.records:
+            self.records[-1].traffic.checkpoints += size
 
     def keys(self, map_number: int, tasks: Sequence[Task]) -> list[str]:
         return [self._keys.key(map_number, task) for task in tasks]
@@ -189,7 +195,7 @@ def _feed(update: Callable[[bytes], None], value: object) -> None:
     elif isinstance(value, FunctionType):
         _feed(update, ("function", value.__module__, value.__qualname__))
     elif is_dataclass(value):
-        members = [getattr(value, field.name) for field in fields(value)]
+        members = [getattr(value, each.name) for each in fields(value)]
         _feed(update, (type(value).__name__, *members))
     else:
         raise TypeError(f"a task's argument cannot be a {type(value).__name__}")

@@ -6,7 +6,7 @@ import socket
 import time
 import traceback
 from collections.abc import Mapping, Set
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass, replace
 
 import numpy as np
 
@@ -30,6 +30,7 @@ class Finished:
     pid: int
     ended: float  # by the worker's time.time()
     seconds: float
+    part_bytes: int  # of the parts that it read
 
 
 @dataclass(frozen=True)
@@ -63,9 +64,17 @@ def execute(index: int, task: Task, context: Context) -> TaskOutcome:
 
 def _attempt(index: int, task: Task, context: Context, attempt: int) -> TaskOutcome:
     start = time.monotonic()
+    sizes: dict[str, int] = {}  # by part
+
+    def read_part(name: str) -> Arrays:
+        arrays = context.read_part(name)
+        sizes[name] = sum(array.nbytes for array in arrays.values())
+        return arrays
+
+    counting = replace(context, read_part=read_part)
     try:
         context.clock.check()
-        arrays = patiently(lambda: task.function(context, *task.args), context.clock, SeatLost)
+        arrays = patiently(lambda: task.function(counting, *task.args), context.clock, SeatLost)
         result = pack({name: array for name, array in arrays.items() if _is_journalled(name)})
         state = frozen({name: array for name, array in arrays.items() if name.startswith(STATE)})
     except Stopped:
@@ -83,6 +92,7 @@ def _attempt(index: int, task: Task, context: Context, attempt: int) -> TaskOutc
         pid=os.getpid(),
         ended=time.time(),
         seconds=time.monotonic() - start,
+        part_bytes=sum(sizes.values()),
     )
 
 

@@ -8,7 +8,8 @@ from enum import Enum, auto
 
 from mshub_dist.executor.memory import Footprint, Memory
 from mshub_dist.executor.resources import Resources, default_workers
-from mshub_dist.executor.tuning import POOL
+from mshub_dist.executor.shards.work import CPUS_AN_ACTOR
+from mshub_dist.executor.tuning import POOL, SHARDS
 from mshub_dist.problem.errors import InputError
 
 
@@ -21,16 +22,23 @@ class Needs:
     licensed: bool = False  # each process that solves holds a seat on a licence
     memory_limit: int | None = None  # for each machine
     footprint: Footprint = field(default_factory=Footprint)
+    has_searches: bool = False  # its tasks are whole searches, which often hold the GIL though threaded
 
     @property
     def memory(self) -> Memory:
         return Memory(self.footprint, self.memory_limit)
 
+    @property
+    def cpus_an_actor(self) -> int:
+        """Several share a process only if they neither queue for the GIL nor need a seat each."""
+        can_share = self.is_long and self.threads_suffice and not (self.licensed or self.has_searches)
+        return CPUS_AN_ACTOR if can_share else 1
+
 
 class Venue(Enum):
     PROCESS = auto()
-    PROCESS_UNTIL_RAY = auto()  # local Ray starts in the background, and takes over when it is ready
-    LOCAL_RAY = auto()
+    PROCESS_UNTIL_RAY = auto()  # if processes would do better, local Ray starts, and takes over when ready
+    LOCAL_RAY = auto()  # the first task that is not threaded waits for it to start
     CALLERS_RAY = auto()
     CLUSTER = auto()
 
@@ -65,7 +73,8 @@ def shard_room(needs: Needs, resources: Resources, placement: Placement) -> Shar
     if placement.on_cluster:
         cores = default_workers()
         threads = needs.memory.threads(min(cores, resources.workers or cores))
-        return ShardRoom(threads, resources.workers, needs.memory.for_shards(threads, local_workers=0))
+        memory = needs.memory.for_shards(threads, local_workers=0)
+        return ShardRoom(threads, resources.workers, min(memory, SHARDS.passing_bytes))
     threads = _threads(needs, resources)
     local_workers = (placement.workers or 0) if placement.has_own_ray else 0
     return ShardRoom(threads, memory=needs.memory.for_shards(threads, local_workers))

@@ -13,13 +13,14 @@ from mshub_dist.executor.in_process import InProcess
 from mshub_dist.executor.journal import Journal, TaskRecord
 from mshub_dist.executor.outcomes import Failed, Finished, Halted, Raised, TaskFailure
 from mshub_dist.executor.packing import frozen, unpack
-from mshub_dist.executor.placement import Placement, ShardRoom, Venue, can_start_driver
-from mshub_dist.executor.ray.link import RayLink
+from mshub_dist.executor.placement import Needs, Placement, ShardRoom, Venue, can_start_driver
+from mshub_dist.executor.ray.link import Job, RayLink
 from mshub_dist.executor.ray.messages import Broken, Message, Notice, Ready
 from mshub_dist.executor.seats import give_up_seat
 from mshub_dist.executor.shards.parts import Parts
 from mshub_dist.executor.shards.spreading import Spreader
 from mshub_dist.executor.tasks import PARTS, Context, Stopped, Task, part_names
+from mshub_dist.executor.traffic import Traffic, sent_bytes
 from mshub_dist.executor.tuning import POOL, SHARDS
 from mshub_dist.problem.aliases import Arrays
 from mshub_dist.problem.errors import MshubError
@@ -43,6 +44,7 @@ class RunPool:
     def __init__(
         self,
         context: Context,
+        needs: Needs,
         placement: Placement,
         room: ShardRoom,
         observer: Observer,
@@ -54,9 +56,11 @@ class RunPool:
         self.give_up_at = math.inf  # on tasks that outstay the clock
         self._placement = placement
         self._observer = observer
-        self._warm_up = warm_up if placement.has_own_ray else None
+        self._job = Job(
+            self.context, needs, room.cpus, warm_up if placement.has_own_ray else None, self.parts.read
+        )
         self._messages: queue.SimpleQueue[Message] = queue.SimpleQueue()
-        self._on_ray = placement.venue not in (Venue.PROCESS, Venue.PROCESS_UNTIL_RAY)
+        self._on_ray = placement.on_cluster or (placement.venue is Venue.LOCAL_RAY and context.licensed)
         self._threads = 1 if context.licensed else room.threads  # each thread would need a seat
         self._here = None if self._on_ray else InProcess(self._messages.put, self._threads)
         self._sharded = InProcess(self._messages.put)  # apart, as Ray never takes these tasks over
@@ -68,14 +72,17 @@ class RunPool:
         self._may_restart_ray = placement.has_own_ray
         self._maps = 0
         self._parallel = False  # whether any map would have gained from more processes
+        self._has_counted_instance = False
         self._closed = False
         self._lock = threading.Lock()
 
     def start(self) -> None:
-        if self._placement.venue is Venue.PROCESS_UNTIL_RAY and self._placement.ray_after:
-            self._ray_due = time.monotonic() + self._placement.ray_after
-        elif self._placement.venue is not Venue.PROCESS:
+        """A local Ray takes much memory, so it is left until some task needs a process."""
+        starts_beside = self._placement.venue is Venue.PROCESS_UNTIL_RAY
+        if self._on_ray or (starts_beside and self.context.licensed and not self._placement.ray_after):
             self._start_ray()
+        elif starts_beside:
+            self._ray_due = time.monotonic() + self._placement.ray_after
 
     def keep_record(self, journal: Journal | None, in_parts: bool) -> None:
         """Before the first task. Without a journal, `in_parts` says whether working states are in parts."""
@@ -136,7 +143,7 @@ class RunPool:
             if PARTS in result:
                 self._with_parts[id(result[PARTS])] = {PARTS: result[PARTS]}
                 self.parts.hold(part_names(result))
-        self._spreader.end_task()
+        self.parts.end_task()
         return results
 
     def _answer_with_journal(
@@ -149,11 +156,13 @@ class RunPool:
         if missing and journal.newly_lost_states():
             self._observer.note("A working state is damaged or missing, so its work starts from nothing")
         states = {index: journal.recall_state(keys[index]) for index in results}
-        for finished in self._compute(missing, shared, sharded):
+        for count, finished in enumerate(self._compute(missing, shared, sharded)):
             index = finished.index
             results[index] = finished.result
             states[index] = frozen(finished.state)
             record = self._record(tasks[index], finished, map_start, sharded)
+            if count == 0 and not sharded:
+                record.traffic.broadcast = sent_bytes(shared)
             journal.add(keys[index], None if finished.cut_short else finished.result, states[index], record)
         ordered = [results[index] for index in range(len(tasks))]
         journal.end_map(self._maps, ordered)
@@ -167,13 +176,10 @@ class RunPool:
         if not tasks:
             return
         self.context.clock.check()
-        first = next(iter(tasks.values()))
-        threads_suffice = first.threaded and 1 < self._threads <= POOL.few_threads
-        if len(tasks) > 1 and not threads_suffice:
-            self._parallel = True
         if sharded:
-            self._submit_sharded(first, shared)
+            self._submit_sharded(tasks[0], shared)
         else:
+            self._consider_ray(list(tasks.values()))
             self._submit(list(tasks.items()), shared)
         outstanding = dict(tasks)
         while outstanding:
@@ -192,6 +198,16 @@ class RunPool:
                     self._submit(list(outstanding.items()), shared)
             else:
                 self._hear(message, shared)
+
+    def _consider_ray(self, tasks: list[Task]) -> None:
+        crowd_the_gil = self._job.needs.has_searches and self._threads > POOL.few_threads
+        if all(task.threaded for task in tasks) and not (self.context.licensed or crowd_the_gil):
+            return
+        if len(tasks) > 1:
+            self._parallel = True
+        if self._placement.venue is Venue.LOCAL_RAY and not self._on_ray:
+            self._on_ray = True
+            self._start_ray()
 
     def _next_message(self) -> Message:
         """Waits for one, and starts Ray meanwhile if that is due. Raises Stopped if time has run out."""
@@ -252,7 +268,7 @@ class RunPool:
         with self._lock:
             try:
                 if not self._closed:
-                    self._ray = RayLink(self._placement, self.context, self._warm_up, self._messages.put)
+                    self._ray = RayLink(self._placement, self._job, self._messages.put)
             except OSError as error:
                 self._messages.put(Broken(f"Ray could not be started ({error})"))
 
@@ -267,6 +283,8 @@ class RunPool:
         # Another machine's clock is not ours, so its task is taken to have ended as its result came.
         delay = max(0.0, time.time() - finished.ended) if finished.host == socket.gethostname() else 0.0
         start = max(map_start, received - delay - finished.seconds)
+        traffic = self._spreader.traffic if sharded else _traffic(task, finished)
+        traffic.instance = self._uncounted_instance_bytes()
         return TaskRecord(
             attempt=self._observer.attempt,
             map=self._maps,
@@ -278,4 +296,17 @@ class RunPool:
             map_start=map_start,
             received=received,
             shard_work=self._spreader.work if sharded else None,
+            traffic=traffic,
         )
+
+    def _uncounted_instance_bytes(self) -> int:
+        if self._has_counted_instance:
+            return 0
+        self._has_counted_instance = True
+        return sent_bytes(self.context.instance)
+
+
+def _traffic(task: Task, finished: Finished) -> Traffic:
+    results = sum(len(array.data) for array in finished.result)
+    results += sum(array.nbytes for array in finished.state.values())
+    return Traffic(arguments=sent_bytes(task.args) + finished.part_bytes, results=results)

@@ -83,6 +83,7 @@ class Attempt:
             self.recorder.note(placement.note)
         self.pool = RunPool(
             Context(instance, problem.limits, problem.settings.solver, Clock(deadlines.work)),
+            needs,
             placement,
             shard_room(needs, resources, placement),
             self.recorder,

@@ -76,7 +76,7 @@ def _needs_of_tasks(problem: Problem) -> Needs:
     needs = needs_of(problem.instance, problem.settings)
     one = needs.footprint
     task = one.task + one.shards
-    return replace(needs, footprint=replace(one, task=task, shards=0.0))
+    return replace(needs, footprint=replace(one, task=task, shards=0.0), has_searches=True)
 
 
 @dataclass

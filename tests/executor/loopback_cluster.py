@@ -1,5 +1,6 @@
 """A real Ray cluster of several nodes on 127.0.0.1, held by a child process."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -28,12 +29,18 @@ class LoopbackCluster:
         self.nodes.remove(raylet)
         self._ask(str(raylet))
 
+    def usage(self):
+        """What an autoscaler sees: the CPUs and memory in use, and the CPUs that are asked for."""
+        return json.loads(self._ask("usage"))
+
     def _ask(self, line):
         print(line, file=self.process.stdin, flush=True)
         return self._answer()
 
     def _answer(self):
-        return next(line.split()[1] for line in self.process.stdout if line.startswith("answer "))
+        return next(
+            line.split(maxsplit=1)[1].strip() for line in self.process.stdout if line.startswith("answer ")
+        )
 
 
 @contextmanager
@@ -62,6 +69,18 @@ def loopback_cluster(head_cpus):
             shutil.rmtree(folder, ignore_errors=True)
 
 
+def usage(address):
+    from ray.autoscaler.v2.sdk import get_cluster_status
+
+    status = get_cluster_status(address, timeout=30)
+    used = {each.resource_name: each.used for each in status.cluster_resource_usage}
+    waiting = [
+        each for demand in status.resource_demands.ray_task_actor_demand for each in demand.bundles_by_count
+    ]
+    asked = sum(each.count * each.bundle.get("CPU", 0) for each in waiting)
+    return {"CPU": used.get("CPU", 0), "memory": used.get("memory", 0), "asked": asked}
+
+
 def hold(head_cpus):
     assert os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] == "0"
     from ray.cluster_utils import Cluster
@@ -71,6 +90,9 @@ def hold(head_cpus):
     print("answer", cluster.address, flush=True)
     nodes = {}
     for line in sys.stdin:
+        if line.strip() == "usage":
+            print("answer", json.dumps(usage(cluster.address)), flush=True)
+            continue
         if line.strip() == "add":
             node = cluster.add_node(num_cpus=1, **small)
             raylet = node.all_processes["raylet"][0].process.pid

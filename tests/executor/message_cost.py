@@ -18,14 +18,11 @@ ACTORS, CALLS = (1, 2, 4, 8), 500
 
 
 class Echo:
-    def __init__(self, context, state):
-        self.state = state
+    def __init__(self, context):
+        pass
 
     def run(self, values):
         return values
-
-    def pack(self):
-        return self.state
 
 
 def own_cpu_seconds():
@@ -36,7 +33,7 @@ def own_cpu_seconds():
 
 def calls(context, count):
     arguments, times = [(np.zeros(256),) for _ in range(count)], []
-    with context.open_shards(context, Echo, [(None,)] * count) as shards:
+    with context.open_shards(context, Echo, [()] * count) as shards:
         before = own_cpu_seconds()
         for _ in range(CALLS):
             start = time.perf_counter()
@@ -45,26 +42,19 @@ def calls(context, count):
         return {"wall": np.array(median(times)), "cpu": np.array((own_cpu_seconds() - before) / CALLS)}
 
 
-def transfer(context):
-    arguments, start = [(np.ones(32_000_000 // 8 // 64),) for _ in range(64)], time.perf_counter()
-    with context.open_shards(context, Echo, arguments) as shards:
-        shards.call("pack", [()] * 64)
-    return {"wall": np.array(time.perf_counter() - start)}
-
-
 def measure(settings, pool, reporter, tighter_gaps):
-    from tests.executor.message_cost import calls, transfer  # by a name that the actors can import
+    from tests.executor.message_cost import calls  # by a name that the actors can import
 
     results = [pool.run_sharded(Task("", calls, (count * CPUS_AN_ACTOR,))) for count in ACTORS]
     for kind in ("wall", "cpu"):
         times = [1e3 * float(result[kind]) for result in results]
         each, fixed = np.polyfit(ACTORS, times, 1)
         print(f"{kind}: {np.round(times, 2)} ms on {ACTORS} actors, or {fixed:.2f} + {each:.3f} an actor")
-    print(f"32 MB there and back: {pool.run_sharded(Task('', transfer))['wall']:.2f} s")
 
 
 if __name__ == "__main__":
     methods.run_method = measure
+    methods.repays_workers = lambda *_: True  # for actors of several CPUs
     # Or the head starts a process for each CPU that it claims.
     os.environ.update(RAY_enable_worker_prestart="0", RAY_prestart_worker_first_driver="0")
     with loopback_cluster(head_cpus=max(ACTORS) * CPUS_AN_ACTOR) as cluster:

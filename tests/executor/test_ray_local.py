@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from mshub_dist import api
-from mshub_dist.executor.ray.driver import ATTEMPTS
+from mshub_dist.executor.outcomes import ATTEMPTS
 from mshub_dist.executor.ray.link import RayLink
 from mshub_dist.executor.tasks import Task
 from mshub_dist.executor.tuning import POOL

@@ -1,5 +1,6 @@
 """Tasks and the parts of a shard that run side by side in one process."""
 
+import math
 import queue
 import threading
 from contextlib import closing
@@ -42,7 +43,7 @@ class Parted:
 
 
 def test_the_parts_of_one_shard_share_the_threads_and_are_joined_in_order():
-    with closing(ThreadedShards(CONTEXT, 3)) as shards:
+    with closing(ThreadedShards(CONTEXT, 3, math.inf, None)) as shards:
         shards.build(Parted, [(3, threading.Barrier(3, timeout=30)), (1,)])
         assert (shards.call("run", [(), ()]), shards.pieces) == ([(0, 1, 2), (0,)], 3)
     assert PlainShards([Parted(CONTEXT, 3)]).call("run", [()]) == [(0, 1, 2)]
@@ -72,7 +73,7 @@ class Viewed:
 @pytest.mark.parametrize(("budget", "resting"), [(0, 6), (45_000, 3), (1e6, 0)])
 def test_shards_beyond_the_budget_rest_between_calls_and_answer_alike(budget, resting):
     plain = PlainShards(Viewed(CONTEXT, seed) for seed in range(6))
-    with closing(ThreadedShards(CONTEXT, 2, budget)) as shards:
+    with closing(ThreadedShards(CONTEXT, 2, budget, None)) as shards:
         shards.build(Viewed, [(seed,) for seed in range(6)])
         for _ in range(3):
             assert shards.call("run", [()] * 6) == plain.call("run", [()] * 6)

@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -132,3 +133,25 @@ def killed_in_a_save():
     vars(RUN)["save_seconds"] = 0.0
     methods.run_method = partial(segments, [], 5)
     api.solve(CASE, run, workers=1)
+
+
+def killed_on_a_cluster():
+    """It dies in the middle of segment 2, once the two before it are saved."""
+    import pytest
+
+    from mshub_dist import api
+    from mshub_dist.methods import run as methods
+    from mshub_dist.runs.tuning import RUN
+
+    global between_passes
+    run, address = sys.argv[1:]
+
+    def between_passes(number, done, shards):
+        wait_until(lambda: len(list(Path(run).glob("checkpoints/*-tasks-*.parquet"))) == number)
+        if (number, done) == (2, 2):
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    in_parts(pytest.MonkeyPatch())
+    vars(RUN)["save_seconds"] = 0.0
+    methods.run_method = partial(segments, [], 4)
+    api.solve(CASE, run, address=address)

@@ -49,7 +49,7 @@ def test_two_workers_give_the_plan_of_one(monkeypatch, tmp_path):
     )
     assert differences(two, one) == []
     here, there = (set(pq.read_table(run / "tasks.parquet")["pid"].to_pylist()) for run in (one, two))
-    assert len(there) > 1 and not here & there
+    assert len(here) == 1 and len(there - here) > 1
 
 
 @pytest.mark.slow

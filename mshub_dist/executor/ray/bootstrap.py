@@ -11,9 +11,8 @@ import os
 import shutil
 import sys
 import tempfile
-import threading
 import zipfile
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -53,60 +52,28 @@ def pack_source() -> tuple[Code, bytes]:
     return Code(_digest(files), str(package_folder())), buffer.getvalue()
 
 
-def run_task(code: Code, archive: Any, problem: Any, shared: Any, assignment: bytes) -> bytes:
-    return _worker(code, archive).run_task(assignment, problem, shared)
+class Actor:
+    """What Ray starts. It holds a `worker.Worker` of the coordinator's version of the package."""
+
+    def load(self, code: Code, archive: Any, problem: Any, setup: bytes) -> None:
+        self._worker = _worker(code, archive).Worker(problem, setup)
+
+    def call(self, method: str, *arguments: Any) -> Any:
+        return getattr(self._worker, method)(*arguments)
 
 
-class SeatHolder:
-    """An actor that runs tasks, and keeps its seat on the solver's licence between them."""
-
-    def __init__(self) -> None:
-        self._cancelled = threading.Event()
-        self._working = threading.Lock()
-        self._kept: ExitStack | None = None
-
-    def ready(self) -> None:
-        pass
-
-    def run(self, code: Code, archive: Any, problem: Any, shared: Any, assignment: bytes) -> bytes:
-        with self._working:
-            worker = _worker(code, archive)
-            if self._kept is None:
-                self._kept = ExitStack()
-                self._kept.enter_context(importlib.import_module(f"{PACKAGE}.executor.seats").keeping_seat())
-            return worker.run(assignment, problem, shared, self._cancelled)
-
-    def cancel(self) -> None:
-        self._cancelled.set()
-
-    def leave(self) -> None:
-        self._cancelled.set()
-        with self._working:
-            if self._kept is not None:
-                self._kept.close()
-
-
-class ShardHolder:
-    """An actor that keeps shards between calls, and the instance between segments."""
-
-    def load(self, code: Code, archive: Any, problem: Any) -> None:
-        self._host = _worker(code, archive).shard_host(problem)
-
-    def answer(self, message: bytes) -> bytes:
-        return self._host.answer(message)
+def nothing() -> None:
+    """A task that only asks for a CPU."""
 
 
 def _worker(code: Code, archive: Any) -> Any:
     """The module `worker` of the coordinator's version of the package."""
     if PACKAGE not in sys.modules:
         _import_from(_on_disk(code) or _unpacked(code.digest, archive))
-        vars(sys.modules[PACKAGE])["_source_digest"] = code.digest
-    package = vars(sys.modules[PACKAGE])
-    if package.get("_source_digest") != code.digest and not _holds(package_folder(), code.digest):
+    elif not _holds(package_folder(), code.digest):
         raise RuntimeError(
             f"this worker has already imported another version of mshub-dist, from {package_folder()}"
         )
-    package["_source_digest"] = code.digest  # which spares later tasks the reading of every file
     return importlib.import_module(f"{PACKAGE}.executor.ray.worker")
 
 

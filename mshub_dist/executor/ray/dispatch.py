@@ -1,110 +1,126 @@
-"""Hands a task to a worker process: any that Ray picks, or one of the few that hold a solver's licence."""
+"""Hands the tasks of a batch to actors, and tries those again that are lost with one."""
 
-from collections.abc import Collection
-from contextlib import suppress
+import math
+import pickle
+import socket
+import time
+from collections import Counter, deque
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from mshub_dist.executor.ray import bootstrap
-from mshub_dist.executor.tuning import LICENCE
+from mshub_dist.executor.outcomes import ATTEMPTS, Failed, Finished, Halted, TaskOutcome, describe
+from mshub_dist.executor.ray.crew import Actor, Crew, Stalled
+from mshub_dist.executor.ray.messages import Assignment, Batch, Message, Notice, PickledTask, Setup, pickled
 
 
-class AnyWorker:
-    def __init__(self) -> None:
-        import ray
+class Dispatcher:
+    def __init__(self, crew: Crew, setup: Setup, send: Callable[[Message], None]) -> None:
+        self.is_cancelled = False
+        self._crew = crew
+        self._setup = setup
+        self._send = send
+        self._waiting: deque[PickledTask] = deque()
+        self._batches = 0
+        self._shared: Any = None
+        self._deadline = math.inf
+        self._losses: Counter[int] = Counter()  # by position, the tries that Ray has lost
+        self._stalls: Counter[int] = Counter()  # the same for those on an actor that fell silent
+        self._alone: int | None = None  # the position of a task that ran out of memory, to be tried alone
 
-        self._remote = ray.remote(num_cpus=1, max_retries=0)(bootstrap.run_task)
+    def begin(self, batch: Batch, shared: Any) -> None:
+        """`shared` is the batch's broadcast, as actors get it."""
+        self._batches += 1
+        self._shared = shared
+        self._deadline = batch.deadline
+        self._waiting.extend(batch.tasks)
+        self._losses.clear()
+        self._stalls.clear()
 
-    def room(self, wanted: int) -> int:
-        """How many tasks can be in flight now, when there is work for `wanted`."""
-        return wanted
+    def wanted_cpus(self) -> int:
+        return int(min(len(self._waiting) + self._running(), self._most_running()))
 
-    def launch(self, *arguments: Any) -> Any:
-        return self._remote.remote(*arguments)
+    def patience_factor(self, actor: Actor) -> int:
+        """It doubles with each stall, in case it is the task that keeps an actor from answering."""
+        return int(2 ** max((self._stalls[position] for position in actor.tasks), default=0))
 
-    def starting(self) -> list[Any]:
-        """References that are ready when there is more room."""
-        return []
+    def launch_all(self) -> None:
+        if self._waiting and (self.is_cancelled or time.monotonic() > self._deadline):
+            if not self._running():  # or what those hand back would come too late
+                self._deliver(Halted())
+            return
+        while self._waiting and self._running() < self._most_running() and (actor := self._free_actor()):
+            self._launch(actor, self._waiting.popleft())
 
-    def ended(self, reference: Any, worker_lost: bool) -> None:
-        pass
+    def lost(self, actor: Actor, error: Exception) -> None:
+        from ray import exceptions
 
-    def cancel(self, in_flight: Collection[Any]) -> None:
-        import ray
+        is_out_of_memory = isinstance(error, exceptions.OutOfMemoryError)
+        allowed = self._setup.tuning.attempts_out_of_memory if is_out_of_memory else ATTEMPTS
+        tries = self._stalls if isinstance(error, Stalled) else self._losses
+        for position, task in actor.tasks.items():
+            tries[position] += 1
+            if self.is_cancelled:
+                self._deliver(Halted())
+            elif self._losses[position] >= allowed:
+                self._deliver(Failed(position, cause_of_loss(error), str(error), self._losses[position]))
+                return
+            else:
+                self._waiting.appendleft(task)
+                if is_out_of_memory:
+                    self._alone = position
+                self._send(Notice(f"A task is being tried again, as {cause_of_loss(error)}"))
 
-        for reference in in_flight:
-            ray.cancel(reference)
+    def _running(self) -> int:
+        return sum(len(actor.tasks) for actor in self._crew.actors.values())
 
-    def close(self, in_flight: Collection[Any]) -> None:
-        import ray
+    def _most_running(self) -> float:
+        if self._alone is not None:
+            return 1
+        return self._setup.workers or math.inf
 
-        for reference in in_flight:
-            ray.cancel(reference, force=True)
+    def _free_actor(self) -> Actor | None:
+        free = [actor for actor in self._crew.ready() if len(actor.tasks) < actor.size.cpus]
+        if self._setup.needs.licensed:
+            seats = sum(actor.has_seat for actor in self._crew.actors.values())
+            may_take_seat = seats < (self._setup.workers or math.inf)
+            free = [actor for actor in free if actor.has_seat] or (free if may_take_seat else [])
+        return free[0] if free else None
+
+    def _launch(self, actor: Actor, task: PickledTask) -> None:
+        given = Assignment(
+            broadcast=self._batches,
+            task=task,
+            remaining=self._deadline - time.monotonic(),
+            sent=time.time(),
+            host=socket.gethostname(),
+        )
+        actor.tasks[task.position] = task
+        actor.has_seat = True
+        self._crew.call(actor, partial(self._collect, actor, task), "run", pickled(given), self._shared)
+
+    def _collect(self, actor: Actor, task: PickledTask, outcome: bytes) -> None:
+        del actor.tasks[task.position]
+        actor.used = time.monotonic()
+        if task.position == self._alone:
+            self._alone = None
+        self._deliver(pickle.loads(outcome))
+
+    def _deliver(self, outcome: TaskOutcome) -> None:
+        if not isinstance(outcome, Finished):
+            self._waiting.clear()
+        self._send(outcome)
 
 
-class SeatHolders:
-    """Actors, each with one task at a time. Ray's own idle workers would keep seats that nobody counts."""
+def cause_of_loss(error: Exception) -> str:
+    from ray import exceptions
 
-    def __init__(self) -> None:
-        import ray
-
-        # The second thread hears `cancel` and `leave` while the first is solving.
-        self._holder: Any = ray.remote(bootstrap.SeatHolder).options(num_cpus=1, max_concurrency=2)
-        self._starting: dict[Any, Any] = {}  # actors, by the reference that is awaited from each
-        self._busy: dict[Any, Any] = {}
-        self._idle: list[Any] = []
-        self._doubted: set[Any] = set()  # references from actors that may have gone with a lost node
-
-    def room(self, wanted: int) -> int:
-        import ray
-
-        while len(self._starting) + len(self._busy) + len(self._idle) < wanted:
-            actor = self._holder.remote()
-            self._starting[actor.ready.remote()] = actor
-        # No task is bound to an actor that waits for a CPU, which those at work may never free.
-        if self._starting:
-            ready, _ = ray.wait(self.starting(), num_returns=len(self._starting), timeout=0)
-            for reference in ready:
-                actor = self._starting.pop(reference)
-                with suppress(ray.exceptions.RayError):
-                    if reference in self._doubted:
-                        ray.get(reference)
-                    self._idle.append(actor)  # if a new one could not start, its task will say why
-        return min(wanted, len(self._busy) + len(self._idle))
-
-    def launch(self, *arguments: Any) -> Any:
-        actor = self._idle.pop()  # the latest, which most likely has a seat already
-        reference = actor.run.remote(*arguments)
-        self._busy[reference] = actor
-        return reference
-
-    def starting(self) -> list[Any]:
-        return list(self._starting)
-
-    def ended(self, reference: Any, worker_lost: bool) -> None:
-        import ray
-
-        actor = self._busy.pop(reference)
-        if worker_lost:
-            ray.kill(actor)  # in case it is only out of reach
-            # Dead neighbours would use up the task's tries one after another.
-            asked = {other.ready.remote(): other for other in self._idle}
-            self._starting |= asked
-            self._doubted.update(asked)
-            self._idle.clear()
-        else:
-            self._idle.append(actor)
-
-    def cancel(self, in_flight: Collection[Any]) -> None:
-        for actor in self._busy.values():
-            actor.cancel.remote()
-
-    def close(self, in_flight: Collection[Any]) -> None:
-        """A licence server takes minutes to notice a seat whose holder was only killed."""
-        import ray
-
-        holders = [*self._idle, *self._busy.values()]
-        with suppress(ray.exceptions.RayError):
-            if leaving := [actor.leave.remote() for actor in holders]:
-                ray.wait(leaving, num_returns=len(leaving), timeout=LICENCE.leaving_seconds)
-        for actor in (*holders, *self._starting.values()):
-            ray.kill(actor)
+    if isinstance(error, Stalled):
+        return str(error)
+    if isinstance(error, exceptions.OutOfMemoryError):
+        return "its node ran out of memory"
+    if isinstance(error, exceptions.RayTaskError):  # a task's own errors come back as outcomes
+        return f"its worker failed ({describe(error.cause)})"
+    if isinstance(error, exceptions.ActorDiedError | exceptions.ActorUnavailableError):
+        return "its worker process died (killed, crashed or out of memory)"
+    return f"its worker or node was lost ({type(error).__name__})"

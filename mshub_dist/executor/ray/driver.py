@@ -1,42 +1,40 @@
-"""Ray's driver: takes batches from the coordinator, keeps the workers busy, and retries lost work."""
+"""Ray's driver: one loop that hears the coordinator and the actors, and keeps the actors busy."""
 
 import math
-import os
-import pickle
 import queue
-import socket
 import threading
 import time
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
-from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from mshub_dist.executor.outcomes import ATTEMPTS, Failed, Finished, Halted, Raised, TaskOutcome, describe
+from mshub_dist.executor.outcomes import Raised, describe
 from mshub_dist.executor.ray import bootstrap
-from mshub_dist.executor.ray.dispatch import AnyWorker, SeatHolders
+from mshub_dist.executor.ray.crew import Actor, Crew
+from mshub_dist.executor.ray.dispatch import Dispatcher, cause_of_loss
 from mshub_dist.executor.ray.internals import nodes_are_launching
 from mshub_dist.executor.ray.messages import (
     ActorsAnswer,
-    Assignment,
     Batch,
     Broken,
     Cancel,
     Channel,
+    Disband,
     Notice,
-    PickledTask,
+    PartSupplied,
+    PartWanted,
     Ready,
     Recruit,
+    Request,
     Setup,
     ToActors,
-    pickled,
 )
-from mshub_dist.executor.ray.shard_actors import ShardActors
-from mshub_dist.executor.shards.remote import Lost
-from mshub_dist.executor.tuning import RAY
+from mshub_dist.executor.shards.remote import OwnerLost
+from mshub_dist.executor.shards.sharing import Owner
 from mshub_dist.problem.errors import InputError
 
 _NO_CPU = (
@@ -46,21 +44,17 @@ _NO_CPU = (
 
 
 class Inbox:
-    """Listens to the coordinator, whatever the driver is waiting for."""
+    """Listens to the coordinator, whatever the driver is doing."""
 
     def __init__(self, channel: Channel) -> None:
-        self.requests: queue.SimpleQueue[Batch | Recruit | ToActors] = queue.SimpleQueue()
-        self.cancelled = False
+        self.events: queue.SimpleQueue[Request | Callable[[], None]] = queue.SimpleQueue()
         self.ended = threading.Event()
         self.holding_seats = threading.Lock()  # the driver has it until its workers have given theirs up
         threading.Thread(target=self._listen, args=(channel,), name="mshub-ray", daemon=True).start()
 
     def _listen(self, channel: Channel) -> None:
         while (message := channel.receive()) is not None:
-            if isinstance(message, Cancel):
-                self.cancelled = True
-            else:
-                self.requests.put(message)
+            self.events.put(message)
         self.ended.set()
 
 
@@ -80,16 +74,9 @@ def drive_callers_ray(channel: Channel) -> None:
             Driver(channel, Inbox(channel), setup, local_home=None).serve()
 
 
-@dataclass
-class _Backlog:
-    """What is left of one batch."""
-
-    waiting: deque[PickledTask]
-    losses: Counter[int] = field(default_factory=Counter)  # by position, the tries that Ray has lost
-    alone: int | None = None  # the position of a task that ran out of memory, and is tried by itself
-
-
 class Driver:
+    """A `crew.Supervisor`."""
+
     def __init__(self, channel: Channel, inbox: Inbox, setup: Setup, local_home: str | None) -> None:
         """`local_home` is the user's home folder if this Ray is our own, and None on any other."""
         from ray import cloudpickle
@@ -98,175 +85,182 @@ class Driver:
         self._channel = channel
         self._inbox = inbox
         self._setup = setup
-        self._home = local_home
+        self._tuning = setup.tuning
         self._local = local_home is not None
-        self._run = f"mshub-{os.urandom(8).hex()}"
-        self._workers = SeatHolders() if setup.licensed else AnyWorker()
-        self._code, archive = bootstrap.pack_source()
-        self._archive = self._broadcast(archive)
-        self._problem = self._broadcast(setup.problem)
-        self._shard_actors = ShardActors((self._code, self._archive, self._problem), inbox.ended)
-        self._in_flight: dict[Any, PickledTask] = {}  # by the reference to its outcome
-        self._broadcasts = 0
-        self._told_workers = False
-        self._cpus = 0
-        self._cpus_counted_at = -math.inf
+        code, archive = bootstrap.pack_source()
+        run = (code, self._broadcast(archive), self._broadcast(setup.problem))
+        self._crew = Crew(setup, run, local_home, self)
+        self._dispatcher = Dispatcher(self._crew, setup, channel.send)
+        self._shard_cpus = 0  # that the open sharded task wants
+        self._is_recruiting = False
+        self._awaited: set[int] = set()  # the owners that have yet to reply
+        self._replies: dict[int, bytes | OwnerLost] = {}
+        self._lost_owners: dict[int, OwnerLost] = {}
+        self._demands: deque[tuple[float, int]] = deque()  # when so many CPUs were wanted
+        self._reviewed = -math.inf
+        self._said_ready = False
         self._expects_nodes = False
-        self._without_cpus_since: float | None = None
+        self._idle_since: float | None = None  # with work, but without an actor
+        self._told_of_wait = False
 
     def serve(self) -> None:
-        with self._inbox.holding_seats if self._setup.licensed else nullcontext():
-            self._serve()
+        with self._inbox.holding_seats if self._setup.needs.licensed else nullcontext():
+            try:
+                while not self._inbox.ended.is_set():
+                    self._take_turn()
+            finally:
+                with suppress(Exception):  # a cluster lives on, and must get its cores back
+                    self._crew.close()
 
-    def _serve(self) -> None:
-        try:
-            if self._setup.warm_up is not None:
-                tasks = (PickledTask(0, self._setup.warm_up),) * (self._setup.workers or 1)
-                self._run_batch(Batch(tasks, pickled(None), math.inf), _check_warm_up)
+    def later(self, action: Callable[[], None]) -> None:
+        self._inbox.events.put(action)
+
+    def lost(self, actor: Actor, error: Exception) -> None:
+        self._dispatcher.lost(actor, error)
+        if actor.owns_shards:
+            self._lost_owners[actor.number] = OwnerLost(cause_of_loss(error))
+            if actor.number in self._awaited:
+                self._replied(actor.number, self._lost_owners[actor.number])
+
+    def wants_part(self, actor: Actor, name: str) -> None:
+        self._channel.send(PartWanted(actor.number, name))
+
+    def patience(self, actor: Actor) -> float:
+        if self._local:  # no other machine could take over
+            return math.inf
+        return self._tuning.stall_seconds * self._dispatcher.patience_factor(actor)
+
+    def _take_turn(self) -> None:
+        if time.monotonic() > self._reviewed + self._tuning.review_seconds:
+            self._review()
+        self._dispatcher.launch_all()
+        if self._is_recruiting:
+            self._answer_recruit()
+        if not self._said_ready and (not self._local or (self._crew.ready() and self._crew.is_settled())):
+            self._said_ready = True
             self._channel.send(Ready())
-            while not self._inbox.ended.is_set():
-                with suppress(queue.Empty):
-                    self._attend_to(self._inbox.requests.get(timeout=RAY.poll_seconds))
-        finally:
-            if self._setup.licensed or not self._local:  # a cluster lives on, and must get its cores back
-                with suppress(Exception):
-                    self._workers.close(self._in_flight)
-            with suppress(Exception):
-                self._shard_actors.close()
-
-    def _attend_to(self, request: Batch | Recruit | ToActors) -> None:
-        if isinstance(request, Batch):
-            self._run_batch(request, self._channel.send)
-        elif isinstance(request, Recruit):
-            self._channel.send(ActorsAnswer(self._shard_actors.recruit(request.wanted)))
-        elif request.answered:
-            replies = {
-                number: Lost(_loss(reply)) if isinstance(reply, Exception) else reply
-                for number, reply in self._shard_actors.exchange(request.messages).items()
-            }
-            self._channel.send(ActorsAnswer(replies))
+        try:
+            event = self._inbox.events.get(timeout=self._tuning.poll_seconds)
+        except queue.Empty:
+            return
+        if callable(event):
+            event()
         else:
-            self._shard_actors.post(request.messages)
+            self._attend_to(event)
+
+    def _attend_to(self, request: Request) -> None:
+        match request:
+            case Batch():
+                self._dispatcher.begin(request, self._broadcast(request.shared))
+                self._note_demand()
+                if not self._crew.actors:
+                    self._review()
+            case Recruit():
+                self._shard_cpus = request.cpus
+                self._is_recruiting = True
+                self._note_demand()
+                if self._crew.cpus() < request.cpus:
+                    self._review()  # a node may just have joined
+            case ToActors():
+                self._pass_on(request)
+            case Disband():
+                self._disband()
+            case PartSupplied():
+                if actor := self._crew.actors.get(request.actor):
+                    self._crew.call(actor, None, "supply", request.name, request.data)
+            case Cancel():
+                self._dispatcher.is_cancelled = True
+                self._crew.cancel()
 
     def _broadcast(self, data: bytes) -> Any:
         import ray
 
         # As an array, it is mapped into a worker for free, and read only by one that has not got it yet.
-        return data if len(data) < RAY.inline_bytes else ray.put(np.frombuffer(data, dtype=np.uint8))
+        is_small = len(data) < self._tuning.inline_bytes
+        return data if is_small else ray.put(np.frombuffer(data, dtype=np.uint8))
 
-    def _run_batch(self, batch: Batch, deliver: Callable[[TaskOutcome], None]) -> None:
-        import ray
+    # Shards
 
-        self._broadcasts += 1
-        shared = self._broadcast(batch.shared)
-        backlog = _Backlog(deque(batch.tasks))
-        while (backlog.waiting or self._in_flight) and not self._inbox.ended.is_set():
-            self._pass_on_cancel()
-            most = self._room() if backlog.alone is None else 1
-            room = self._workers.room(min(most, len(backlog.waiting) + len(self._in_flight)))
-            while backlog.waiting and len(self._in_flight) < room:
-                self._launch(backlog.waiting.popleft(), shared, batch.deadline)
-            ready, _ = ray.wait([*self._in_flight, *self._workers.starting()], timeout=RAY.poll_seconds)
-            for reference in ready:
-                if reference in self._in_flight:  # or it is that of a worker that has started
-                    self._collect(reference, backlog, deliver)
+    def _answer_recruit(self) -> None:
+        ready = self._crew.ready()
+        has_enough = sum(actor.size.cpus for actor in ready) >= self._shard_cpus
+        if not ready or not (has_enough or self._crew.is_settled()):
+            return
+        owners = []
+        wanted = self._shard_cpus
+        for actor in ready:
+            if wanted > 0:
+                actor.owns_shards = True
+                owners.append(Owner(actor.number, actor.size.cpus, actor.size.budget))
+                wanted -= actor.size.cpus
+        self._is_recruiting = False
+        self._channel.send(ActorsAnswer(owners))
 
-    def _launch(self, task: PickledTask, shared: Any, deadline: float) -> None:
-        given = Assignment(
-            run=self._run,
-            broadcast=self._broadcasts,
-            task=task,
-            remaining=0.0 if self._inbox.cancelled else deadline - time.monotonic(),
-            sent=time.time(),
-            host=socket.gethostname(),
-            home=self._home,
-        )
-        reference = self._workers.launch(self._code, self._archive, self._problem, shared, pickled(given))
-        self._in_flight[reference] = task
+    def _pass_on(self, request: ToActors) -> None:
+        self._awaited = set(request.messages)
+        self._replies = {}
+        for number, message in request.messages.items():
+            if number in self._lost_owners:
+                self._replied(number, self._lost_owners[number])
+            else:
+                self._crew.call(self._crew.actors[number], partial(self._replied, number), "answer", message)
 
-    def _collect(self, reference: Any, backlog: _Backlog, deliver: Callable[[TaskOutcome], None]) -> None:
-        """Delivers a task's outcome, or puts the task back if Ray lost it and it deserves another try."""
-        import ray
+    def _replied(self, number: int, reply: bytes | OwnerLost) -> None:
+        self._awaited.remove(number)
+        self._replies[number] = reply
+        if not self._awaited:
+            self._channel.send(ActorsAnswer(self._replies))
+            self._replies = {}
 
-        task = self._in_flight.pop(reference)
-        try:
-            outcome = pickle.loads(ray.get(reference))
-            self._workers.ended(reference, worker_lost=False)
-        except ray.exceptions.RayError as error:
-            self._workers.ended(reference, worker_lost=True)
-            backlog.losses[task.position] += 1
-            attempts = backlog.losses[task.position]
-            outcome = Halted() if self._inbox.cancelled else _final_failure(task.position, error, attempts)
-            if outcome is None:
-                backlog.waiting.appendleft(task)
-                if isinstance(error, ray.exceptions.OutOfMemoryError):
-                    backlog.alone = task.position
-                self._channel.send(Notice(f"A task is being tried again, as {_loss(error)}"))
-                return
-        if task.position == backlog.alone:
-            backlog.alone = None
-        if not isinstance(outcome, Finished):
-            backlog.waiting.clear()
-        deliver(outcome)
+    def _disband(self) -> None:
+        self._shard_cpus = 0
+        self._lost_owners.clear()
+        for actor in self._crew.actors.values():
+            if actor.owns_shards:
+                actor.owns_shards = False
+                actor.used = time.monotonic()
 
-    def _pass_on_cancel(self) -> None:
-        if self._inbox.cancelled and not self._told_workers:
-            self._told_workers = True
-            self._workers.cancel(self._in_flight)
+    # CPUs
 
-    def _room(self) -> int:
-        """How many tasks may be in flight. A second for each core saves a worker the wait for its next."""
-        if self._local:
-            workers = self._setup.workers or 1
-            return workers if self._setup.licensed else 2 * workers
-        if time.monotonic() > self._cpus_counted_at + 1:
-            self._count_cpus()
-        return self._setup.workers or max(RAY.least_demand, 2 * self._cpus)
-
-    def _count_cpus(self) -> None:
-        import ray
-
+    def _note_demand(self) -> int:
+        """The most CPUs that were wanted of late. An autoscaler would miss a demand that flickers."""
         now = time.monotonic()
-        self._cpus_counted_at = now
-        self._cpus = sum(int(node["Resources"].get("CPU", 0)) for node in ray.nodes() if node["Alive"])
-        self._expects_nodes = self._expects_nodes or self._cpus > 0 or nodes_are_launching()
-        if self._cpus:
-            self._without_cpus_since = None
-        elif self._without_cpus_since is None:
-            self._without_cpus_since = now
-            self._channel.send(Notice("No node of the cluster offers a CPU; waiting for one to join"))
-        elif not self._expects_nodes and now - self._without_cpus_since > RAY.no_cpu_seconds:
+        wanted = max(self._shard_cpus, self._dispatcher.wanted_cpus())
+        while self._demands and self._demands[-1][1] <= wanted:
+            self._demands.pop()
+        self._demands.append((now, wanted))
+        while self._demands[0][0] < now - self._tuning.demand_seconds:
+            self._demands.popleft()
+        return self._demands[0][1]
+
+    def _review(self) -> None:
+        self._reviewed = time.monotonic()
+        if self._local:
+            self._crew.review(self._setup.workers or 1, keeps_idle=True)
+            return
+        wanted = self._note_demand()
+        self._crew.review(wanted, keeps_idle=False)
+        if wanted and not self._crew.cpus():
+            self._wait_for_cpus()
+        else:
+            self._idle_since = None
+            self._told_of_wait = False
+        self._expects_nodes = self._expects_nodes or self._crew.cluster_cpus > 0
+
+    def _wait_for_cpus(self) -> None:
+        """The coordinator never does a cluster's work, since its machine may not hold it."""
+        tuning = self._tuning
+        self._idle_since = self._idle_since or self._reviewed
+        waited = self._reviewed - self._idle_since
+        has_cpus = self._crew.cluster_cpus > 0
+        if not self._told_of_wait and (not has_cpus or waited > tuning.no_cpu_seconds):
+            self._told_of_wait = True
+            state = "has a CPU free" if has_cpus else "offers a CPU"
+            self._channel.send(Notice(f"No node of the cluster {state}; waiting for one"))
+        if has_cpus:
+            return
+        self._expects_nodes = self._expects_nodes or nodes_are_launching()
+        if not self._expects_nodes and waited > tuning.no_cpu_seconds:
             raise InputError(_NO_CPU)
-        elif now - self._without_cpus_since > RAY.new_node_seconds:
-            raise TimeoutError(f"the cluster has had no CPU for {RAY.new_node_seconds / 60:.0f} minutes")
-
-
-def _check_warm_up(outcome: TaskOutcome) -> None:
-    if isinstance(outcome, Failed):
-        raise RuntimeError(f"a worker could not start: {outcome.cause}")
-
-
-def _loss(error: Exception) -> str:
-    from ray import exceptions
-
-    if isinstance(error, exceptions.OutOfMemoryError):
-        return "its node ran out of memory"
-    if isinstance(error, exceptions.WorkerCrashedError | exceptions.ActorDiedError):
-        return "its worker process died (killed, crashed or out of memory)"
-    return f"its worker or node was lost ({type(error).__name__})"
-
-
-def _final_failure(index: int, error: Exception, attempts: int) -> Failed | None:
-    """None if the task deserves another try."""
-    from ray import exceptions
-
-    if isinstance(error, exceptions.TaskUnschedulableError):
-        return Failed(index, _NO_CPU, str(error), attempts)
-    if isinstance(error, exceptions.RayTaskError) and not isinstance(error.cause, exceptions.RayError):
-        # The task's own errors come back as results, so this is from loading the code.
-        cause = describe(error.cause)
-        if isinstance(error.cause, ImportError):
-            cause += ". Every node needs the dependencies of mshub-dist"
-        return Failed(index, cause, str(error), attempts)
-    allowed = RAY.attempts_out_of_memory if isinstance(error, exceptions.OutOfMemoryError) else ATTEMPTS
-    return None if attempts < allowed else Failed(index, _loss(error), str(error), attempts)
+        if waited > tuning.new_node_seconds:
+            raise TimeoutError(f"the cluster has had no CPU for {tuning.new_node_seconds / 60:.0f} minutes")

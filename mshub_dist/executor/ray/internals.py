@@ -26,3 +26,13 @@ def nodes_are_launching() -> bool:
         return bool(status.pending_nodes or status.pending_launches)
     except Exception:
         return False
+
+
+def free_resources() -> dict[str, dict[str, float]]:
+    """By node, what no task or actor holds. Empty where Ray does not tell, as through ray://."""
+    try:
+        from ray._private.state import available_resources_per_node
+
+        return dict(available_resources_per_node())
+    except Exception:
+        return {}

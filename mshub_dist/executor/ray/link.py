@@ -14,9 +14,11 @@ import tempfile
 import threading
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
-from mshub_dist.executor.placement import Placement, Venue
+from mshub_dist.executor.outcomes import Raised
+from mshub_dist.executor.placement import Needs, Placement, Venue
 from mshub_dist.executor.ray.bootstrap import python_path
 from mshub_dist.executor.ray.messages import (
     ActorsAnswer,
@@ -24,7 +26,10 @@ from mshub_dist.executor.ray.messages import (
     Broken,
     Cancel,
     Channel,
+    Disband,
     Message,
+    PartSupplied,
+    PartWanted,
     PickledTask,
     Ready,
     Recruit,
@@ -32,15 +37,29 @@ from mshub_dist.executor.ray.messages import (
     ToActors,
     pickled,
 )
-from mshub_dist.executor.shards.remote import Lost
+from mshub_dist.executor.shards.remote import OwnerLost
+from mshub_dist.executor.shards.sharing import Owner
 from mshub_dist.executor.tasks import Context, Stopped, Task
 from mshub_dist.executor.tuning import RAY
+from mshub_dist.problem.errors import MshubError
+
+
+@dataclass(frozen=True)
+class Job:
+    """What the actors are to work on."""
+
+    context: Context
+    needs: Needs
+    most_cpus: int | None = None  # of a cluster
+    warm_up: Task | None = None
+    read_part: Callable[[str], bytes | None] = lambda name: None
 
 
 class RayLink:
-    def __init__(
-        self, placement: Placement, context: Context, warm_up: Task | None, deliver: Callable[[Message], None]
-    ) -> None:
+    def __init__(self, placement: Placement, job: Job, deliver: Callable[[Message], None]) -> None:
+        context = job.context
+        self._read_part = job.read_part
+        self._wanted: queue.SimpleQueue[PartWanted | None] = queue.SimpleQueue()  # None once Ray has gone
         self._clock = context.clock
         self._deliver = deliver
         self._cancelled = False
@@ -61,9 +80,12 @@ class RayLink:
         setup = Setup(
             address=placement.address,
             workers=placement.workers,
+            most_cpus=job.most_cpus,
             problem=pickled((context.instance, context.limits, context.solver)),
-            warm_up=pickled(warm_up) if warm_up else None,
-            licensed=context.licensed,
+            warm_up=pickled(job.warm_up) if job.warm_up else None,
+            # A local Ray is there to give each task a process, and its workers were chosen to fit the memory.
+            needs=job.needs if placement.on_cluster else Needs(is_long=False, licensed=context.licensed),
+            tuning=RAY,
         )
         self._set_up = threading.Event()
         patience = RAY.join_seconds if placement.address else RAY.start_seconds
@@ -71,6 +93,7 @@ class RayLink:
         self._impatience.daemon = True
         self._impatience.start()
         _thread(lambda: self._listen(setup))
+        _thread(self._supply_parts)
 
     def submit(self, tasks: list[tuple[int, Task]], shared: object) -> None:
         packed = tuple(PickledTask(index, pickled(task)) for index, task in tasks)
@@ -78,14 +101,14 @@ class RayLink:
         self._set_up.wait()
         self._channel.send(batch)
 
-    def recruit(self, wanted: int) -> list[int]:
-        return self._ask(Recruit(wanted))
+    def recruit(self, cpus: int) -> list[Owner]:
+        return self._ask(Recruit(cpus))
 
-    def exchange(self, messages: Mapping[int, bytes]) -> Mapping[int, bytes | Lost]:
-        return self._ask(ToActors(messages, answered=True))
+    def exchange(self, messages: Mapping[int, bytes]) -> Mapping[int, bytes | OwnerLost]:
+        return self._ask(ToActors(messages)) if messages else {}
 
-    def post(self, messages: Mapping[int, bytes]) -> None:
-        self._channel.send(ToActors(messages, answered=False))
+    def disband(self) -> None:
+        self._channel.send(Disband())
 
     def cancel(self) -> None:
         if not self._cancelled:
@@ -139,6 +162,15 @@ class RayLink:
             self._pass_on_messages(setup)
         finally:
             self._answers.put(None)
+            self._wanted.put(None)
+
+    def _supply_parts(self) -> None:
+        """One at a time, and on a thread of its own, since the store may be slow."""
+        while (wanted := self._wanted.get()) is not None:
+            try:
+                self._channel.send(PartSupplied(wanted.actor, wanted.name, self._read_part(wanted.name)))
+            except MshubError as error:
+                self._deliver(Raised(error))
 
     def _pass_on_messages(self, setup: Setup) -> None:
         self._channel.send(setup)
@@ -147,6 +179,9 @@ class RayLink:
             while (message := self._channel.receive()) is not None:
                 if isinstance(message, ActorsAnswer):
                     self._answers.put(message)
+                    continue
+                if isinstance(message, PartWanted):
+                    self._wanted.put(message)
                     continue
                 if isinstance(message, Ready | Broken):
                     self._impatience.cancel()

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from mshub_dist.executor.outcomes import TaskOutcome
+from mshub_dist.executor.placement import Needs
+from mshub_dist.executor.tuning import RayTuning
 
 
 @dataclass(frozen=True)
@@ -16,10 +18,19 @@ class Setup:
     """The first message. Whatever is meant for the workers travels pickled, and the driver never opens it."""
 
     address: str | None  # None: a Ray of our own, or the caller's
-    workers: int | None
+    workers: int | None  # the most tasks at once
+    most_cpus: int | None  # that actors may reserve; shards need no seat, so these may be more
     problem: bytes  # the instance, the hub limits and the solver's name
     warm_up: bytes | None  # a task for each worker to run before Ready is said
-    licensed: bool  # whether a process that solves may hold a seat on a licence
+    needs: Needs
+    tuning: RayTuning
+
+
+@dataclass(frozen=True)
+class ActorSetup:
+    budget: float  # bytes for shards and parts
+    warm_up: bytes | None
+    home: str | None  # the user's own, for licence files and caches, where our Ray was started with another
 
 
 class PickledTask(NamedTuple):
@@ -38,26 +49,41 @@ class Batch:
 class Assignment:
     """One task, from the driver to a worker."""
 
-    run: str  # these two tell a worker whether it already has the instance and the broadcast
-    broadcast: int
+    broadcast: int  # its number, which tells a worker whether it already has it
     task: PickledTask
     remaining: float  # seconds, when it was sent
     sent: float  # by the time.time() of `host`
     host: str
-    home: str | None  # the user's own, for licence files and caches, where our Ray was started with another
 
 
 @dataclass(frozen=True)
 class Recruit:
-    """Asks for CPUs for shards. It is answered with the number of the actor on each."""
+    """Asks for CPUs for shards. It is answered with their owners, which are kept until `Disband`."""
 
-    wanted: int
+    cpus: int
+
+
+@dataclass(frozen=True)
+class Disband:
+    pass
+
+
+@dataclass(frozen=True)
+class PartWanted:
+    actor: int
+    name: str
+
+
+@dataclass(frozen=True)
+class PartSupplied:
+    actor: int
+    name: str
+    data: bytes | None  # None if it is lost
 
 
 @dataclass(frozen=True)
 class ToActors:
     messages: Mapping[int, bytes]  # by the actor's number
-    answered: bool
 
 
 @dataclass(frozen=True)
@@ -89,7 +115,8 @@ class Broken:
     cause: str
 
 
-Message = TaskOutcome | Ready | Notice | Broken
+Request = Batch | Recruit | ToActors | Disband | PartSupplied | Cancel  # from the coordinator
+Message = TaskOutcome | Ready | Notice | Broken  # to its pool
 
 
 def pickled(value: object) -> bytes:

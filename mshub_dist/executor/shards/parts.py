@@ -5,7 +5,7 @@ import json
 import math
 import threading
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Set
+from collections.abc import Callable, Iterable, Iterator, Mapping, Set
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -26,7 +26,7 @@ class Kept(NamedTuple):
 
 
 class PartFiles(Protocol):
-    """The parts among a run's checkpoints. It can be pickled, for a worker that may reach them too."""
+    """The parts among a run's checkpoints."""
 
     def names(self) -> list[str]: ...
 
@@ -37,6 +37,13 @@ class PartFiles(Protocol):
     def write(self, parts: Mapping[str, bytes]) -> None: ...
 
     def remove(self, name: str) -> None: ...
+
+    @property
+    def reach(self) -> "Reach": ...
+
+
+# Opens the same files on a worker. It gives None, or raises MshubError, if they are out of its reach.
+Reach = Callable[[], PartFiles | None]
 
 
 def encode(arrays: Arrays) -> bytes:
@@ -62,16 +69,30 @@ def name_of(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:32]
 
 
+def batches(names: Iterable[str], spill: Spill) -> Iterator[dict[str, bytes]]:
+    """These parts by name, a few at a time."""
+    batch: dict[str, bytes] = {}
+    for name in names:
+        if (data := spill.get(name)) is not None:
+            batch[name] = data
+        if sum(map(len, batch.values())) > SHARDS.batch_bytes:
+            yield batch
+            batch = {}
+    if batch:
+        yield batch
+
+
 class Parts:
     """A part stays for as long as anything *holds* it: a running task, a result, or a save."""
 
     def __init__(self, budget: float, note: Callable[[str], None]) -> None:
         self.files: PartFiles | None = None
         self.is_checkpointed = False  # or `files` are only read
-        self.on_forgetting: Callable[[list[str]], None] = lambda names: None
         self._note = note
         self._spill = Spill(budget)
         self._holders: Counter[str] = Counter()
+        self._sizes: dict[str, int] = {}  # of the held parts that this attempt made
+        self._of_task: list[str] = []  # those that the running sharded task holds
         self._unsaved: set[str] = set()
         self._stored: set[str] = set()  # the files that there may be
         self._has_lost_any = False
@@ -83,12 +104,22 @@ class Parts:
         self.is_checkpointed = True
         self._stored = set(files.names())
 
+    @property
+    def reach(self) -> Reach | None:
+        """None unless owners may write parts to the store themselves."""
+        return self.files.reach if self.files is not None and self.is_checkpointed else None
+
+    def is_held(self, name: str) -> bool:
+        return name in self._holders
+
+    def size(self, name: str) -> int:
+        return self._sizes.get(name, 0)
+
     def hold(self, names: Iterable[str]) -> None:
         with self._lock:
             self._holders.update(names)
 
     def let_go(self, names: Iterable[str]) -> None:
-        forgotten = []
         with self._lock:
             for name in names:
                 self._holders[name] -= 1
@@ -96,9 +127,22 @@ class Parts:
                     del self._holders[name]
                     self._spill.remove(name)
                     self._unsaved.discard(name)
-                    forgotten.append(name)
-        if forgotten:
-            self.on_forgetting(forgotten)
+                    self._sizes.pop(name, None)
+
+    def hold_for_task(self, kept: list[Kept]) -> None:
+        names = [each.name for each in kept]
+        self.hold(names)
+        self._of_task.extend(names)
+        self._sizes.update(kept)
+
+    def put_for_task(self, name: str, data: bytes) -> None:
+        self.hold_for_task([Kept(name, len(data))])
+        self.put(name, data)
+
+    def end_task(self) -> None:
+        """Once its result holds the parts that it refers to."""
+        self.let_go(self._of_task)
+        self._of_task = []
 
     def put(self, name: str, data: bytes) -> None:
         """The part must be held."""
@@ -126,14 +170,12 @@ class Parts:
 
     def save(self, names: Iterable[str]) -> None:
         """Writes those of these held parts that have no file yet, a few at a time."""
-        batch: dict[str, bytes] = {}
-        for name in names:
-            if name in self._unsaved and (data := self._spill.get(name)) is not None:
-                batch[name] = data
-            if sum(map(len, batch.values())) > SHARDS.batch_bytes:
-                self._write(batch)
-                batch = {}
-        self._write(batch)
+        assert self.files is not None
+        for batch in batches((name for name in names if name in self._unsaved), self._spill):
+            self._stored.update(batch)
+            self.files.write(batch)
+            with self._lock:
+                self._unsaved.difference_update(batch)
 
     def remove_files_except(self, needed: Set[str]) -> None:
         """The files of parts that are held stay too."""
@@ -145,10 +187,3 @@ class Parts:
 
     def close(self) -> None:
         self._spill.close()
-
-    def _write(self, batch: dict[str, bytes]) -> None:
-        if batch and self.files is not None:
-            self._stored.update(batch)
-            self.files.write(batch)
-            with self._lock:
-                self._unsaved.difference_update(batch)

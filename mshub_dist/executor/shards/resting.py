@@ -39,7 +39,7 @@ def _taken_apart(shard: object, context: Context) -> tuple[bytes, list[memoryvie
 
 def _common(context: Context) -> list[object]:
     """What a shard may refer to, but is not its own."""
-    return [context, context.instance]
+    return [context, context.instance, context.clock, context.read_part]
 
 
 class _Pickler(pickle.Pickler):

@@ -3,7 +3,7 @@
 import tempfile
 import threading
 from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Hashable, Set
 from typing import IO, NamedTuple
 
 from mshub_dist.problem.errors import StorageError
@@ -25,9 +25,6 @@ class Spill:
         self._end = 0
         self._free: dict[int, list[int]] = defaultdict(list)  # the offsets of unused slots, by their length
         self._lock = threading.RLock()
-
-    def __contains__(self, key: Hashable) -> bool:
-        return key in self._in_memory or key in self._in_file
 
     def put(self, key: Hashable, data: bytes) -> None:
         with self._lock:
@@ -58,10 +55,14 @@ class Spill:
             if slot := self._in_file.pop(key, None):
                 self._free[_slot_length(slot.size)].append(slot.offset)
 
+    def remove_all_but(self, keys: Set[Hashable]) -> None:
+        with self._lock:
+            for key in {*self._in_memory, *self._in_file} - keys:
+                self.remove(key)
+
     def close(self) -> None:
         with self._lock:
-            for key in [*self._in_memory, *self._in_file]:
-                self.remove(key)
+            self.remove_all_but(set())
             if self._file is not None:
                 self._file.close()
                 self._file = None

@@ -13,18 +13,24 @@ from mshub_dist.executor.shards.parts import Kept, encode, name_of
 from mshub_dist.executor.shards.resting import put_to_rest, woken, working_bytes
 from mshub_dist.executor.shards.spill import Spill
 from mshub_dist.executor.stopping import start_abandonable
+from mshub_dist.executor.sums import subtotals
 from mshub_dist.executor.tasks import Arguments, Context, Split, built_shard, whole_answer
 from mshub_dist.executor.tuning import SHARDS
+from mshub_dist.problem.aliases import Floats, Ints
 
 
 class ThreadedShards:
     """The caller's thread is one of the `threads`. Shards beyond the `budget` of bytes rest between calls."""
 
-    def __init__(self, context: Context, threads: int, budget: float = math.inf) -> None:
+    def __init__(
+        self, context: Context, threads: int, budget: float, put_part: Callable[[str, bytes], None]
+    ) -> None:
+        self.working_bytes = 0  # of all the shards, if none rested; not counted without a budget
         self.seconds = 0.0  # the shards' work in the latest call
         self.pieces = 1  # the most that one shard was split into, in the same
         self._context = context
         self._threads = threads
+        self._put_part = put_part
         self._shards: list[Any] = []  # None for one that rests
         self._room = SHARDS.working_share * budget
         self._resting = Spill(SHARDS.resting_share * budget)
@@ -54,14 +60,17 @@ class ThreadedShards:
         self._latest[method] = self.seconds
         return answers
 
-    def keep(self, method: str, arguments: Arguments, put: Callable[[str, bytes], None]) -> list[Kept]:
-        """Each answer becomes a part, and is given to `put` at once, so that few are in memory together."""
+    def subtotals(self, method: str, arguments: Arguments, weights: Floats, firsts: Ints) -> list[Floats]:
+        return subtotals(self.call(method, arguments), weights, firsts)
+
+    def keep(self, method: str, arguments: Arguments) -> list[Kept]:
+        """Each answer becomes a part, and is put away at once, so that few are in memory together."""
 
         def kept(number: int, own: tuple[Any, ...]) -> Kept:
             arrays = whole_answer(self._begin(number, method, own))
             data = encode(arrays)
             name = name_of(data)
-            put(name, data)
+            self._put_part(name, data)
             return Kept(name, sum(array.nbytes for array in arrays.values()))
 
         self.seconds = 0.0
@@ -80,6 +89,7 @@ class ThreadedShards:
             return shard
         size = working_bytes(shard, self._context)
         with self._admitting:
+            self.working_bytes += size
             if size <= self._room:
                 self._room -= size
                 return shard

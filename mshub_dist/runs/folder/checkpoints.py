@@ -46,6 +46,7 @@ class Checkpoints:
         self._kinds = {match.string: match["kind"] for match in matches}
         self._count = int(matches[-1]["number"]) if matches else 0
         self._damaged: list[str] = []
+        self.on_writing: Callable[[int], None] = lambda size: None  # hears of each file's bytes
 
     def write(self, kind: str, about: Mapping[str, Any], records: Mapping[str, Packed]) -> str:
         rows = [(record, array) for record, packed in records.items() for array in packed]
@@ -64,6 +65,7 @@ class Checkpoints:
         name = f"{self._count:06d}-{kind}-{_checksum(data)}.parquet"
         self.store.write({f"{FOLDER}/{name}": data})
         self._kinds[name] = kind
+        self.on_writing(len(data))
         return name
 
     def scan(self, kind: str, note: Callable[[str], None]) -> Iterator[Checkpoint]:

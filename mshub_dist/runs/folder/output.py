@@ -6,6 +6,7 @@ from dataclasses import asdict
 
 from mshub_dist.executor.journal import TaskRecord
 from mshub_dist.executor.shards.work import ShardWork
+from mshub_dist.executor.traffic import Traffic
 from mshub_dist.problem.plan import COST_NAMES
 from mshub_dist.problem.result import Progress, RunResult
 from mshub_dist.runs.folder.parquet import integers, reals, strings, table_of, to_parquet
@@ -121,4 +122,6 @@ def _tasks_file(tasks: Sequence[TaskRecord]) -> bytes:
         "shard_seconds": reals([work.seconds for work in shard_work]),
         "shard_wait": reals([work.waited for work in shard_work]),
     }
+    for kind in asdict(Traffic()):
+        columns[f"bytes_{kind}"] = integers([getattr(task.traffic, kind) for task in tasks])
     return to_parquet(table_of(columns))

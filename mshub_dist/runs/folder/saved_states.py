@@ -1,18 +1,20 @@
 """Working states, as checkpoints: one file for each result that has one, and one for each of its parts."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property, partial
 from typing import Any
 
 from numpy.typing import NDArray
 
 from mshub_dist.executor.packing import pack, unpack
-from mshub_dist.executor.shards.parts import decode, name_of
+from mshub_dist.executor.shards.parts import Reach, decode, name_of
 from mshub_dist.executor.shards.states import StoredState
 from mshub_dist.executor.tasks import part_names, shard_and_name
 from mshub_dist.problem.aliases import Arrays
 from mshub_dist.runs.folder.checkpoints import FOLDER, PARTS_FORMAT, Checkpoints
 from mshub_dist.runs.folder.run_folder import RunFolder
-from mshub_dist.runs.storage.store import Store
+from mshub_dist.runs.storage.lock import holder_token
+from mshub_dist.runs.storage.store import Store, open_store
 
 _KIND = "state"
 _PARTS_FOLDER = f"{FOLDER}/parts"
@@ -36,6 +38,16 @@ class SavedParts:
 
     def remove(self, name: str) -> None:
         self._store.remove(f"{_PARTS_FOLDER}/{name}")
+
+    @cached_property
+    def reach(self) -> Reach:
+        return partial(_reached, str(self._store.path or self._store.location), holder_token(self._store))
+
+
+def _reached(location: str, token: str | None) -> SavedParts | None:
+    """On another machine the same path may be another folder, which this coordinator's lease is not in."""
+    store = open_store(location).impatient()  # the coordinator is the one to wait for a store that is away
+    return SavedParts(store) if token is not None and holder_token(store) == token else None
 
 
 class SavedStates:

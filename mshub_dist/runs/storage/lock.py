@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from mshub_dist.problem.errors import InputError, MshubError, StorageError
-from mshub_dist.runs.storage.lock_file import DiskLockFile, ObjectLockFile
+from mshub_dist.runs.storage.lock_file import LOCK_FILE, DiskLockFile, ObjectLockFile
 from mshub_dist.runs.storage.store import Store
 from mshub_dist.runs.tuning import LEASE
 
@@ -35,6 +35,13 @@ def acquire(store: Store) -> "Lease":
     except BaseException:
         file.close()
         raise
+
+
+def holder_token(store: Store) -> str | None:
+    """What tells the coordinator that holds the run from all others. None if there is none to be seen."""
+    with suppress(StorageError):
+        return _holder(store.read(LOCK_FILE) or b"").get("token")
+    return None
 
 
 class Lease:
