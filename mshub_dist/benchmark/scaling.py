@@ -5,11 +5,13 @@ import math
 import os
 from collections import defaultdict
 from dataclasses import dataclass, fields
+from itertools import chain
 from typing import Any, NamedTuple
 
-from mshub_dist.executor.shards.work import CPUS_AN_ACTOR, ShardWork, useful_cpus
+from mshub_dist.executor.shards.work import ShardWork, useful_cpus
 from mshub_dist.executor.sums import group_size
 from mshub_dist.executor.traffic import Traffic
+from mshub_dist.executor.tuning import CPUS_AN_ACTOR
 from mshub_dist.problem.errors import InputError
 from mshub_dist.runs.folder.parquet import read_table
 from mshub_dist.runs.folder.run_folder import SUMMARY_FILE, TASKS_FILE, read_json
@@ -67,8 +69,8 @@ class Scaling:
         if workers == 1:
             network = THREADS
         total = Traffic()
-        for each in (*self.sharded, *(task for tasks in self.fan_outs for task in tasks)):
-            total.add(each.traffic)
+        for _, traffic in chain(self.sharded, *self.fan_outs):
+            total.add(traffic)
         moving = network.seconds(total.instance * _actors(workers) + total.checkpoints)
         fan_outs = sum(_time_to_finish(tasks, workers, network) for tasks in self.fan_outs)
         shards = sum(_time_for_shards(*each, workers, network) for each in self.sharded)

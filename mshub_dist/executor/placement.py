@@ -8,8 +8,7 @@ from enum import Enum, auto
 
 from mshub_dist.executor.memory import Footprint, Memory
 from mshub_dist.executor.resources import Resources, default_workers
-from mshub_dist.executor.shards.work import CPUS_AN_ACTOR
-from mshub_dist.executor.tuning import POOL, SHARDS
+from mshub_dist.executor.tuning import CPUS_AN_ACTOR, POOL, SHARDS
 from mshub_dist.problem.errors import InputError
 
 

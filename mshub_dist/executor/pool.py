@@ -65,7 +65,7 @@ class RunPool:
         self._here = None if self._on_ray else InProcess(self._messages.put, self._threads)
         self._sharded = InProcess(self._messages.put)  # apart, as Ray never takes these tasks over
         self._spreader = Spreader(room, self.parts, observer.note)
-        self._with_parts: dict[int, Arrays] = {}  # unreleased results, by the id of their references
+        self._references: dict[int, object] = {}  # by id, the array of parts of each unreleased result
         self._ray: RayLink | None = None
         self._ray_due = math.inf
         # On a busy machine, Ray's processes can give up waiting for one another while they start.
@@ -129,7 +129,8 @@ class RunPool:
             return
         if self.journal:
             self.journal.release(result)
-        if PARTS in result and self._with_parts.pop(id(result[PARTS]), None):
+        if PARTS in result and id(result[PARTS]) in self._references:
+            del self._references[id(result[PARTS])]
             self.parts.let_go(part_names(result))
 
     def _answer(self, tasks: Sequence[Task], shared: object, sharded: bool) -> list[Arrays]:
@@ -141,7 +142,7 @@ class RunPool:
             results = [unpack(done[index].result) | frozen(done[index].state) for index in range(len(tasks))]
         for result in results:
             if PARTS in result:
-                self._with_parts[id(result[PARTS])] = {PARTS: result[PARTS]}
+                self._references[id(result[PARTS])] = result[PARTS]
                 self.parts.hold(part_names(result))
         self.parts.end_task()
         return results

@@ -2,6 +2,10 @@
 
 from dataclasses import dataclass
 
+# An actor runs its work on a thread for each of its CPUs, as a message costs far more than waking a thread.
+# More threads than this would queue for the GIL between kernels.
+CPUS_AN_ACTOR = 4
+
 
 @dataclass(frozen=True)
 class PoolTuning:

@@ -26,8 +26,13 @@ class LoopbackCluster:
         return self.nodes[-1]
 
     def kill_node(self, raylet):
+        """With its workers, which would otherwise answer for a moment longer."""
         self.nodes.remove(raylet)
+        members = psutil.Process(raylet).children(recursive=True)
         self._ask(str(raylet))
+        for member in members:
+            with suppress(psutil.NoSuchProcess):
+                member.kill()
 
     def usage(self):
         """What an autoscaler sees: the CPUs and memory in use, and the CPUs that are asked for."""

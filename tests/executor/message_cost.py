@@ -8,8 +8,8 @@ import numpy as np
 import psutil
 
 from mshub_dist import api
-from mshub_dist.executor.shards.work import CPUS_AN_ACTOR
 from mshub_dist.executor.tasks import Task
+from mshub_dist.executor.tuning import CPUS_AN_ACTOR
 from mshub_dist.methods import run as methods
 from tests.executor.loopback_cluster import loopback_cluster
 from tests.runs.scripted import CASE

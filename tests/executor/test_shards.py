@@ -139,10 +139,7 @@ def test_a_cluster_gives_the_same_answers_through_losses_and_uses_a_new_node(clu
             os.kill(shards.call("where", [()] * SHARDS)[0][0], signal.SIGKILL)
         if number == 2:
             where = shards.call("where", [()] * SHARDS)
-            pid, raylet, _ = next(place for place in where if place[1] in cluster.nodes)
-            actor = psutil.Process(pid)
-            cluster.kill_node(raylet)
-            wait_until(lambda: not alive([actor]))  # it outlives its raylet by a moment
+            cluster.kill_node(next(parent for _, parent, _ in where if parent in cluster.nodes))
 
     def method(settings, pool, reporter, tighter_gaps):
         seen["first"] = places(pool)
