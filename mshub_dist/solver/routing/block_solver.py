@@ -198,10 +198,10 @@ def _route_searched(
     context: Context, offers: BlockOffers, priced: BlockResult, multipliers: BlockMultipliers
 ) -> BlockResult:
     """`priced` with the routing of the local search, if that finds one."""
-    from mshub_dist.solver.routing.local_search.search import search_routing
-
     if priced.bound == math.inf or multipliers.origins.any():  # the search cannot keep an origins limit
         return priced
+    from mshub_dist.solver.routing.local_search.search import search_routing
+
     block = priced.block
     origins_limit = int(blocks_of(context.instance).origins_limit[block.scenario])
     found = search_routing(offers, block.modules, origins_limit, multipliers.capacity)

@@ -116,9 +116,10 @@ def _search(data: SearchData, prices: Floats, least_cost: float) -> SearchState 
         gain += setups_kernel.improve_allocations(data, state, saved, scratch)
         if gain < LOCAL_SEARCH.least_sweep_gain * least_cost:
             break
-    for _ in range(LOCAL_SEARCH.most_decisions):
-        if not setups_kernel.decide_nonstop(data, state, saved, scratch):
-            break
+    if (data.nonstop < data.unmet).any():  # otherwise its kernel need not be compiled
+        for _ in range(LOCAL_SEARCH.most_decisions):
+            if not setups_kernel.decide_nonstop(data, state, saved, scratch):
+                break
     return state
 
 
