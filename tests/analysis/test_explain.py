@@ -15,11 +15,11 @@ from tests.business_case import instance
 from tests.command import mshub
 from tests.oracle import solve_whole
 from tests.random_instances import mixed
-from tests.solving import tune
+from tests.solving import force_mean_days, tune
 
 
 def take_turns(monkeypatch):
-    monkeypatch.setattr(explaining, "has_many_days", lambda instance: True)
+    force_mean_days(monkeypatch)
     tune(monkeypatch, WITHOUT, sampled_blocks=1)
     monkeypatch.setattr(explaining, "solve_without", None)
 

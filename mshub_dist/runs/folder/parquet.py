@@ -77,9 +77,8 @@ class ParquetBuffer:
         return self._sink.getvalue().to_pybytes()
 
 
-def to_parquet(table: pa.Table, metadata: Mapping[str, str] | None = None, *, opaque: bool = False) -> bytes:
-    """`opaque` skips the work that helps only queries."""
-    file = ParquetBuffer(use_dictionary=not opaque, write_statistics=not opaque)
+def to_parquet(table: pa.Table, metadata: Mapping[str, str] | None = None) -> bytes:
+    file = ParquetBuffer()
     file.add(table)
     return file.close(metadata)
 
