@@ -102,10 +102,11 @@ class Blocks:
         self.compiled = work > SMALL_WORK or not COMPILED_FEATURES.isdisjoint(used)  # pricing runs in kernels
         self.stacks = Stacks(instance, self.given, used)
 
-        sizes = Figures(self.stacks, _Sizes(np.flatnonzero(instance.max_modules)))
+        sizes = Figures(self.stacks, _sizes)
         self.flow = ByScenario(sizes, "flow", data_row)  # the whole demand
         # The sum of the pairs' cheapest routes. No huge cost moves it unless it is paid.
-        self.least_transport = ByScenario(sizes, "least_transport", data_row)
+        transport = Figures(self.stacks, _LeastTransport(np.flatnonzero(instance.max_modules)))
+        self.least_transport = ByScenario(transport, "least_transport", data_row)
         # By hub: what it needs for its own node's demand that has no other way.
         self.own_modules = ByScenario(sizes, "own_modules", data_row)
         self._filled_modules = ByScenario(sizes, "filled_modules", data_row)  # by hub, by the whole demand
@@ -137,22 +138,25 @@ class Blocks:
         return values + (filler,) * (self.width - len(values))
 
 
-class _Sizes:
-    """Works out the figures that every search needs, in one look at a stack."""
+def _sizes(stack: Stack) -> dict[str, np.ndarray]:
+    """The figures that every search needs of every scenario."""
+    flow = stack.demand.sum(axis=(1, 2))
+    return {
+        "flow": flow,
+        "own_modules": _own_modules(stack),
+        "filled_modules": np.ceil(np.clip(flow[:, None] / stack.module_size, 1, 1e9)).astype(np.int32),
+    }
+
+
+class _LeastTransport:
 
     def __init__(self, candidates: Ints) -> None:
         self.candidates = candidates
         self._latest: tuple[Legs, Floats] | None = None  # legs, and their cheapest routes
 
     def __call__(self, stack: Stack) -> dict[str, np.ndarray]:
-        flow = stack.demand.sum(axis=(1, 2))
-        least_transport = [self._least_transport(stack, row) for row in range(len(flow))]
-        return {
-            "flow": flow,
-            "least_transport": np.array(least_transport),
-            "own_modules": _own_modules(stack),
-            "filled_modules": np.ceil(np.clip(flow[:, None] / stack.module_size, 1, 1e9)).astype(np.int32),
-        }
+        by_row = [self._least_transport(stack, row) for row in range(len(stack.offers))]
+        return {"least_transport": np.array(by_row)}
 
     def _least_transport(self, stack: Stack, row: int) -> float:
         legs = Legs._make(cost[row] for cost in stack.legs).through(self.candidates)
@@ -165,10 +169,9 @@ class _Sizes:
 
 
 def _own_modules(stack: Stack) -> Ints:
-    is_captive = stack.outside > UNREACHABLE
-    if not is_captive.any():
+    if stack.has_unmet_cost and stack.unmet.max() < UNREACHABLE:
         return np.zeros(stack.module_size.shape, np.int64)
-    captive = np.where(is_captive, stack.demand, 0)
+    captive = np.where(stack.outside > UNREACHABLE, stack.demand, 0)
     own = captive.sum(axis=1) + captive.sum(axis=2) - captive.diagonal(axis1=1, axis2=2)
     own *= np.where(stack.keeps_own, 1 / stack.module_size, 0)
     return np.ceil(np.minimum(own * (1 - 2 * OVERLOAD), 1e9)).astype(np.int64)
