@@ -10,11 +10,11 @@ For each tree node of the first undecided stage, it takes four steps:
 Where a submodel has no solution, the decision above it is taken again with a wider look-ahead.
 
 On an instance of many days, the executions only choose hubs, on mean days. The real days are routed twice:
-for an early plan once the root is decided, and at the end wherever the modules have changed since.
+for an early plan after the first execution, and at the end wherever the modules have changed since.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -85,8 +85,6 @@ class Sfr3:
 
             dead_ends = [root for root in roots if root not in winners]
             waiting = sorted(self._back_track(dead_ends, waiting))
-            if self.routes_later and 0 in winners and waiting:
-                self._route_outlook()
 
     def _route_outlook(self) -> SubmodelSolution:
         """Routes the real days through the hubs that are decided or expected. Gives the best plan so far."""
@@ -154,28 +152,35 @@ class Sfr3:
 
     def _solve(self, jobs: list[SubmodelJob], stage: int) -> list[Solved]:
         """Step 2. Raises Infeasible if a submodel proves that the instance has no plan."""
-        jobs = [self._from_outlook(job) for job in jobs]
-        first, *others = jobs
-        if not others:
-            executions = [
-                Solved(first, self.submodels.solve_one(first, partial(self._report, first.submodel)))
-            ]
-        else:
+        first, *others = (self._from_outlook(job) for job in jobs)
+        if others:
             next_stage = stage + self.parameters.fixed_stages
             self.reporter.progress("SFR3", self._share_before(stage), self._share_before(next_stage))
-            if first.root == 0 and self.settings.decomposed:
-                # The first execution goes ahead, so that the others start from the cuts that it finds.
-                executions = [Solved(first, self.submodels.solve_one(first))]
-                self._expect(executions[0])
-                executions += self.submodels.solve_many([self._from_outlook(job) for job in others])
-            else:
-                executions = self.submodels.solve_many(jobs)
+        if not others:
+            executions = [self._solve_alone(first, partial(self._report, first.submodel))]
+        elif first.root == 0 and self.settings.decomposed:
+            # The first execution goes ahead, so that the others start from the cuts and hubs that it finds.
+            executions = [self._solve_alone(first)]
+            executions += self.submodels.solve_many([self._from_outlook(job) for job in others])
+        else:
+            executions = self.submodels.solve_many([first, *others])
         for execution in executions:
             submodel = execution.job.submodel
             self._report(submodel, execution.solution)
             if execution.solution.bound == math.inf and bounds_whole_instance(self.instance, submodel):
                 raise Infeasible(no_plan_exists(self.instance))
         return executions
+
+    def _solve_alone(
+        self, job: SubmodelJob, listener: Callable[[SubmodelSolution], None] | None = None
+    ) -> Solved:
+        """With all the workers. On many days, the very first execution also gives the early plan."""
+        execution = Solved(job, self.submodels.solve_one(job, listener))
+        is_first = not self.outlook
+        self._expect(execution)
+        if is_first and self.outlook:
+            self._route_outlook()
+        return execution
 
     def _select(self, executions: list[Solved]) -> dict[int, Solved]:
         """Step 3. The winner of each root that is no dead end. A tie goes to the earlier execution."""

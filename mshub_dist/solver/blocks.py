@@ -149,7 +149,6 @@ def _sizes(stack: Stack) -> dict[str, np.ndarray]:
 
 
 class _LeastTransport:
-
     def __init__(self, candidates: Ints) -> None:
         self.candidates = candidates
         self._latest: tuple[Legs, Floats] | None = None  # legs, and their cheapest routes

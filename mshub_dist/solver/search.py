@@ -201,6 +201,7 @@ class Search:
         return not self.incumbent.proven and (aim != Aim.FIRST_PLAN or not self.incumbent.has_plan)
 
     def _stop_enumerating(self, reason: TooLarge) -> None:
-        self.note(Detail(f"{reason}."))
+        if not self._starts_from_mean_days:
+            self.note(Detail(f"{reason}."))
         self.can_enumerate = False
         vars(self).pop("enumeration", None)  # frees its tables

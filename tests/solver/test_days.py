@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 from mshub_dist import api
-from mshub_dist.executor.tasks import PlainPool
+from mshub_dist.executor.tasks import PlainPool, Stopped
+from mshub_dist.methods.run import run_method
+from mshub_dist.methods.submodels import Submodels
 from mshub_dist.methods.whole import find_multipliers
 from mshub_dist.problem.settings import RISK_NEUTRAL, Settings
 from mshub_dist.problem.submodel import HubLimits, Problem, Submodel
@@ -20,7 +22,7 @@ from mshub_dist.verifier.bound import lagrangian_bound
 from tests.factored_instances import RICH, STUDY, history, small_factored
 from tests.oracle import solve_whole
 from tests.random_instances import mixed, random_instance, with_scenarios
-from tests.solving import context_of, force_mean_days, run, tune
+from tests.solving import Heard, context_of, force_mean_days, run, tune
 
 
 def risk_options(risk):
@@ -48,6 +50,31 @@ def test_borrowed_multipliers_bound_days_that_have_nothing_in_common(seed, monke
         stated, rechecked, state = bounds_of(instance, optimum, risk)
         assert "state_borrowed" in state
         assert stated <= rechecked * (1 + 1e-9) and rechecked <= optimum * (1 + 1e-7)
+
+
+@pytest.mark.slow_after(2)
+@pytest.mark.parametrize("seed", range(12))
+def test_sfr3_on_mean_days_gives_a_verified_plan_or_finds_that_none_exists(seed, monkeypatch):
+    instance, risk = mixed(seed)
+    optimum = solve_whole(instance, risk=risk).cost
+    force_mean_days(monkeypatch)
+    heard = run(instance, strategy=4 - seed % 4, **risk_options(risk))
+    assert heard.lower_bound <= optimum * (1 + 1e-7) and optimum * (1 - 1e-7) <= heard.cost
+    assert (heard.cost < math.inf) == (optimum < math.inf)
+
+
+def test_sfr3_has_a_plan_before_its_other_executions_are_solved(monkeypatch):
+    instance = small_factored(replace(STUDY, unmet_cost=7), history(days=12))
+    force_mean_days(monkeypatch)
+
+    def out_of_time(*_):
+        raise Stopped
+
+    monkeypatch.setattr(Submodels, "solve_many", out_of_time)
+    heard = Heard(instance)
+    with pytest.raises(Stopped):
+        run_method(Settings(strategy=4), PlainPool(context_of(instance)), heard)
+    assert heard.best is not None
 
 
 def grouped(instance, count):
