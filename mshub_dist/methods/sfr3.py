@@ -15,6 +15,7 @@ for an early plan after the first execution, and at the end wherever the modules
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -56,14 +57,17 @@ class Sfr3:
         self.outlook: dict[int, Ints] = {}  # by tree node: the modules there of the latest winner to cover it
 
     def run(self) -> SubmodelSolution:
-        self._decide_all()
         if self.routes_later:
-            solution = self._route_outlook()
-            if solution.modules is not None:
-                return solution
+            with suppress(NoPlan):  # mean days can hide why the tree nodes below a decision are dead ends
+                self._decide_all()
+                solution = self._route_outlook()
+                if solution.modules is not None:
+                    return solution
             self.reporter.note(Detail("Some day does not fit the hubs: deciding again on the real days."))
             self.routes_later = False
-            self._decide_all()
+            self.widened.clear()
+            self.outlook.clear()
+        self._decide_all()
         plan = Plan(self.modules, self.routes)
         cost = plan_cost(self.submodels.pool.context, plan, self.settings.risk)
         self.reporter.plan(plan, cost)
@@ -203,9 +207,8 @@ class Sfr3:
                 sample = self._draw(root, COMMON_SAMPLE)
                 for each in own:
                     label = f"{each.job.label}, scored"
-                    trials[each] = replace(
-                        each.job, label=label, submodel=sample, pinned=self._decision(each)
-                    )
+                    pinned = self._decision(each)
+                    trials[each] = replace(each.job, label=label, submodel=sample, pinned=pinned, start=None)
         scored = self.submodels.solve_many(list(trials.values())) if trials else []
         score = {execution: trial.solution.cost for execution, trial in zip(trials, scored)}
         return {root: min(own, key=lambda each: score.get(each, 0)) for root, own in candidates.items()}

@@ -92,9 +92,10 @@ def find_multipliers(problem: Problem, cost: float) -> Arrays:
     cut_pool = CutPool.empty(blocks_of(instance))
     search = Search(pool, Submodel.whole(instance, problem.settings.risk), cut_pool, None)
     search.incumbent.best = SubmodelSolution(0.0, cost)
-    if has_many_days(instance):
+    if search.starts_from_mean_days:
         search.incumbent.gap = problem.current_settings.gap
-        return search.mean_days.find_multipliers()
+        if borrowed := search.mean_days.find_multipliers():
+            return borrowed
     search.incumbent.gap = 0.0
     while not search.relaxation.advance_root():
         pass

@@ -68,7 +68,7 @@ class Search:
     def solve(self, gap: float, aim: Aim = Aim.PROVE) -> SubmodelSolution:
         """Take the first way that suffices: mean days, hub sets, hub configurations, or the relaxation."""
         self.incumbent.gap = gap
-        if self._starts_from_mean_days:
+        if self.starts_from_mean_days:
             self.mean_days.run(needs_bound=aim == Aim.PROVE)
             if self.incumbent.proven or (self.incumbent.has_plan and aim != Aim.PROVE):
                 return self.incumbent.best
@@ -78,12 +78,12 @@ class Search:
 
     def best_substitute(self, schedule: Ints) -> int | None:
         """The new hub that does best in the place of those in `schedule` that are forbidden."""
-        if self._starts_from_mean_days:
+        if self.starts_from_mean_days:
             return self.mean_days.best_substitute(schedule)
         return self.relaxation.plans.best_substitute(schedule)
 
     @property
-    def _starts_from_mean_days(self) -> bool:
+    def starts_from_mean_days(self) -> bool:
         return has_many_days(self.data.instance) and len(self.data.hubs) > 0
 
     def _solve_by_hub_sets(self, aim: Aim) -> bool:
@@ -201,7 +201,7 @@ class Search:
         return not self.incumbent.proven and (aim != Aim.FIRST_PLAN or not self.incumbent.has_plan)
 
     def _stop_enumerating(self, reason: TooLarge) -> None:
-        if not self._starts_from_mean_days:
+        if not self.starts_from_mean_days:
             self.note(Detail(f"{reason}."))
         self.can_enumerate = False
         vars(self).pop("enumeration", None)  # frees its tables

@@ -9,14 +9,18 @@ import pytest
 from mshub_dist import api
 from mshub_dist.executor.tasks import PlainPool, Stopped
 from mshub_dist.methods.run import run_method
+from mshub_dist.methods.sfr3 import Sfr3
 from mshub_dist.methods.submodels import Submodels
 from mshub_dist.methods.whole import find_multipliers
+from mshub_dist.problem.instance import Instance, Scenario, ScenarioSet
 from mshub_dist.problem.settings import RISK_NEUTRAL, Settings
 from mshub_dist.problem.submodel import HubLimits, Problem, Submodel
+from mshub_dist.problem.tree import Tree
 from mshub_dist.solver.days.grouping import group_days
 from mshub_dist.solver.days.mean_instance import mean_instance
 from mshub_dist.solver.days.profiles import day_profiles
 from mshub_dist.solver.relaxation.scenario_data import SCENARIO_TUNING
+from mshub_dist.solver.sizing import SIZING
 from mshub_dist.solver.submodel_data import SubmodelData
 from mshub_dist.verifier.bound import lagrangian_bound
 from tests.factored_instances import RICH, STUDY, history, small_factored
@@ -75,6 +79,53 @@ def test_sfr3_has_a_plan_before_its_other_executions_are_solved(monkeypatch):
     with pytest.raises(Stopped):
         run_method(Settings(strategy=4), PlainPool(context_of(instance)), heard)
     assert heard.best is not None
+
+
+def test_sfr3_scores_executions_from_mean_days_on_a_common_sample(monkeypatch):
+    instance = small_factored(replace(STUDY, stages=4, unmet_cost=7), history(days=6))
+    force_mean_days(monkeypatch)
+    monkeypatch.setattr(Sfr3, "_with_distinct_decisions", lambda _, executions: executions)
+    assert run(instance, strategy=4, executions=3, select="common-sample").best is not None
+
+
+def with_one_missing_link():
+    """C sends to D through A or the dearer B. On one day of one of 19 futures, A does not reach D."""
+    cost = 1 - np.eye(4)
+
+    def day(future, number):
+        demand = np.zeros((4, 4))
+        demand[2, 3] = 5 + number // 2
+        distribution = cost.copy()
+        if (future, number) == (7, 1):
+            distribution[0, 3] = np.inf
+        setup = cost * 1e-3 * (number + future / 100)
+        return Scenario(str(number), 1 / 6, demand, cost, cost, distribution, cost + np.inf, setup, 0 * cost)
+
+    sets = tuple(ScenarioSet(str(n), tuple(day(n, number) for number in range(6))) for n in range(20))
+    tree = Tree(
+        tuple(map(str, range(20))), np.array([-1] + [0] * 19), np.array([1] + [1 / 19] * 19), np.arange(20)
+    )
+    build, module = (np.tile(costs, (20, 1)) for costs in ([10.0, 20, 0, 0], [1.0, 1, 0, 0]))
+    sites = np.array([2, 2, 0, 0]), np.zeros(4, int)
+    return Instance(
+        "", tuple("ABCD"), *sites, 10.0, (1, 1), (None, None), tree, build, module, module, module, sets
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [{"strategy": 3}, {"strategy": 1}, {}], ids=str)
+def test_a_day_that_mean_days_hide_still_decides_the_hubs(options, monkeypatch):
+    tune(monkeypatch, SIZING, many_days_work=0)
+    heard = run(with_one_missing_link(), **options)
+    assert any("mean days" in note for note in heard.notes) or options == {"strategy": 1}
+    assert heard.best.modules[0].tolist() == [0, 1, 0, 0]
+
+
+def test_a_plan_that_costs_nothing_has_multipliers_to_recheck(monkeypatch):
+    instance = with_scenarios(small_factored(), lambda day: replace(day, demand=day.demand * 0))
+    force_mean_days(monkeypatch)
+    stated, rechecked, _ = bounds_of(instance, optimum=0.0)
+    assert stated <= rechecked <= 0
 
 
 def grouped(instance, count):

@@ -34,7 +34,7 @@ class MeanSet:
     @property
     def probabilities(self) -> Floats:
         """By mean day."""
-        return np.bincount(self.group, self.day_weights)
+        return np.bincount(self.group, self.day_weights).astype(float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,13 +171,13 @@ def _best_cut(points: Floats, weights: Floats) -> _Cut:
 
 def _mean_set(data: SubmodelData, cell: _Cell) -> MeanSet:
     nodes = sorted(node for each in cell.members for node in each.nodes)
-    group = np.empty(len(cell.day_emphasis), np.int32)
+    group = np.empty(len(cell.day_emphasis), np.int64)
     for number, days in enumerate(sorted(cell.groups, key=min)):
         group[days] = number
     return MeanSet(
         tree_nodes=data.tree_nodes[nodes],
         node_weights=data.weight[nodes],
-        positions=np.array(data.submodel.nodes[nodes[0]].scenarios, np.int32),
+        positions=np.array(data.submodel.nodes[nodes[0]].scenarios, np.int64),
         day_weights=cell.members[0].weights,
         group=group,
     )

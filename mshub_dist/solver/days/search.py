@@ -32,7 +32,7 @@ from mshub_dist.solver.pricing.guessing import Guesses, guess_multipliers
 from mshub_dist.solver.relaxation.branching import root_limits
 from mshub_dist.solver.relaxation.primal.local_search import LocalSearch
 from mshub_dist.solver.relaxation.primal.tuning import LOCAL_SEARCH
-from mshub_dist.solver.relaxation.search import RelaxationSearch
+from mshub_dist.solver.relaxation.search import RelaxationSearch, cost_ceiling
 from mshub_dist.solver.relaxation.shards import ScenarioShards, weighted_scenarios
 from mshub_dist.solver.routing.cut_pool import CutPool
 from mshub_dist.solver.routing.evaluator import BlockEvaluator
@@ -74,9 +74,11 @@ class MeanDaySearch:
         self.incumbent = incumbent
         self.note = note
         self.limits = root_limits(data)  # None if they leave no plan
-        self.count: float = MEAN_DAYS.first_per_stage * data.stages  # of the mean days in the next round
+        self.count = MEAN_DAYS.first_per_stage * data.stages  # of the mean days in the next round
+        self.can_refine = True  # false once the days of each group are all alike
+        self.plans: LocalSearch | None = None  # on the real days
         self.start: Ints | None = None  # a schedule near which the next round begins
-        self.proof: Arrays = {"bound": np.array(0.0)}  # the best result of borrowing
+        self.proof: Arrays = {}  # the best result of borrowing, if there is one
 
     def run(self, needs_bound: bool) -> None:
         """Go on until the incumbent is within the gap. Unless it `needs_bound`, end with the first plan."""
@@ -92,12 +94,11 @@ class MeanDaySearch:
             if needs_bound and not self.incumbent.proven:
                 self._bound_real_days(days, search)
             if schedule is not None and had_plan and not self.incumbent.proven:
-                self._plans.fit_modules(schedule, MEAN_DAYS.module_rounds)
-                self._plans.route_if_promising()
+                self._fit_to_real_days(schedule, MEAN_DAYS.module_rounds)
             self.pool.release(search.root.result)
 
     def find_multipliers(self) -> Arrays:
-        """The best `proof`, after as many rounds as the incumbent's gap needs. No real day is routed."""
+        """The `proof`, after as many rounds as the incumbent's gap needs. No real day is routed."""
         while not self.incumbent.proven and (days := self._next_mean_days()) is not None:
             search = self._choose_hubs(days)
             self._bound_real_days(days, search)
@@ -112,8 +113,7 @@ class MeanDaySearch:
         if has_room and data.allows(schedule) and data.can_pay_for(schedule):
             cost = self.incumbent.try_schedule(self._router, schedule, math.inf).cost
         if cost == math.inf:
-            self._plans.fit_modules(schedule, LOCAL_SEARCH.first_rounds)
-            self._plans.route_if_promising()
+            self._fit_to_real_days(schedule, LOCAL_SEARCH.first_rounds)
 
     def best_substitute(self, schedule: Ints) -> int | None:
         """That of `LocalSearch`, on the first round's mean days."""
@@ -140,12 +140,12 @@ class MeanDaySearch:
     def _next_mean_days(self) -> MeanDays | None:
         """None once they would save too little."""
         real = self.data.scenario_count
-        if self.limits is None or self.count >= MEAN_DAYS.largest_share * real:
+        if self.limits is None or not self.can_refine or self.count >= MEAN_DAYS.largest_share * real:
             return None
         days = self._mean_days(self.count)
         count = days.grouping.count
-        are_all_alike = count < self.count  # within each group, so that no round can follow
-        self.count = math.inf if are_all_alike else MEAN_DAYS.growth * count
+        self.can_refine = count >= self.count
+        self.count = MEAN_DAYS.growth * count
         self.note(Detail(f"Solving {count:,} mean days in place of {real:,} scenarios."))
         return days
 
@@ -174,11 +174,11 @@ class MeanDaySearch:
             return
         self.start = fitting.schedule
         is_relaxed = [node.relaxed for node in self.data.submodel.nodes]
-        if all(is_relaxed) and not needs_bound:  # only the hubs are wanted
+        if all(is_relaxed) and not needs_bound:
+            # Only the hubs are wanted. Without routes, this estimate is never taken for a plan's cost.
             self.incumbent.offer(SubmodelSolution(-math.inf, fitting.estimate, fitting.schedule))
         elif any(is_relaxed):  # those nodes count at their bounds, so their days must be priced
-            self._plans.fit_modules(fitting.schedule, rounds=0)
-            self._plans.route_if_promising()
+            self._fit_to_real_days(fitting.schedule, rounds=0)
         else:
             self.route(fitting.schedule)
 
@@ -189,9 +189,18 @@ class MeanDaySearch:
         router.routes_roughly = True
         return router
 
-    @cached_property
-    def _plans(self) -> LocalSearch:
-        """On the real days, whose pricing starts from the guesses for a few mean days."""
+    def _fit_to_real_days(self, schedule: Ints, rounds: int) -> None:
+        """Price every real day, change the modules in so many `rounds`, and route them if that may pay."""
+        if self.plans is None:
+            self.plans = self._real_search()
+            if self.incumbent.best.modules is not None:  # so that the search knows what it has to beat
+                self.plans.fit_modules(self.incumbent.best.modules, rounds=0)
+                self.plans.route_if_promising()
+        self.plans.fit_modules(schedule, rounds)
+        self.plans.route_if_promising()
+
+    def _real_search(self) -> LocalSearch:
+        """Pricing starts each real day from the guess for its mean day."""
         days = self._fine_mean_days()
         lent = guess_multipliers(days.pool, days.data)
         by_set = {}
@@ -201,9 +210,6 @@ class MeanDaySearch:
             by_set[each] = replace(guess, capacity=guess.capacity[mean_day], origins=guess.origins[mean_day])
         plans = LocalSearch(self.pool, self.data, self.cut_pool, self.incumbent, Guesses(by_set, lent.chain))
         plans.evaluator.routes_roughly = True
-        if self.incumbent.best.modules is not None:
-            plans.fit_modules(self.incumbent.best.modules, rounds=0)
-            plans.route_if_promising()  # it is routed already; this tells the search what it has to beat
         return plans
 
     # Bounds
@@ -225,9 +231,10 @@ class MeanDaySearch:
         task = Task("bound all days", bound_by_borrowing, (borrowing,))
         result = self.pool.run_sharded(task, search.root.result)
 
-        if self.proof["bound"] < result["bound"] < math.inf:
+        bound = float(result["bound"])
+        self.incumbent.raise_bound(math.inf if bound >= cost_ceiling(self.data) else bound)
+        if bound > self.proof.get("bound", 0.0):
             self.pool.release(self.proof)
             self.proof = result
-            self.incumbent.raise_bound(float(result["bound"]))
         else:
             self.pool.release(result)

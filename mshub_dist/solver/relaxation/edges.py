@@ -137,7 +137,7 @@ def forced_edges(blocks: Blocks, scenario: int, hubs: Ints, discount: Floats) ->
     stack, row = blocks.stack_of(scenario)
     between = np.ix_(hubs, hubs)
     setup = stack.forced_edges[row][between]
-    rest = np.where(np.eye(len(hubs), dtype=bool), 0, stack.edge_setup[row][between] - setup)
+    rest = np.where(np.eye(len(hubs), dtype=bool), 0, stack.offers[row].scenario.edge_setup[between] - setup)
     if not discount.size:
         return ForcedEdges(setup, np.zeros(setup.shape), rest)
     keeps_own = stack.keeps_own[row, hubs]

@@ -149,7 +149,11 @@ class ScenarioRelaxation:
         if self.discount.size:
             between = np.ix_(self.candidate_nodes, self.candidate_nodes)
             packed["discount"] = self.discount
-            packed["unmet"] = (self.state.latest.first[between] < 0) & (self.pairs.demand[between] > 0)
+            pairs = self.pairs
+            latest = self.state.latest
+            # The kernels mark a pair that uses no hub alike, whether it goes non-stop or is unmet.
+            is_unmet = (latest.first[between] < 0) & (pairs.unmet[between] <= pairs.outside[between])
+            packed["unmet"] = is_unmet & (pairs.demand[between] > 0)
         return packed
 
     def _unpack(self, packed: Arrays) -> None:

@@ -61,7 +61,7 @@ class RelaxationSearch:
         self.enumerate_within = enumerate_within
         self.plans = LocalSearch(pool, data, cut_pool, incumbent, guess_multipliers(pool, data))
         self.guesses = tuple(guess.capacity for guess in self.plans.evaluator.guesses.values())
-        self.ceiling = _ceiling(data)
+        self.ceiling = cost_ceiling(data)
         self.segment_passes = _segment_passes(data)
         self.root = _root(data)
         self.is_warm = False  # whether the root begins as a child would
@@ -261,7 +261,7 @@ def _segment_passes(data: SubmodelData) -> int:
     return int(np.clip(BRANCHING.segment_work / max(work, 1), BRANCHING.fewest_passes, BRANCHING.passes))
 
 
-def _ceiling(data: SubmodelData) -> float:
+def cost_ceiling(data: SubmodelData) -> float:
     """No plan costs this much, so a bound that reaches it proves that there is none."""
     prices = Prices._make(np.where(each < np.inf, each, 0) for each in data.prices)
     by_module = prices.initial + prices.extra + prices.removal + data.module_upkeep
