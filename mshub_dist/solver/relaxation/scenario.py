@@ -140,7 +140,7 @@ class ScenarioRelaxation:
         kept = self.centre.flat > 0
         places = np.flatnonzero(kept)
         directions = np.clip(self.direction.flat[places], -_LARGEST_HALF, _LARGEST_HALF)
-        packed = {
+        packed: Arrays = {
             "kept": np.packbits(kept),
             "centre": self.centre.flat[places],
             "direction": directions.astype(np.float16),
