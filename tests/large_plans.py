@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mshub_dist.problem.packed_routes import PACKING
+from mshub_dist.problem.compact.packed_routes import PACKING
 from mshub_dist.runs.tuning import PARTS
 from tests.solving import tune
 

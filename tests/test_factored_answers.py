@@ -13,7 +13,7 @@ from mshub_dist.inputs.instances.columns import fingerprint
 from mshub_dist.inputs.instances.load import load_files
 from mshub_dist.inputs.instances.save import instance_files
 from mshub_dist.methods.infeasibility import explain_infeasibility
-from mshub_dist.problem import factors
+from mshub_dist.problem.compact import factors
 from mshub_dist.problem.features import all_scenarios
 from mshub_dist.problem.fields import SCENARIO_FIELDS
 from mshub_dist.problem.submodel import HubLimits

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mshub_dist.problem.aliases import Floats
-from mshub_dist.problem.factors import sharing
+from mshub_dist.problem.compact.factors import sharing
 from mshub_dist.problem.fields import SCENARIO_FIELDS, TREE_NODE_FIELDS
 from mshub_dist.problem.instance import Instance, Scenario, ScenarioSet
 from mshub_dist.problem.tree import Tree

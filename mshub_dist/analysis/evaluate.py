@@ -21,9 +21,9 @@ from mshub_dist.executor.tasks import Pool, needs_licence
 from mshub_dist.methods.memory import routing_footprint
 from mshub_dist.methods.submodels import Reporter
 from mshub_dist.problem.aliases import Location
+from mshub_dist.problem.compact.packed_routes import count_blocks, has_large_plans
 from mshub_dist.problem.errors import MshubError
 from mshub_dist.problem.instance import Instance
-from mshub_dist.problem.packed_routes import count_blocks, has_large_plans
 from mshub_dist.problem.plan import CostSplit, Plan
 from mshub_dist.problem.result import Progress, RunResult, Shortfall, relative_gap
 from mshub_dist.problem.settings import Risk, Settings

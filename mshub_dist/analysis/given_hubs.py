@@ -13,9 +13,9 @@ from mshub_dist.analysis.options import ANALYSIS
 from mshub_dist.executor.tasks import Context, Pool, Stopped, Task
 from mshub_dist.methods.infeasibility import explain_scenario
 from mshub_dist.problem.aliases import Arrays, Ints
+from mshub_dist.problem.compact.packed_routes import PackedRoutes, Place, keeps_routes_packed
 from mshub_dist.problem.features import all_scenarios
 from mshub_dist.problem.instance import Instance
-from mshub_dist.problem.packed_routes import PackedRoutes, Place, keeps_routes_packed
 from mshub_dist.problem.plan import Plan, Routes
 from mshub_dist.problem.result import checked_bound
 from mshub_dist.solver.blocks import blocks_of

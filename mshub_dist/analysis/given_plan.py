@@ -11,10 +11,10 @@ from mshub_dist.api import load_run
 from mshub_dist.inputs.faults import Faults
 from mshub_dist.inputs.hub_rows import read_hub_rows, read_modules
 from mshub_dist.problem.aliases import Ints
+from mshub_dist.problem.compact.packed_routes import Place
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.formatting import listed, quoted
 from mshub_dist.problem.instance import Instance
-from mshub_dist.problem.packed_routes import Place
 from mshub_dist.problem.plan import NONSTOP, UNMET, Plan, Routes
 from mshub_dist.problem.result import RunResult
 from mshub_dist.problem.tree import Tree

@@ -19,8 +19,8 @@ from mshub_dist.inputs.tables.workbook import Workbook, is_workbook
 from mshub_dist.methods.stand_ins import SharedValues, least_stand_in, stand_in_note, stand_in_notes
 from mshub_dist.problem.aliases import Location
 from mshub_dist.problem.calendar import Calendar
+from mshub_dist.problem.compact.factors import is_factored, total_demands
 from mshub_dist.problem.errors import InputError
-from mshub_dist.problem.factors import is_factored, total_demands
 from mshub_dist.problem.features import distinct_arrays, features, format_of
 from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.result import RunResult

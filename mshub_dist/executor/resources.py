@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+from mshub_dist.problem.compact.packed_routes import count_blocks, has_large_plans
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.instance import Instance
-from mshub_dist.problem.packed_routes import count_blocks, has_large_plans
 from mshub_dist.problem.settings import RULES
 from mshub_dist.problem.validation import TEXT, Rule, is_number, plain, whole
 

@@ -9,8 +9,8 @@ from mshub_dist.inputs.networks.reading import Reading
 from mshub_dist.inputs.studies.files import read_study
 from mshub_dist.inputs.studies.generation import generate_named, network_for
 from mshub_dist.problem.aliases import Location
+from mshub_dist.problem.compact.factors import is_factored
 from mshub_dist.problem.errors import InputError
-from mshub_dist.problem.factors import is_factored
 from mshub_dist.problem.instance import Instance
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from mshub_dist.methods.budgets import explain_budget
 from mshub_dist.problem.aliases import Bools, Floats, Ints
-from mshub_dist.problem.factors import sharing
+from mshub_dist.problem.compact.factors import sharing
 from mshub_dist.problem.features import features
 from mshub_dist.problem.fields import LIST, SCENARIO_FIELDS
 from mshub_dist.problem.formatting import counted

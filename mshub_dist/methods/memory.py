@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from mshub_dist.executor.memory import Footprint
 from mshub_dist.executor.tasks import Context
 from mshub_dist.methods.sampling import Parameters, draw
-from mshub_dist.problem.factors import held_bytes
+from mshub_dist.problem.compact.factors import held_bytes
+from mshub_dist.problem.compact.packed_routes import count_blocks, keeps_routes_packed
 from mshub_dist.problem.features import format_of
 from mshub_dist.problem.fields import FACTORS_FORMAT
 from mshub_dist.problem.instance import Instance
-from mshub_dist.problem.packed_routes import count_blocks, keeps_routes_packed
 from mshub_dist.problem.settings import Settings
 from mshub_dist.problem.submodel import HubLimits, HubState, Submodel
 from mshub_dist.solver.blocks import blocks_of

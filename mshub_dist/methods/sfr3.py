@@ -26,8 +26,8 @@ from mshub_dist.methods.sampling import Parameters, bounds_whole_instance, draw
 from mshub_dist.methods.submodels import UNDECIDED, Solved, SubmodelJob, Submodels
 from mshub_dist.methods.tuning import METHODS
 from mshub_dist.problem.aliases import Ints
+from mshub_dist.problem.compact.packed_routes import joined_routes, routes_at
 from mshub_dist.problem.errors import Infeasible, NoPlan
-from mshub_dist.problem.packed_routes import joined_routes, routes_at
 from mshub_dist.problem.plan import Plan, Routes
 from mshub_dist.problem.result import Detail
 from mshub_dist.problem.settings import Settings

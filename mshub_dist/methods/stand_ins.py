@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mshub_dist.problem.aliases import Bools, Floats
-from mshub_dist.problem.factors import sharing
+from mshub_dist.problem.compact.factors import sharing
 from mshub_dist.problem.features import all_scenarios, features
 from mshub_dist.problem.fields import ALL_HUB_COSTS, HUB_COSTS, UNIT_COSTS
 from mshub_dist.problem.instance import Instance, Scenario

@@ -9,7 +9,7 @@ from mshub_dist.executor.tasks import Stopped
 from mshub_dist.methods.sampling import Parameters, draw
 from mshub_dist.methods.submodels import Reporter, SubmodelJob, Submodels
 from mshub_dist.methods.tuning import METHODS
-from mshub_dist.problem.packed_routes import joined_routes
+from mshub_dist.problem.compact.packed_routes import joined_routes
 from mshub_dist.problem.plan import Plan
 from mshub_dist.problem.submodel import HubState, Submodel, SubmodelSolution
 from mshub_dist.solver.search import Aim

@@ -14,9 +14,9 @@ from mshub_dist.model.costs import objective_of, routing_cost
 from mshub_dist.model.objective import cost_terms, set_objective
 from mshub_dist.model.reading import read_modules, read_routes
 from mshub_dist.model.tuning import MODEL_TOLERANCES, MONEY_SCALING
+from mshub_dist.problem.compact.packed_routes import joined_routes
 from mshub_dist.problem.errors import MshubError
 from mshub_dist.problem.instance import Instance
-from mshub_dist.problem.packed_routes import joined_routes
 from mshub_dist.problem.settings import RISK_NEUTRAL, Risk
 from mshub_dist.problem.submodel import HubLimits, Submodel, SubmodelSolution, SubNode
 

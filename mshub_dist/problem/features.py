@@ -7,7 +7,7 @@ import numpy as np
 
 from mshub_dist.problem.aliases import Floats
 from mshub_dist.problem.calendar import CALENDAR_FORMAT, NO_CALENDAR
-from mshub_dist.problem.factors import is_factored, sharing
+from mshub_dist.problem.compact.factors import is_factored, sharing
 from mshub_dist.problem.fields import FACTORS_FORMAT, FIELDS, LISTS, SETTINGS, Field
 from mshub_dist.problem.instance import Instance, Scenario
 from mshub_dist.problem.settings import RISK_NEUTRAL, Risk

@@ -10,8 +10,8 @@ import numpy as np
 
 from mshub_dist.executor.tasks import Context, Pool, Task
 from mshub_dist.problem.aliases import Arrays, Ints
+from mshub_dist.problem.compact.packed_routes import PackedRoutes, Place, has_large_plans
 from mshub_dist.problem.instance import Instance
-from mshub_dist.problem.packed_routes import PackedRoutes, Place, has_large_plans
 from mshub_dist.problem.plan import Plan
 from mshub_dist.runs.tuning import PARTS
 from mshub_dist.verifier.blocks import BlockCheck, check_block, check_each_block

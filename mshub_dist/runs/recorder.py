@@ -8,8 +8,8 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from mshub_dist.executor.tasks import Stopped
+from mshub_dist.problem.compact.packed_routes import joined_routes
 from mshub_dist.problem.errors import MshubError
-from mshub_dist.problem.packed_routes import joined_routes
 from mshub_dist.problem.plan import CostSplit, Plan
 from mshub_dist.problem.result import FIRST_PLAN, Progress, checked_bound
 from mshub_dist.problem.submodel import Problem

@@ -6,8 +6,8 @@ from typing import TypeVar
 
 from mshub_dist.executor.resources import Resources
 from mshub_dist.executor.tasks import Context, PlainPool, Pool
+from mshub_dist.problem.compact.packed_routes import has_large_plans
 from mshub_dist.problem.errors import MshubError
-from mshub_dist.problem.packed_routes import has_large_plans
 from mshub_dist.problem.settings import Settings
 from mshub_dist.problem.submodel import Problem
 

@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from mshub_dist.problem.aliases import Floats, Ints
-from mshub_dist.problem.factors import set_digest
+from mshub_dist.problem.compact.factors import set_digest
 from mshub_dist.problem.features import features
 from mshub_dist.problem.instance import Instance
 from mshub_dist.solver.kernel_data import UNREACHABLE

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from mshub_dist.problem.aliases import Ints
+from mshub_dist.problem.compact.packed_routes import Place
 from mshub_dist.problem.instance import Instance
-from mshub_dist.problem.packed_routes import Place
 from mshub_dist.problem.plan import Plan, Routes
 from mshub_dist.verifier.routes import UsedRoutes, malformed_routes, route_violations
 from mshub_dist.verifier.sums import BlockSums, block_sums

@@ -7,9 +7,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from mshub_dist.problem.aliases import Floats
-from mshub_dist.problem.factors import sharing
+from mshub_dist.problem.compact.factors import sharing
+from mshub_dist.problem.compact.packed_routes import PackedRoutes, Place
 from mshub_dist.problem.instance import Instance, Scenario
-from mshub_dist.problem.packed_routes import PackedRoutes, Place
 from mshub_dist.problem.plan import Routes
 from mshub_dist.verifier.costs import routing_costs
 from mshub_dist.verifier.routes import PLAN_TIME_TOLERANCE, UsedRoutes

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mshub_dist.problem.compact.packed_routes import Place
 from mshub_dist.problem.instance import Instance
-from mshub_dist.problem.packed_routes import Place
 from mshub_dist.problem.plan import COST_NAMES, CostSplit, Plan
 from mshub_dist.problem.settings import RISK_NEUTRAL, Risk
 from mshub_dist.verifier.blocks import BlockCheck, check_each_block

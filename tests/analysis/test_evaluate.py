@@ -16,8 +16,8 @@ from mshub_dist.executor.resources import Deadlines
 from mshub_dist.executor.tasks import Context
 from mshub_dist.inputs.instances.load import load
 from mshub_dist.model.milp import solve_milp
+from mshub_dist.problem.compact.packed_routes import PackedRoutes
 from mshub_dist.problem.errors import InputError
-from mshub_dist.problem.packed_routes import PackedRoutes
 from mshub_dist.problem.submodel import HubLimits, HubState, Submodel, SubNode
 from tests.large_plans import assert_same_routes, treat_as_large
 from tests.oracle import solve_whole

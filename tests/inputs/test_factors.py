@@ -12,7 +12,7 @@ from mshub_dist.inputs import limits
 from mshub_dist.inputs.instances.columns import fingerprint
 from mshub_dist.inputs.instances.load import load_files
 from mshub_dist.inputs.instances.save import instance_files
-from mshub_dist.problem.factors import FactoredScenario, is_factored, set_digest, varied
+from mshub_dist.problem.compact.factors import FactoredScenario, is_factored, set_digest, varied
 from mshub_dist.problem.features import all_scenarios, features, format_of
 from mshub_dist.problem.fields import SCENARIO_FIELDS
 from mshub_dist.problem.instance import Scenario

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import mshub_dist as mshub
-from mshub_dist.problem.packed_routes import (
+from mshub_dist.problem.compact.packed_routes import (
     PackedRoutes,
     joined_routes,
     pack_block,
@@ -60,7 +60,7 @@ def test_packed_routes_are_joined_and_sent_without_unpacking(monkeypatch):
     none = Routes(*np.zeros((4, 0), np.int64), np.zeros(0))
     packed = PackedRoutes.of(instance, plain)
     with monkeypatch.context() as patch:
-        patch.setattr("mshub_dist.problem.packed_routes.unpack_block", None)
+        patch.setattr("mshub_dist.problem.compact.packed_routes.unpack_block", None)
         rest = PackedRoutes.from_arrays(instance, routes_at(packed, others).to_arrays("a_"), "a_")
         assert first in packed and first not in rest
         joined = joined_routes({first: plain[first], others[0]: none}, rest)

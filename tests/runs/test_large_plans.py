@@ -13,9 +13,9 @@ import pytest
 from mshub_dist import api
 from mshub_dist.cli.outcome import describe
 from mshub_dist.executor.tasks import PlainPool
+from mshub_dist.problem.compact.factors import expanded
+from mshub_dist.problem.compact.packed_routes import PackedRoutes
 from mshub_dist.problem.errors import InputError, MshubError, StorageError
-from mshub_dist.problem.factors import expanded
-from mshub_dist.problem.packed_routes import PackedRoutes
 from mshub_dist.problem.plan import UNMET, Plan, Routes
 from mshub_dist.report.figures.breakdown import Breakdown
 from mshub_dist.report.figures.service import delivery_bands, service_of
@@ -243,7 +243,7 @@ def test_a_run_that_is_cut_off_among_its_parts_counts_as_unfinished(whole, run, 
 def test_the_console_reads_no_routes_and_tables_are_those_of_the_whole_plan(whole, run, monkeypatch):
     loaded = api.load_run(run)
     with monkeypatch.context() as patch:
-        patch.setattr("mshub_dist.problem.packed_routes.unpack_block", None)
+        patch.setattr("mshub_dist.problem.compact.packed_routes.unpack_block", None)
         assert describe(loaded).partition("Status:")[0] == describe(whole).partition("Status:")[0]
     expected = {name: whole.frame(name) for name in ("routes", "unmet", "utilisation", "delivery")}
     tune(monkeypatch, REPORT, frame_rows=70)

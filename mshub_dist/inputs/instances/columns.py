@@ -11,7 +11,7 @@ from mshub_dist.inputs.instances.factor_columns import factor_columns
 from mshub_dist.inputs.instances.header import header_values
 from mshub_dist.inputs.instances.schema import TABLES
 from mshub_dist.inputs.tables.table import SEPARATOR, CodedColumn, Column, NumberColumn, TextColumn
-from mshub_dist.problem.factors import is_factored
+from mshub_dist.problem.compact.factors import is_factored
 from mshub_dist.problem.features import arrays_of, at_hubs, extensions_used
 from mshub_dist.problem.fields import FIELDS, LISTS, TABLE_AXES, Field, Unit, fields_in
 from mshub_dist.problem.instance import Instance

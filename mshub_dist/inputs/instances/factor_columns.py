@@ -7,7 +7,7 @@ import numpy as np
 from mshub_dist.inputs.tables.coded import Coded
 from mshub_dist.inputs.tables.table import CodedColumn, Column, NumberColumn, TextColumn
 from mshub_dist.problem.aliases import Bools, Floats, Ints
-from mshub_dist.problem.factors import (
+from mshub_dist.problem.compact.factors import (
     COST_FIELDS,
     OWN_FIELDS,
     FactoredScenario,

@@ -17,8 +17,8 @@ from mshub_dist.inputs.instances.header import header_values, toml_value
 from mshub_dist.inputs.instances.schema import SETTINGS_FILE, SETTINGS_SHEET, TABLES
 from mshub_dist.inputs.tables.table import Column, NumberColumn, TextColumn, key, number_text
 from mshub_dist.problem.aliases import Location
+from mshub_dist.problem.compact.factors import is_factored
 from mshub_dist.problem.errors import InputError
-from mshub_dist.problem.factors import is_factored
 from mshub_dist.problem.features import all_scenarios
 from mshub_dist.problem.formatting import quoted
 from mshub_dist.problem.instance import Instance

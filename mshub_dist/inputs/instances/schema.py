@@ -5,7 +5,7 @@ from functools import cache
 
 from mshub_dist.inputs import limits
 from mshub_dist.inputs.tables.table import Layout
-from mshub_dist.problem.factors import COST_FIELDS
+from mshub_dist.problem.compact.factors import COST_FIELDS
 from mshub_dist.problem.fields import FACTORS_FORMAT, LIST, LISTS, NEWEST_FORMAT, TABLE_AXES, fields_in
 
 SETTINGS_FILE = "instance.toml"

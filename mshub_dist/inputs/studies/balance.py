@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mshub_dist.problem.factors import sharing
+from mshub_dist.problem.compact.factors import sharing
 from mshub_dist.problem.instance import Instance, Scenario
 
 # Shares of the whole cost. A day taken for a year is a factor of 250.

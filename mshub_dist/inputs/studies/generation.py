@@ -35,8 +35,8 @@ from mshub_dist.inputs.studies.study import NO_BUDGET, SITE_KEYS, Study, calenda
 from mshub_dist.inputs.tables.cells import clean_name
 from mshub_dist.problem.aliases import Floats, Location
 from mshub_dist.problem.calendar import NO_CALENDAR
+from mshub_dist.problem.compact.factors import expanded, is_factored, total_demands
 from mshub_dist.problem.errors import InputError, InputWarning
-from mshub_dist.problem.factors import expanded, is_factored, total_demands
 from mshub_dist.problem.formatting import quoted
 from mshub_dist.problem.instance import Instance, ScenarioSet
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mshub_dist.problem.aliases import Bools, Floats, Ints
+from mshub_dist.problem.compact.packed_routes import Place
 from mshub_dist.problem.instance import Instance
-from mshub_dist.problem.packed_routes import Place
 from mshub_dist.problem.plan import Plan
 from mshub_dist.report.figures.cash import Cash
 from mshub_dist.verifier.costs import added_up, closing, investment, modules_before

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from mshub_dist.problem.aliases import Floats, Ints
-from mshub_dist.problem.factors import total_demands
+from mshub_dist.problem.compact.factors import total_demands
 from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.tree import Tree
 from mshub_dist.report.cost_kinds import COST_KINDS, INVESTMENT

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mshub_dist.problem.aliases import Floats
-from mshub_dist.problem.factors import source_of
+from mshub_dist.problem.compact.factors import source_of
 from mshub_dist.problem.fields import FIELDS, LIST, LISTS, SETTINGS, Field
 from mshub_dist.problem.formatting import amount, joined
 from mshub_dist.problem.instance import Instance

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from mshub_dist.problem.aliases import Floats, Ints
+from mshub_dist.problem.compact.packed_routes import has_large_plans
 from mshub_dist.problem.formatting import amount, heading, share
 from mshub_dist.problem.instance import Instance, Scenario
-from mshub_dist.problem.packed_routes import has_large_plans
 from mshub_dist.problem.result import Progress, RunResult
 from mshub_dist.report.figures.breakdown import Breakdown, LinkFlows, Standing
 from mshub_dist.report.maps.land import Land

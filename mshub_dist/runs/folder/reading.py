@@ -10,8 +10,8 @@ import numpy as np
 
 from mshub_dist.executor.tasks import Context, PlainPool, Pool
 from mshub_dist.problem.alternatives import with_alternatives
+from mshub_dist.problem.compact.packed_routes import Place
 from mshub_dist.problem.errors import InputError, InputWarning
-from mshub_dist.problem.packed_routes import Place
 from mshub_dist.problem.plan import COST_NAMES, Plan, Routes
 from mshub_dist.problem.result import Progress, RunResult, Shortfall, relative_gap
 from mshub_dist.problem.submodel import Problem

@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from mshub_dist.executor.resources import default_workers
+from mshub_dist.problem.compact.packed_routes import Place
 from mshub_dist.problem.instance import Instance
-from mshub_dist.problem.packed_routes import Place
 from mshub_dist.problem.plan import Routes
 from mshub_dist.runs.folder.parquet import ParquetBuffer, named, reals, table_of
 from mshub_dist.runs.storage.store import Store

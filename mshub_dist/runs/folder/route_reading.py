@@ -8,9 +8,9 @@ import numpy as np
 
 from mshub_dist.executor.tasks import Context, Pool, Task
 from mshub_dist.problem.aliases import Arrays, Ints
+from mshub_dist.problem.compact.packed_routes import PackedRoutes, Place, has_large_plans
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.instance import Instance
-from mshub_dist.problem.packed_routes import PackedRoutes, Place, has_large_plans
 from mshub_dist.problem.plan import NONSTOP, UNMET, Routes
 from mshub_dist.runs.folder.parquet import read_bytes, tables_in
 from mshub_dist.runs.folder.route_files import (

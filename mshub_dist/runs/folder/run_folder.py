@@ -12,10 +12,10 @@ import numpy as np
 from mshub_dist.inputs.instances.columns import fingerprint
 from mshub_dist.inputs.instances.load import load, load_files
 from mshub_dist.inputs.instances.save import instance_files
+from mshub_dist.problem.compact.packed_routes import has_large_plans
 from mshub_dist.problem.errors import InputError
 from mshub_dist.problem.features import format_of
 from mshub_dist.problem.instance import Instance
-from mshub_dist.problem.packed_routes import has_large_plans
 from mshub_dist.problem.settings import RISK_NEUTRAL, Settings, flag
 from mshub_dist.problem.submodel import HubLimits, Problem
 from mshub_dist.runs.folder import checkpoints

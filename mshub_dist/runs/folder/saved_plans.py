@@ -9,8 +9,8 @@ import numpy as np
 
 from mshub_dist.executor.packing import pack, unpack
 from mshub_dist.problem.aliases import Arrays
+from mshub_dist.problem.compact.packed_routes import PackedRoutes, Place, has_large_plans, joined_routes
 from mshub_dist.problem.instance import Instance
-from mshub_dist.problem.packed_routes import PackedRoutes, Place, has_large_plans, joined_routes
 from mshub_dist.problem.plan import Plan, Routes
 from mshub_dist.runs.folder.checkpoints import Checkpoint, Checkpoints
 from mshub_dist.runs.tuning import PARTS

@@ -10,7 +10,7 @@ import numpy as np
 
 from mshub_dist.executor.tasks import Pool, Task
 from mshub_dist.problem.aliases import Floats, Ints
-from mshub_dist.problem.packed_routes import PackedRoutes
+from mshub_dist.problem.compact.packed_routes import PackedRoutes
 from mshub_dist.problem.submodel import SubmodelSolution
 from mshub_dist.solver.blocks import NO_HUB, Hubs
 from mshub_dist.solver.pricing.guessing import MultiplierGuess

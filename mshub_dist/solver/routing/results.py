@@ -7,8 +7,7 @@ from itertools import islice
 import numpy as np
 
 from mshub_dist.problem.aliases import Arrays, Floats
-from mshub_dist.problem.instance import Instance
-from mshub_dist.problem.packed_routes import (
+from mshub_dist.problem.compact.packed_routes import (
     PackedRoutes,
     blocks_from_arrays,
     blocks_to_arrays,
@@ -16,6 +15,7 @@ from mshub_dist.problem.packed_routes import (
     pack_block,
     unpack_block,
 )
+from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.plan import Routes
 from mshub_dist.problem.submodel import SubmodelSolution
 from mshub_dist.solver.blocks import Hubs, blocks_of

@@ -10,7 +10,7 @@ from mshub_dist.inputs.instances.checks.rows import Axis, describe_cell, place_r
 from mshub_dist.inputs.instances.schema import NEEDED_FACTORS
 from mshub_dist.inputs.tables.cells import Cells
 from mshub_dist.problem.aliases import Floats, Ints
-from mshub_dist.problem.factors import Factors, SharedTable, cost_table, demand_table, node_factors
+from mshub_dist.problem.compact.factors import Factors, SharedTable, cost_table, demand_table, node_factors
 from mshub_dist.problem.fields import FIELD
 from mshub_dist.problem.formatting import quoted
 from mshub_dist.problem.validation import LARGEST_NUMBER

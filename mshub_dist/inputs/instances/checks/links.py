@@ -10,7 +10,7 @@ from mshub_dist.inputs.instances.checks.probabilities import rescaled, wrong_sum
 from mshub_dist.inputs.instances.checks.rows import Axis, PlacedRows, place_rows, read_fields
 from mshub_dist.inputs.tables.cells import Cells, position_of
 from mshub_dist.problem.aliases import Floats, Ints
-from mshub_dist.problem.factors import Factors, factored
+from mshub_dist.problem.compact.factors import Factors, factored
 from mshub_dist.problem.fields import FIELD, UNIT_COSTS
 from mshub_dist.problem.formatting import quoted
 from mshub_dist.problem.instance import Scenario, ScenarioSet

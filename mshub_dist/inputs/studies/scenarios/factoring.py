@@ -16,7 +16,14 @@ from mshub_dist.inputs.studies.scenarios.operations import (
     with_demand_noise,
 )
 from mshub_dist.inputs.studies.study import Study
-from mshub_dist.problem.factors import Factors, SharedTable, cost_table, demand_table, factored, node_factors
+from mshub_dist.problem.compact.factors import (
+    Factors,
+    SharedTable,
+    cost_table,
+    demand_table,
+    factored,
+    node_factors,
+)
 from mshub_dist.problem.instance import Scenario
 
 

@@ -13,8 +13,8 @@ from mshub_dist.inputs.studies.places import Places
 from mshub_dist.inputs.studies.study import Study
 from mshub_dist.inputs.tables.cells import clean_name
 from mshub_dist.problem.aliases import Bools, Floats
+from mshub_dist.problem.compact.factors import varied
 from mshub_dist.problem.errors import InputError
-from mshub_dist.problem.factors import varied
 from mshub_dist.problem.formatting import listed, quoted
 from mshub_dist.problem.instance import Scenario
 

@@ -1,0 +1,1 @@
+"""The compact forms of what is large: scenarios as factors, and routes as packed bytes."""
