@@ -37,7 +37,6 @@ from tests.solving import (
     known,
     run,
     tune,
-    without_local_search,
 )
 
 
@@ -67,7 +66,6 @@ class Steering:
         self.monkeypatch.setattr(blocks, "SMALL_WORK", 0)
         tune(self.monkeypatch, LARGE_BLOCKS, many_routes=0)
         self.monkeypatch.setattr(block_solver, "narrow", badly)
-        without_local_search(self.monkeypatch)
 
     def overstate_plans_below(self, floor, gap):
         """This holds for as long as the search aims at `gap`."""

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 from numba import njit
 
 from mshub_dist import load
@@ -21,12 +22,13 @@ from mshub_dist.solver.simd import total
 from tests.solving import CASES, PLANNER_CASES, force_relaxation, run, tune
 
 
+@pytest.mark.slow
 def test_each_kernel_has_one_signature(monkeypatch):
     """A kernel takes many seconds to compile, so no feature may ask for a second form of one."""
     monkeypatch.setattr(blocks, "SMALL_WORK", 0)
     force_relaxation(monkeypatch)
     tune(monkeypatch, ENUMERATION, most_configurations=12)
-    tune(monkeypatch, LARGE_BLOCKS, many_routes=0)
+    tune(monkeypatch, LARGE_BLOCKS, many_routes=0, too_many_routes=0)
     run(load(CASES / "plain"), gap=0.05)
     run(load(PLANNER_CASES / "all-together"), gap=0.1, risk_weight=0.5)
     kernels = climb, bound_with_edges, choose_copies, pass_origins, fill_incomes, plan_hubs, improve_edges

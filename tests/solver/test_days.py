@@ -40,7 +40,7 @@ def bounds_of(instance, optimum, risk=RISK_NEUTRAL):
     return float(state["state_bound"]), lagrangian_bound(instance, limits, risk, state), state
 
 
-@pytest.mark.slow_after(4)
+@pytest.mark.slow_after(2)
 @pytest.mark.parametrize("seed", range(30))
 def test_borrowed_multipliers_bound_days_that_have_nothing_in_common(seed, monkeypatch):
     instance, risk = mixed(seed)
@@ -81,6 +81,7 @@ def test_sfr3_has_a_plan_before_its_other_executions_are_solved(monkeypatch):
     assert heard.best is not None
 
 
+@pytest.mark.slow
 def test_sfr3_scores_executions_from_mean_days_on_a_common_sample(monkeypatch):
     instance = small_factored(replace(STUDY, stages=4, unmet_cost=7), history(days=6))
     force_mean_days(monkeypatch)

@@ -19,6 +19,8 @@ from mshub_dist.verifier.verdict import check_plan
 from tests.random_instances import rescaled
 from tests.solving import context_of, tune
 
+pytestmark = pytest.mark.slow  # its kernels take most of a minute to compile
+
 SIZE = 14
 HUBS = (0, 1, 2, 3, 4)
 BLOCK = Block(0, HUBS, (1,) * len(HUBS))
@@ -100,7 +102,7 @@ def test_without_setups_it_solves_the_lp_from_any_start(seed, multiplier):
     assert found.cost == pytest.approx(optimum(instance), rel=2e-4)
 
 
-@pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (0, 2, 3, 4))])
+@pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize(
     "name", ["none", "unmet", "nonstop", "times", "sites", "absent links", "no own hub", "huge cost"]
 )

@@ -67,13 +67,15 @@ def check_obeyed(instance, plan):
 
 @pytest.mark.slow_after(3)
 @pytest.mark.parametrize("seed", [0, 1, 4, 5, 6, 7])
-@pytest.mark.parametrize("way", ["enumeration", "searched", "narrowed", "relaxation"])
+@pytest.mark.parametrize(
+    "way", ["enumeration", pytest.param("searched", marks=pytest.mark.slow), "narrowed", "relaxation"]
+)
 def test_the_optimum_under_a_new_rule(seed, way, monkeypatch):
     instance, optimum = case(seed)
     if way != "enumeration":
         monkeypatch.setattr(blocks, "SMALL_WORK", 0)
         tune(monkeypatch, LARGE_BLOCKS, many_routes=0, too_many_routes=0)
-    if way == "narrowed":
+    if way != "searched":
         without_local_search(monkeypatch)
     if way == "relaxation":
         force_relaxation(monkeypatch)

@@ -17,7 +17,7 @@ from mshub_dist.solver.routing.results import Block, pack_results, unpack_result
 from mshub_dist.solver.routing.tuning import LARGE_BLOCKS
 from mshub_dist.solver.stacks import Stack
 from tests.random_instances import random_instance
-from tests.solving import context_of, known, run, tune, without_local_search
+from tests.solving import context_of, known, run, tune
 
 
 def all_sets(instance):
@@ -120,10 +120,10 @@ def test_results_survive_packing():
 
 @pytest.mark.slow_after(2)
 @pytest.mark.parametrize("seed", range(10))
-@pytest.mark.parametrize("way", ["searched", "narrowed"])
+@pytest.mark.parametrize("way", [pytest.param("searched", marks=pytest.mark.slow), "narrowed"])
 def test_compiled_pricing_and_quick_routing_leave_the_optimum_alone(seed, way, monkeypatch):
-    if way == "narrowed":
-        without_local_search(monkeypatch)
+    if way == "searched":
+        tune(monkeypatch, LARGE_BLOCKS, too_many_routes=0)
     monkeypatch.setattr("mshub_dist.solver.blocks.SMALL_WORK", 0)
     tune(monkeypatch, LARGE_BLOCKS, many_routes=0)
     instance, optimum = random_instance(seed), known(seed)[1]  # a new one, whose blocks are not yet stacked

@@ -200,6 +200,8 @@ def _route_searched(
     """`priced` with the routing of the local search, if that finds one."""
     if priced.bound == math.inf or multipliers.origins.any():  # the search cannot keep an origins limit
         return priced
+    if not _is_huge(offers):  # the LP is quick enough, and spares a small instance the kernels' first compile
+        return priced
     from mshub_dist.solver.routing.local_search.search import search_routing
 
     block = priced.block

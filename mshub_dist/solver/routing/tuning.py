@@ -23,7 +23,7 @@ class LargeBlockTuning:
     """Of the first routing of a large block, which starts from its multipliers and not from its LP."""
 
     many_routes: int = 4000  # pairs x hubs x hubs, above which a block is large
-    too_many_routes: int = 50_000  # above this, any routing is kept
+    too_many_routes: int = 50_000  # above this it is routed by local search, and any routing is kept
     close: float = 0.003  # a routing within this share of its bound is kept
     pricing_steps: int = 150
     rough_tolerance: float = 1e-4  # of pricing, where no bound is wanted
