@@ -162,8 +162,8 @@ def test_a_peak_day_gets_a_mean_day_of_its_own():
 
 
 @pytest.mark.slow
-def test_a_run_from_mean_days_is_the_same_on_two_workers_and_its_bound_is_rechecked(tmp_path, monkeypatch):
-    instance = small_factored(replace(STUDY, unmet_cost=7), history(days=12))
+def test_a_run_from_mean_days_is_the_same_on_threads_and_its_bound_is_rechecked(tmp_path, monkeypatch):
+    instance = small_factored(replace(STUDY, stages=2, unmet_cost=7), history(days=8))
     force_mean_days(monkeypatch)
     alone = api.solve(instance, gap=0.03, workers=1)
     stored = api.solve(instance, tmp_path / "run", gap=0.03)

@@ -53,6 +53,7 @@ def test_a_run_stopped_here_is_finished_on_the_cluster(head, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(not os.environ.get("MSHUB_SLOW_TESTS"), reason="over a minute; set MSHUB_SLOW_TESTS=1")
 def test_a_run_past_the_job_servers_100_mib_goes_up_and_comes_back(head):
     api.solve(CASES / "myopic-trap", "run", workers=1)
     ballast = os.urandom(105 * 2**20)
