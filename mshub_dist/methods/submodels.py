@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from mshub_dist.executor.tasks import Context, PlainPool, Pool, Task
 from mshub_dist.problem.aliases import Arrays, Ints
 from mshub_dist.problem.plan import Plan
+from mshub_dist.problem.result import ROUTING_DAYS
 from mshub_dist.problem.settings import Settings
 from mshub_dist.problem.submodel import HubLimits, Submodel, SubmodelSolution
 from mshub_dist.solver.blocks import blocks_of
@@ -108,6 +110,7 @@ class Submodels:
         note = self.reporter.note if submodel.nodes[0].tree_node == 0 else lambda text: None
         search = Search(self.pool, submodel, self.cut_pool, self.settings.memory_limit, note)
         if is_whole:
+            search.before_routing_days = partial(self.reporter.progress, ROUTING_DAYS, 0, after_map=1)
             self._whole_search = search
         return search
 

@@ -10,6 +10,7 @@ from mshub_dist.problem.settings import Settings
 from mshub_dist.problem.submodel import HubLimits
 
 FIRST_PLAN = "first plan"  # the phase of `auto` and `exact` until they have one
+ROUTING_DAYS = "routing all days"  # on many days, the end of that phase, whose length is known
 BOUND_TOLERANCE = 1e-5  # solvers' tolerances can lift a bound this far above a cost, relative to it
 
 

@@ -11,7 +11,7 @@ from mshub_dist.executor.tasks import Stopped
 from mshub_dist.problem.compact.packed_routes import joined_routes
 from mshub_dist.problem.errors import MshubError
 from mshub_dist.problem.plan import CostSplit, Plan
-from mshub_dist.problem.result import FIRST_PLAN, Progress, checked_bound
+from mshub_dist.problem.result import FIRST_PLAN, ROUTING_DAYS, Progress, checked_bound
 from mshub_dist.problem.submodel import Problem
 from mshub_dist.runs.checking import BlockChecker
 from mshub_dist.runs.folder.reading import check_against
@@ -98,7 +98,7 @@ class Recorder:
 
     def progress(self, phase: str, done: float, after_map: float | None = None) -> None:
         with self._lock:
-            if self._phase == FIRST_PLAN and self.best is None:
+            if self._phase == FIRST_PLAN and self.best is None and phase != ROUTING_DAYS:
                 return  # a method's own estimates are of what follows
             self._phase = phase
             self._done = min(1.0, max(0.0, float(done)))

@@ -59,6 +59,7 @@ class Search:
         self.data = SubmodelData(pool.context, submodel)
         self.incumbent = Incumbent(gap=1.0, has_relaxed_nodes=any(node.relaxed for node in submodel.nodes))
         self.start: tuple[Ints, Arrays] | None = None  # a similar problem's schedule and multipliers
+        self.before_routing_days: Callable[[], None] = lambda: None  # as for `MeanDaySearch`
         self.can_enumerate = True
         try:
             check_enumeration(self.data, self.table_entries, SIZING.most_sets)
@@ -137,6 +138,7 @@ class Search:
         from mshub_dist.solver.days.search import MeanDaySearch  # which loads numba
 
         search = MeanDaySearch(self.pool, self.data, self.cut_pool, self.incumbent, self.note)
+        search.before_routing = self.before_routing_days
         if self.start is not None:
             search.start, _ = self.start
         return search

@@ -167,6 +167,7 @@ def test_a_run_from_mean_days_is_the_same_on_threads_and_its_bound_is_rechecked(
     force_mean_days(monkeypatch)
     alone = api.solve(instance, gap=0.03, workers=1)
     stored = api.solve(instance, tmp_path / "run", gap=0.03)
+    assert stored.history[0].phase == "routing all days"
     assert (stored.cost, stored.lower_bound) == (alone.cost, alone.lower_bound)
     assert stored.lower_bound <= solve_whole(instance).cost <= stored.cost * (1 + 1e-9)
 

@@ -73,6 +73,7 @@ class MeanDaySearch:
         self.cut_pool = cut_pool
         self.incumbent = incumbent
         self.note = note
+        self.before_routing: Callable[[], None] = lambda: None  # the next fan-out routes the first plan
         self.limits = root_limits(data)  # None if they leave no plan
         self.count = MEAN_DAYS.first_per_stage * data.stages  # of the mean days in the next round
         self.can_refine = True  # false once the days of each group are all alike
@@ -180,6 +181,7 @@ class MeanDaySearch:
         elif any(is_relaxed):  # those nodes count at their bounds, so their days must be priced
             self._fit_to_real_days(fitting.schedule, rounds=0)
         else:
+            self.before_routing()
             self.route(fitting.schedule)
 
     @cached_property
