@@ -22,6 +22,7 @@ class Needs:
     memory_limit: int | None = None  # for each machine
     footprint: Footprint = field(default_factory=Footprint)
     has_searches: bool = False  # its tasks are whole searches, which often hold the GIL though threaded
+    useful_threads: int = POOL.few_threads  # with more, its threaded tasks queue for the GIL
 
     @property
     def memory(self) -> Memory:
@@ -31,7 +32,7 @@ class Needs:
     def cpus_an_actor(self) -> int:
         """Several share a process only if they neither queue for the GIL nor need a seat each."""
         can_share = self.is_long and self.threads_suffice and not (self.licensed or self.has_searches)
-        return CPUS_AN_ACTOR if can_share else 1
+        return min(CPUS_AN_ACTOR, self.useful_threads) if can_share else 1
 
 
 class Venue(Enum):
@@ -133,7 +134,8 @@ def _best_placement(needs: Needs, resources: Resources) -> Placement:
     if workers == 1:
         return Placement(Venue.PROCESS)
 
-    wants_processes = address == "local" or needs.licensed or not needs.threads_suffice
+    can_use_threads = needs.threads_suffice and needs.useful_threads > 1 and not needs.licensed
+    wants_processes = address == "local" or not can_use_threads
     ray_after = 0.0 if needs.is_long and wants_processes else POOL.long_run_seconds
     if workers is not None:
         # A long job will reach the workers anyway, and need not stand idle while they start.

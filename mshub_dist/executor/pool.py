@@ -201,7 +201,7 @@ class RunPool:
                 self._hear(message, shared)
 
     def _consider_ray(self, tasks: list[Task]) -> None:
-        crowd_the_gil = self._job.needs.has_searches and self._threads > POOL.few_threads
+        crowd_the_gil = self._threads > self._job.needs.useful_threads
         if all(task.threaded for task in tasks) and not (self.context.licensed or crowd_the_gil):
             return
         if len(tasks) > 1:

@@ -12,7 +12,7 @@ class PoolTuning:
     poll_seconds: float = 0.05  # between looks at the clock, while waiting for tasks or for a licence
     long_run_seconds: float = 10.0  # a run that was expected to be short gets its workers after this long
     least_seconds_for_ray: float = 10.0  # with less time left, starting it only slows the work in process
-    few_threads: int = 4  # beyond these, tasks that are whole searches gain more from processes
+    few_threads: int = 4  # up to here, threaded tasks seldom wait for the GIL
     last_moment_seconds: float = 0.05  # a solver keeps its own time, and may stop this long before our clock
     echo_seconds: float = 0.02  # a wrapper such as `timeout` repeats a signal that has reached us, this soon
     exit_seconds: float = 0.3  # the wait at exit for all the threads that were given up on

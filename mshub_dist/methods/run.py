@@ -22,6 +22,7 @@ from mshub_dist.methods.tuning import METHODS
 from mshub_dist.methods.whole import bound_by_relaxation, solve_whole
 from mshub_dist.methods.zero_probability import ZeroProbabilityBranches
 from mshub_dist.problem.aliases import Arrays
+from mshub_dist.problem.compact.packed_routes import count_blocks
 from mshub_dist.problem.errors import Infeasible, NoPlan
 from mshub_dist.problem.instance import Instance
 from mshub_dist.problem.result import FIRST_PLAN
@@ -101,13 +102,17 @@ def check_method(instance: Instance, settings: Settings) -> None:
 
 def needs_of(instance: Instance, settings: Settings) -> Needs:
     """What the executor must know to place the run."""
-    return Needs(
+    needs = Needs(
         is_long=repays_workers(instance, settings),
         threads_suffice=settings.method in WHOLE_TREE_SEARCHES,
         licensed=needs_licence(settings.solver),
         memory_limit=settings.memory_limit,
         footprint=footprint_of(instance, settings),
     )
+    # Preparing and checking a day holds the GIL about half of the time.
+    if count_blocks(instance) * len(instance.nodes) ** 2 >= METHODS.long_routing_pairs:
+        return replace(needs, useful_threads=1)
+    return needs
 
 
 def repays_workers(instance: Instance, settings: Settings) -> bool:

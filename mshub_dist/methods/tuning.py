@@ -10,6 +10,7 @@ class MethodTuning:
     bound_gap: float = 0.002  # a bound that is wanted for its own sake comes this close to the relaxation
     zero_probability_gap: float = 0.01  # to which a branch of probability 0 is solved on its own
     long_screen_work: float = 4e8  # this much screen work is about ten seconds of solving on one core
+    long_routing_pairs: float = 1e7  # over all blocks; routing so many repays processes in place of threads
     long_milp_size: int = 5000  # in tree nodes x nodes cubed: a run of MILPs above this is as long
 
 

@@ -1,13 +1,16 @@
 """Bounds the real days by the multipliers of their mean days. Any multipliers give a valid bound."""
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from mshub_dist.executor.tasks import STATE, STATE_OWNER, Context, parts_of, whole_answer
+from mshub_dist.executor.tasks import STATE, STATE_OWNER, Context, Part, Pool, Task, parts_of, whole_answer
 from mshub_dist.problem.aliases import Arrays, Floats, Ints
 from mshub_dist.problem.submodel import HubLimits, Submodel
 from mshub_dist.solver.blocks import blocks_of
+from mshub_dist.solver.days.tuning import MEAN_DAYS
 from mshub_dist.solver.relaxation.edges import forced_edges
 from mshub_dist.solver.relaxation.master import Master, stored_multipliers
 from mshub_dist.solver.relaxation.multipliers_kernel import Move, ScenarioState
@@ -15,9 +18,9 @@ from mshub_dist.solver.relaxation.scenario import FlatMultipliers, before_any_pa
 from mshub_dist.solver.relaxation.scenario_data import Candidates, hub_data, pair_data, single
 from mshub_dist.solver.relaxation.shards import (
     BORROWED,
+    ShardScenario,
     candidates_by_set,
     description,
-    first_of_each,
     weighted_scenarios,
 )
 from mshub_dist.solver.submodel_data import SubmodelData
@@ -33,80 +36,98 @@ class Borrowing:
     units: Floats  # [shard of a mean day]: the money unit of its multipliers
 
 
-def bound_by_borrowing(context: Context, borrowing: Borrowing) -> Arrays:
-    """A sharded task: one pass over all days. `context.shared` is the last segment's result on the mean days.
+class SetSums(NamedTuple):
+    """Over the days of each scenario set, in money and weighted by chance: all that `Master` needs."""
 
-    The result holds those multipliers again, now with what a recheck needs to know of the real days.
+    money_scale: Floats  # [set]
+    forced: Floats  # [set, hub, hub]
+    constant: Floats  # [set]
+    income: Floats  # [set, hub, modules]
+
+    @classmethod
+    def zeros(cls, sets: int, candidates: Candidates) -> "SetSums":
+        hubs = len(candidates.nodes)
+        income = np.zeros((sets, hubs, candidates.most_modules + 1))
+        return cls(np.zeros(sets), np.zeros((sets, hubs, hubs)), np.zeros(sets), income)
+
+
+def bound_by_borrowing(pool: Pool, data: SubmodelData, borrowing: Borrowing, lent: Arrays) -> Arrays:
+    """One pass over all days. `lent` is the last segment's result on the mean days.
+
+    Besides the `bound`, this gives those multipliers again, with what a recheck must know of the real days.
     """
+    candidates = candidates_by_set(data, borrowing.limits, lent["frequency"])
+    days = weighted_scenarios(data)
+    size = math.ceil(MEAN_DAYS.borrowing_pairs / data.blocks.size**2)
+    tasks = []
+    for lender, part in enumerate(parts_of(lent, len(borrowing.units))):
+        borrowers = [days[place] for place in np.flatnonzero(borrowing.lender == lender)]
+        for first in range(0, len(borrowers), size):
+            batch = borrowers[first : first + size]
+            own = {day.scenario_set: candidates[day.scenario_set] for day in batch}
+            arguments = (batch, own, borrowing.units[lender], part)
+            tasks.append(Task(f"bound {len(batch)} days", _sum_days, arguments, threaded=True))
+
+    sums = SetSums.zeros(len(candidates), candidates[0])
+    for found in pool.map(tasks):
+        for name, total in sums._asdict().items():
+            total[found["sets"]] += found[name]
+    weighted = np.unique([day.scenario_set for day in days])
+    sums = SetSums._make(total[weighted] for total in sums)
+    return pool.run_sharded(Task("bound all plans", _bound_plans, (borrowing, sums)), lent)
+
+
+def _sum_days(
+    context: Context, days: list[ShardScenario], candidates: dict[int, Candidates], unit: float, part: Part
+) -> Arrays:
+    """The `SetSums` of days that share a mean day, for their `sets`, which are the keys of `candidates`."""
+    blocks = blocks_of(context.instance)
+    sets = list(candidates)
+    sums = SetSums.zeros(len(sets), candidates[sets[0]])
+    lent = context.read(part)
+    if not lent:  # it was lost with a damaged checkpoint, and no routing costs less than 0
+        return {"sets": np.array(sets), **sums._asdict()}
+
+    primary = lent["named"]
+    discount = lent.get("discount", np.empty((0, 0))) * unit
+    closed = np.zeros(sums.income.shape[1:], single)
+    centres = {}  # by the hubs that may open
+    for day in days:
+        context.clock.check()
+        own = candidates[day.scenario_set]
+        key = own.may_open.tobytes()
+        if key not in centres:
+            flat = FlatMultipliers(blocks.size, own.may_open, has_edges=len(primary) > 0)
+            flat.flat[np.flatnonzero(np.unpackbits(lent["kept"]).view(bool))] = lent["centre"]
+            centres = {key: flat.for_kernels()}
+        centre = centres[key]
+        edges = forced_edges(blocks, day.scenario, own.nodes, discount)
+        pairs = pair_data(blocks, day.scenario, own, unit, primary, edges.refund, edges.rest)
+        hubs = hub_data(blocks, day.scenario, own, unit)
+        # A pass that stays where it is changes neither centre nor direction, so one array serves as both.
+        state = ScenarioState(centre, centre, before_any_pass(centre, own.most_modules))
+        constant, income = whole_answer(take_pass(pairs, hubs, state, closed, _STAY))
+
+        row = sets.index(day.scenario_set)
+        sums.money_scale[row] += day.chance * unit * blocks.flow[day.scenario]
+        sums.forced[row] += day.chance * edges.setup
+        sums.constant[row] += day.chance * unit * constant
+        sums.income[row] += day.chance * unit * income
+    return {"sets": np.array(sets), **sums._asdict()}
+
+
+def _bound_plans(context: Context, borrowing: Borrowing, sums: SetSums) -> Arrays:
+    """The hubs' side of the pass. It is a task so that the multipliers are stored with the bound."""
     lent = context.shared
     stored = stored_multipliers(lent)
-    parts = parts_of(lent, len(borrowing.units))
     if stored is None:  # they were lost with a damaged checkpoint
         return {"bound": np.array(0.0)}
-    data = SubmodelData(context, borrowing.submodel)
-    candidates = candidates_by_set(data, borrowing.limits, lent["frequency"])
-    groups: dict[tuple[int, int], list[tuple[int, float]]] = {}  # by scenario set and lender
-    for day, lender in zip(weighted_scenarios(data), borrowing.lender.tolist(), strict=True):
-        groups.setdefault((day.scenario_set, lender), []).append((day.scenario, day.chance))
-    arguments = [
-        (days, candidates[scenario_set], borrowing.units[lender], parts[lender])
-        for (scenario_set, lender), days in groups.items()
-    ]
-    firsts = first_of_each(np.array([scenario_set for scenario_set, _ in groups]))
-    with context.open_shards(context, BorrowingDays, arguments) as shards:
-        money_scale, forced, *cuts = shards.add_up("sums", [()] * len(groups), np.ones(len(groups)), firsts)
-
     centre, _ = stored
-    solution, _ = Master(data, borrowing.limits, money_scale, forced).solve(cuts, centre)
+    data = SubmodelData(context, borrowing.submodel)
+    master = Master(data, borrowing.limits, sums.money_scale, sums.forced)
+    solution, _ = master.solve([sums.constant, sums.income], centre)
     result = {"bound": np.array(solution.bound)}
     if described := description(data, borrowing.limits, solution.bound, borrowing.lender, borrowing.units):
-        state = {
-            name: array for name, array in lent.items() if name.startswith(STATE) and name != STATE_OWNER
-        }
-        result |= state | described | {BORROWED: np.array(True)}
+        names = [name for name in lent if name.startswith(STATE) and name != STATE_OWNER]
+        result |= {name: lent[name] for name in names} | described | {BORROWED: np.array(True)}
     return result
-
-
-class BorrowingDays:
-    """A shard: the days of one scenario set that share a mean day. It keeps only their sums."""
-
-    def __init__(
-        self,
-        context: Context,
-        days: list[tuple[int, float]],
-        candidates: Candidates,
-        unit: float,
-        lent: Arrays,
-    ) -> None:
-        """`days` has each one's scenario and chance, and `lent` is what the mean day's shard packed."""
-        blocks = blocks_of(context.instance)
-        count = len(candidates.nodes)
-        self.money_scale = 0.0
-        self.forced = np.zeros((count, count))
-        self.constant = 0.0
-        self.income = np.zeros((count, candidates.most_modules + 1))
-        if not lent:  # they were lost with a damaged checkpoint, and no routing costs less than 0
-            return
-
-        primary = lent["named"]
-        discount = lent.get("discount", np.empty((0, 0))) * unit
-        flat = FlatMultipliers(blocks.size, candidates.may_open, has_edges=len(primary) > 0)
-        flat.flat[np.flatnonzero(np.unpackbits(lent["kept"]).view(bool))] = lent["centre"]
-        centre = flat.for_kernels()
-        closed = np.zeros(self.income.shape, single)
-        for scenario, chance in days:
-            context.clock.check()
-            edges = forced_edges(blocks, scenario, candidates.nodes, discount)
-            pairs = pair_data(blocks, scenario, candidates, unit, primary, edges.refund, edges.rest)
-            hubs = hub_data(blocks, scenario, candidates, unit)
-            # A pass that stays where it is changes neither centre nor direction, so one array serves as both.
-            state = ScenarioState(centre, centre, before_any_pass(centre, candidates.most_modules))
-            constant, income = whole_answer(take_pass(pairs, hubs, state, closed, _STAY))
-            self.money_scale += chance * unit * float(blocks.flow[scenario])
-            self.forced += chance * edges.setup
-            self.constant += chance * unit * constant
-            self.income += chance * unit * income
-
-    def sums(self) -> tuple[float, Floats, float, Floats]:
-        """What `Master` is built from, and then the days' cut. All are in money, weighted by chance."""
-        return self.money_scale, self.forced, self.constant, self.income

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mshub_dist.executor.tasks import Pool, Task
+from mshub_dist.executor.tasks import Pool
 from mshub_dist.problem.aliases import Arrays, Floats, Ints
 from mshub_dist.problem.result import Detail
 from mshub_dist.problem.submodel import SubmodelSolution
@@ -230,8 +230,7 @@ class MeanDaySearch:
             mean_set, mean_day = days.of(self.data.scenario_sets[day.scenario_set])
             lender.append(shard_of[mean_set, int(mean_day[day.position])])
         borrowing = Borrowing(self.data.submodel, self.limits, np.array(lender), lenders.units)
-        task = Task("bound all days", bound_by_borrowing, (borrowing,))
-        result = self.pool.run_sharded(task, search.root.result)
+        result = bound_by_borrowing(self.pool, self.data, borrowing, search.root.result)
 
         bound = float(result["bound"])
         self.incumbent.raise_bound(math.inf if bound >= cost_ceiling(self.data) else bound)

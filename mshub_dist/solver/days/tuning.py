@@ -20,6 +20,7 @@ class MeanDayTuning:
     gap_share: float = 0.25  # the mean days are solved to this share of the gap
     finest_gap: float = 0.0005  # and never closer than this
     module_rounds: int = 6  # over all hubs, in fitting modules
+    borrowing_pairs: float = 2e5  # of the days that one task bounds
     task_pairs: float = 2e6  # of the days that one task describes
 
 
