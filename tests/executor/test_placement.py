@@ -6,7 +6,12 @@ from mshub_dist.executor.memory import Footprint
 from mshub_dist.executor.placement import Placement, Venue, choose_placement
 from mshub_dist.executor.resources import Resources, cpu_quota, default_workers
 from mshub_dist.methods import run
+from mshub_dist.methods.tuning import METHODS
 from mshub_dist.problem.settings import Settings
+from tests.random_instances import random_instance
+from tests.solving import tune
+
+SMALL = random_instance(0)
 
 
 @pytest.mark.parametrize(
@@ -39,7 +44,7 @@ def test_where_tasks_run(monkeypatch, options, ray_address, solver, repays, expe
     monkeypatch.setenv("RAY_ADDRESS", ray_address or "")
     monkeypatch.setattr(run, "repays_workers", lambda *_: repays)
     monkeypatch.setattr(run, "footprint_of", lambda *_: Footprint())
-    needs = run.needs_of(None, Settings(solver=solver))
+    needs = run.needs_of(SMALL, Settings(solver=solver))
     assert choose_placement(needs, Resources(0.0, **options)) == expected
 
 
@@ -48,8 +53,18 @@ def test_only_a_method_that_needs_processes_gets_them_at_once(monkeypatch, metho
     monkeypatch.setenv("RAY_ADDRESS", "")
     monkeypatch.setattr(run, "repays_workers", lambda *_: True)
     monkeypatch.setattr(run, "footprint_of", lambda *_: Footprint())
-    needs = run.needs_of(None, Settings(method=method))
+    needs = run.needs_of(SMALL, Settings(method=method))
     assert choose_placement(needs, Resources(0.0, workers=2)).ray_after == ray_after
+
+
+def test_a_plan_of_many_pairs_is_routed_by_processes_of_one_cpu(monkeypatch):
+    monkeypatch.setenv("RAY_ADDRESS", "")
+    monkeypatch.setattr(run, "repays_workers", lambda *_: True)
+    assert run.needs_of(SMALL, Settings()).cpus_an_actor > 1
+    tune(monkeypatch, METHODS, long_routing_pairs=1)
+    needs = run.needs_of(SMALL, Settings())
+    assert needs.cpus_an_actor == 1
+    assert choose_placement(needs, Resources(0.0, workers=2)) == Placement(Venue.PROCESS_UNTIL_RAY, 2)
 
 
 @pytest.mark.parametrize(

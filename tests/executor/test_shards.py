@@ -68,9 +68,9 @@ def test_one_machine_has_a_thread_for_each_worker_whatever_the_seats(
     assert 0 < row["shard_wait"] <= row["end"] - row["start"]
 
 
-@pytest.mark.parametrize(("workers", "is_long"), [(2, False), (2, True), (8, True)])
+@pytest.mark.parametrize(("workers", "is_long"), [(2, False), (2, True), (4, True), (8, True)])
 @pytest.mark.parametrize("method_name", ["auto", "sfr3"])
-def test_threaded_and_sharded_tasks_start_no_local_ray(monkeypatch, workers, is_long, method_name):
+def test_threaded_tasks_start_a_local_ray_only_for_many_workers(monkeypatch, workers, is_long, method_name):
     started = []
 
     def method(settings, pool, reporter, tighter_gaps):
@@ -83,7 +83,7 @@ def test_threaded_and_sharded_tasks_start_no_local_ray(monkeypatch, workers, is_
     monkeypatch.setattr("mshub_dist.executor.pool.RayLink", lambda *given: started.append(given))
     use(monkeypatch, method)
     assert api.solve(CASE, method=method_name, workers=workers).stop_reason == "finished"
-    assert started == []
+    assert len(started) == (workers > 4)
 
 
 def fail(context):
